@@ -1,0 +1,1 @@
+"""Hyeto: flood and drought early warning for small basins."""
