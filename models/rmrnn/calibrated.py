@@ -1,0 +1,131 @@
+"""What a calibration knows of one basin under one model, and its stored form."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from rmrnn.events import Hazard
+from rmrnn.spi import SpiFit
+
+VERSION = 1
+Evidence = Literal["outlook", "blend", "defect"]
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The ARL0 of one threshold, with its 95 % interval. None stands for no false alarm at all."""
+
+    threshold: float
+    arl0: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """How an alarm threshold fitted on the earlier part of the record did on its last part."""
+
+    start: int
+    quiet_steps: int
+    false_alarms: int
+    arl0: float | None
+    events: int
+    warned_early: int
+    consistent: bool  # the count of false alarms is one that the target could give by chance
+
+
+@dataclass(frozen=True)
+class HazardCalibration:
+    hazard: Hazard
+    evidence: Evidence
+    thresholds: tuple[float, float, float]  # on the SR statistic: watch, alarm, severe
+    intervals: tuple[Interval, Interval, Interval] | None  # 95 %
+    defect_threshold: float  # B* of Algorithm 1; the first slot's restarts the defect's statistic
+    curve: tuple[CurvePoint, ...] = ()
+    held_out: HeldOut | None = None
+    supported: bool = False  # the record is long enough to back the alarm's ARL0
+    defect_interval: Interval | None = None
+    defect_curve: tuple[CurvePoint, ...] = ()
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "HazardCalibration":
+        return cls(
+            hazard=Hazard(**stored["hazard"]),
+            evidence=stored["evidence"],
+            thresholds=_tuples(stored["thresholds"]),
+            intervals=_tuples(stored["intervals"]),
+            defect_threshold=stored["defect_threshold"],
+            curve=tuple(CurvePoint(**point) for point in stored["curve"]),
+            held_out=stored["held_out"] and HeldOut(**stored["held_out"]),
+            supported=stored["supported"],
+            defect_interval=_tuples(stored["defect_interval"]),
+            defect_curve=tuple(CurvePoint(**point) for point in stored["defect_curve"]),
+        )
+
+
+@dataclass(frozen=True)
+class Null:
+    """The defect outside events: its mean and spread in each month, and psi = log E[exp(z)]."""
+
+    mean: tuple[float, ...] = (0.0,) * 12
+    spread: tuple[float, ...] = (1.0,) * 12
+    psi: float = 0.0
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Null":
+        return cls(tuple(stored["mean"]), tuple(stored["spread"]), stored["psi"])
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    until: int  # the first step that it has not seen
+    provisional: bool
+    hazards: tuple[HazardCalibration, ...]
+    notes: tuple[str, ...] = ()
+    null: Null = field(default_factory=Null)
+    normals: dict[str, float] = field(default_factory=dict)  # each gauge's wetness, against their mean
+    climate: np.ndarray | None = None  # [day of year, 2]: mean mm in a step, and the share of wet steps
+    spi: SpiFit | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Calibration) and self.to_dict() == other.to_dict()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Safe for JSON."""
+        return _plain({"version": VERSION} | asdict(self))
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Calibration":
+        try:
+            if stored["version"] > VERSION:
+                raise ValueError(
+                    f"This calibration is in format {stored['version']}, from a newer version of this program."
+                )
+            return cls(
+                until=stored["until"],
+                provisional=stored["provisional"],
+                hazards=tuple(HazardCalibration.from_dict(hazard) for hazard in stored["hazards"]),
+                notes=tuple(stored["notes"]),
+                null=Null.from_dict(stored["null"]),
+                normals=dict(stored["normals"]),
+                climate=None if stored["climate"] is None else np.array(stored["climate"], dtype=float),
+                spi=stored["spi"] and SpiFit(**{key: np.array(row, dtype=float) for key, row in stored["spi"].items()}),
+            )
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"This calibration is damaged: {error!r}.") from error
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(_tuples(item) for item in value) if isinstance(value, list | tuple) else value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value

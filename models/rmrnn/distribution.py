@@ -1,0 +1,81 @@
+"""The forecast distribution: a chance of no rain, and a log-normal whose spread may change along its length.
+
+Where it rains, log(mm) is a piecewise linear function of a standard normal score z. The paper's hurdle log-normal is
+the case of one straight line, so every head, and the mean of an ensemble, is stored in the same eight numbers:
+the log-odds of rain, then log(mm) at each of `KNOTS`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, ndtr, ndtri
+
+from rmrnn.steps import LEADS, StepName
+
+KNOTS = np.array([-2.0, -0.8, 0.0, 0.8, 1.6, 2.4, 3.2])
+PARAMETERS = 1 + len(KNOTS)
+TRACE_MM = 0.005  # a total under this is dry
+
+# For each lead, about the most rain that has been measured anywhere in so long.
+CEILING_MM: dict[StepName, tuple[float, ...]] = {
+    "hourly": (305.0, 700.0, 840.0, 1144.0, 1825.0, 3930.0),
+    "daily": (1825.0, 3930.0, 5000.0),
+}
+
+_EDGES = np.linspace(-4.0, 5.0, 91)
+_NODES, _MASSES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(ndtr(_EDGES))
+
+
+def _log_amount(knots: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """log(mm) at normal scores [..., N], from knots [..., K]."""
+    segment = np.searchsorted(KNOTS[1:-1], score)
+    slopes = np.diff(knots) / np.diff(KNOTS)
+    return np.take_along_axis(knots, segment, -1) + np.take_along_axis(slopes, segment, -1) * (score - KNOTS[segment])
+
+
+def chance_over(parameters: np.ndarray, amount_mm: np.ndarray | float) -> np.ndarray:
+    """P(total > amount) for parameters [..., PARAMETERS]. A negative amount is passed for certain."""
+    knots = parameters[..., 1:]
+    log_mm = np.log(np.maximum(amount_mm, 1e-300)) + np.zeros(knots.shape[:-1])
+    segment = (log_mm[..., None] > knots[..., 1:-1]).sum(-1, keepdims=True)
+    low, high = (np.take_along_axis(knots, segment + side, -1)[..., 0] for side in (0, 1))
+    first = segment[..., 0]
+    score = KNOTS[first] + (log_mm - low) / np.maximum(high - low, 1e-9) * np.diff(KNOTS)[first]
+    return np.where(np.less(amount_mm, 0), 1.0, expit(parameters[..., 0]) * ndtr(-score))
+
+
+class Forecast:
+    """Rain totals over each lead of a step, from parameters [..., lead, parameter]. Every result keeps the lead axis."""
+
+    def __init__(self, step: StepName, parameters: np.ndarray) -> None:
+        self.step = step
+        self.leads = LEADS[step]
+        # A longer total holds the shorter one, so it is neither less likely to be wet nor smaller.
+        self._parameters = np.maximum.accumulate(np.asarray(parameters, dtype=float), axis=-2)
+        self._ceiling_mm = np.array(CEILING_MM[step])
+
+    def dry_probability(self) -> np.ndarray:
+        """[..., lead]"""
+        return expit(-self._parameters[..., 0])
+
+    def quantiles(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:
+        """[..., lead, level], in mm."""
+        share_above = (1 - np.asarray(levels, dtype=float)) / expit(self._parameters[..., :1])
+        wet = share_above < 1
+        score = np.zeros(share_above.shape)
+        score[wet] = -ndtri(np.maximum(share_above[wet], 1e-300))
+        return np.maximum.accumulate(np.where(share_above >= 1, 0.0, self._wet_mm(score)), axis=-2)
+
+    def mean_mm(self) -> np.ndarray:
+        """[..., lead]"""
+        amounts_mm = self._wet_mm(np.broadcast_to(_NODES, (*self._parameters.shape[:-1], len(_NODES))))
+        return np.maximum.accumulate(expit(self._parameters[..., 0]) * (amounts_mm @ _MASSES), axis=-1)
+
+    def exceedance(self, threshold_mm: float | np.ndarray) -> np.ndarray:
+        """[..., lead]: the chance of more than `threshold_mm`."""
+        chance = np.where(threshold_mm >= self._ceiling_mm, 0.0, chance_over(self._parameters, threshold_mm))
+        return np.maximum.accumulate(chance, axis=-1)
+
+    def _wet_mm(self, score: np.ndarray) -> np.ndarray:
+        log_mm = np.minimum(_log_amount(self._parameters[..., 1:], score), 20.0)
+        return np.minimum(np.exp(log_mm), self._ceiling_mm[:, None])

@@ -1,0 +1,32 @@
+"""Totals of basin rain over windows that reach back into what a state remembers."""
+
+import numpy as np
+
+
+class RainHistory:
+    """The remembered steps [M, B] followed by the new ones [T, B]. Every result is [T, B], one row for each new step."""
+
+    def __init__(self, remembered_mm: np.ndarray, new_mm: np.ndarray) -> None:
+        # Rounded as the state will store it, so that it makes no difference where a run is cut.
+        self._series_mm = np.concatenate([remembered_mm, new_mm], dtype=np.float32)
+        self._memory = len(remembered_mm)
+        known = ~np.isnan(self._series_mm)
+        self._sums_mm = np.cumsum(np.where(known, self._series_mm, 0), axis=0, dtype=float)
+        self._counts = np.cumsum(known, axis=0, dtype=np.int32)
+
+    def _back(self, series: np.ndarray, steps: int) -> np.ndarray:
+        return series[self._memory - steps : len(series) - steps]
+
+    def lagged_mm(self, steps: int) -> np.ndarray:
+        return self._back(self._series_mm, steps).astype(float)
+
+    def total_mm(self, window: int) -> np.ndarray:
+        """The rain measured in the last `window` steps. It is a lower bound where some are missing: see `count`."""
+        return self._back(self._sums_mm, 0) - self._back(self._sums_mm, window)
+
+    def count(self, window: int) -> np.ndarray:
+        return self._back(self._counts, 0) - self._back(self._counts, window)
+
+    def remembered_mm(self) -> np.ndarray:
+        """[M, B] for the next state."""
+        return self._series_mm[-self._memory :]
