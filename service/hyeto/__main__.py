@@ -1,0 +1,3 @@
+from hyeto.cli.main import main
+
+main()

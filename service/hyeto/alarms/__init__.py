@@ -1,0 +1,1 @@
+"""Episodes, their events, and the state that a forecaster reads."""

@@ -1,0 +1,1 @@
+"""What a basin is, and which stations belong to it."""

@@ -1,0 +1,196 @@
+"""A basin's definition: the same shape in a TOML file, over HTTP and in the database."""
+
+import dataclasses
+import difflib
+import zoneinfo
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
+from hyeto.errors import InvalidInput
+from rmrnn.events import HAZARDS, Hazard
+from rmrnn.steps import StepName
+
+ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+DEADLINE_MINUTES: dict[StepName, int] = {"hourly": 30, "daily": 12 * 60}
+
+
+def _printable(text: str) -> str:
+    if any(char < " " or "\ud800" <= char <= "\udfff" or char in "\ufffe\uffff" for char in text):
+        raise ValueError("must not hold control characters")
+    return text
+
+
+Text = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Ring = Annotated[list[tuple[Longitude, Latitude]], Field(min_length=3)]
+RunLength = Annotated[float, Field(ge=100, le=10_000)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+
+class Area(Part):
+    """Where the basin's rain is measured: a circle, a list of gauges, or an outline."""
+
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    radius_km: float | None = Field(None, gt=0, le=500)
+    gauges: tuple[Text, ...] = Field((), max_length=2000)
+    outline: list[Annotated[list[Ring], Field(min_length=1)]] | None = Field(
+        None, min_length=1, description="The coordinates of a GeoJSON MultiPolygon."
+    )
+    approximate: bool = Field(False, description="The outline is a rough one.")
+    margin_km: float = Field(0, ge=0, le=50, description="Gauges this near the outline count as inside.")
+    exclude: tuple[Text, ...] = Field((), max_length=2000, description="Stations never to use.")
+    min_gauges: int = Field(0, ge=0, le=50, description="Take the nearest gauges outside until there are this many.")
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("give lat and lon together")
+        if self.radius_km is not None and self.lat is None:
+            raise ValueError("radius_km needs lat and lon")
+        if (self.radius_km is not None) + bool(self.gauges) + (self.outline is not None) != 1:
+            raise ValueError("give exactly one of: lat, lon and radius_km; gauges; outline")
+        return self
+
+
+class RunLengths(Part):
+    """Quiet steps for each false alarm (ARL0) at each level."""
+
+    watch: RunLength | None = None
+    alarm: RunLength | None = None
+    severe: RunLength | None = None
+
+
+class RainEvent(Part):
+    threshold_mm: float | None = Field(None, gt=0, le=2000)
+    arl0: RunLengths = RunLengths()
+
+
+class DroughtEvent(Part):
+    threshold_spi: float | None = Field(None, ge=-3, lt=0)
+    arl0: RunLengths = RunLengths()
+
+
+class Track(Part):
+    model: Text | None = Field(None, description="The model to start on; the shipped one for the step if unset.")
+    deadline_minutes: int | None = Field(None, ge=0, le=60 * 24 * 60, description="How long a step waits for gauges.")
+    hazards: tuple[Literal["flood", "long_rain", "drought"], ...] | None = Field(None, min_length=1)
+    flood: RainEvent | None = None
+    long_rain: RainEvent | None = None
+    drought: DroughtEvent | None = None
+
+
+class Definition(Part):
+    """A basin."""
+
+    format: Literal[1] = 1
+    id: str = Field(pattern=ID_PATTERN)
+    name: Text | None = None
+    name_zh: Text | None = Field(None, description="The name in Traditional Chinese.")
+    timezone: str = "UTC"
+    simulated: bool = False
+    area: Area
+    product: Text | None = Field(None, description="Use only this product's rain, such as `gauge` or `chirps-v3`.")
+    feeds: tuple[str, ...] | None = Field(None, description="Chosen from the basin's place if unset.")
+    feed_stations: tuple[Text, ...] = Field((), description="Stations that feeds fetch for an area found by place.")
+    tracks: dict[StepName, Track] = Field(min_length=1)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        if zone.lower() not in _zones():
+            near = difflib.get_close_matches(zone.lower(), _zones(), 1)
+            raise ValueError(f"{zone!r} is not a time zone such as {_zones()[near[0]] if near else 'Asia/Taipei'}")
+        return _zones()[zone.lower()]
+
+    @field_validator("feeds")
+    @classmethod
+    def _known_feeds(cls, feeds: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for feed in feeds or ():
+            if feed not in FEED_PRODUCTS:
+                raise ValueError(f"{feed!r} is not one of {', '.join(FEED_PRODUCTS)}")
+        return feeds
+
+    @model_validator(mode="after")
+    def _hazards_fit_their_tracks(self) -> Self:
+        for step, track in self.tracks.items():
+            possible = [hazard.name for hazard in HAZARDS[step]]
+            for name in ("flood", "long_rain", "drought"):
+                if name not in possible and (getattr(track, name) or name in (track.hazards or ())):
+                    raise ValueError(f"the {step} track can watch only {' and '.join(possible)}, not {name}")
+            for hazard in self.hazards(step):
+                if list(hazard.arl0) != sorted(hazard.arl0):
+                    raise ValueError(f"the arl0 of {hazard.name} must not fall from watch to alarm to severe")
+        if all("flood" in self._asked(step) for step in HAZARDS):
+            raise ValueError("only one track can watch flood")
+        return self
+
+    def hazards(self, step: StepName) -> tuple[Hazard, ...]:
+        """The event rules of a track, in slot order, whether or not each is watched."""
+        return tuple(_adjusted(hazard, getattr(self.tracks[step], hazard.name)) for hazard in HAZARDS[step])
+
+    def watched(self, step: StepName, product: str | None) -> list[str | None]:
+        """The hazard in each slot, or None where this basin, fed by `product`, does not watch it."""
+        asked = self._asked(step)
+        if self.tracks[step].hazards is None and too_late_for_flood(product, self.feeds or ()):
+            asked = asked - {"flood"} or asked
+        return [hazard.name if hazard.name in asked else None for hazard in HAZARDS[step]]
+
+    def deadline_s(self, step: StepName) -> int:
+        minutes = self.tracks[step].deadline_minutes
+        return 60 * (DEADLINE_MINUTES[step] if minutes is None else minutes)
+
+    def _asked(self, step: StepName) -> set[str]:
+        if step not in self.tracks:
+            return set()
+        if (named := self.tracks[step].hazards) is not None:
+            return set(named)
+        every = {hazard.name for hazard in HAZARDS[step]}
+        return every - self._asked("hourly") if step == "daily" else every
+
+
+def validate(data: Mapping[str, Any], origin: str) -> Definition:
+    """Check a definition, naming the first field that is wrong."""
+    try:
+        return Definition.model_validate(data)
+    except ValidationError as error:
+        problems = error.errors()
+        first = next((problem for problem in problems if problem["type"] == "extra_forbidden"), problems[0])
+        where = ".".join(str(part) for part in first["loc"] if part != "[key]")
+        message = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            near = difflib.get_close_matches(str(first["loc"][-1]), _field_names(), 1)
+            message = "is not a known setting" + (f" here (did you mean {near[0]}?)" if near else "")
+        elif first["type"] == "string_pattern_mismatch":
+            message = "use up to 64 letters, digits, dots, hyphens and underscores"
+        elif first["type"] == "literal_error" and where == "format":
+            message = "this Hyeto reads format 1 only"
+        raise InvalidInput(f"{origin}: {where + ': ' if where else ''}{message}.") from None
+
+
+def _adjusted(hazard: Hazard, event: RainEvent | DroughtEvent | None) -> Hazard:
+    if event is None:
+        return hazard
+    threshold = event.threshold_mm if isinstance(event, RainEvent) else event.threshold_spi
+    alarm = event.arl0.alarm or hazard.arl0[1]
+    # Levels that are not set keep their distance from `alarm`.
+    watch, _, severe = (target * alarm / hazard.arl0[1] for target in hazard.arl0)
+    arl0 = (event.arl0.watch or watch, alarm, event.arl0.severe or severe)
+    return dataclasses.replace(hazard, threshold=hazard.threshold if threshold is None else threshold, arl0=arl0)
+
+
+def _field_names() -> list[str]:
+    return [name for part in Part.__subclasses__() for name in part.model_fields]
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {zone.lower(): zone for zone in zoneinfo.available_timezones()}

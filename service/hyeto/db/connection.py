@@ -1,0 +1,94 @@
+"""Opening the database, and reaching psycopg beneath SQLAlchemy for COPY and LISTEN."""
+
+import atexit
+from typing import Any, cast
+
+import psycopg
+import sqlalchemy as sa
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from hyeto.db import migrate
+from hyeto.db.embedded import EmbeddedPostgres
+from hyeto.errors import InvalidInput, Unavailable
+from hyeto.settings import Settings
+
+# What "the database is away, or its disk is full" looks like, through either library.
+OUTAGES = (psycopg.OperationalError, psycopg.InterfaceError, sa.exc.OperationalError, sa.exc.InterfaceError)
+
+_DEFAULTS = {"connect_timeout": "3", "keepalives_idle": "10", "keepalives_interval": "3", "tcp_user_timeout": "20000"}
+
+
+class Database:
+    """A pool of connections. `conninfo` opens further ones with psycopg."""
+
+    def __init__(self, url: str, embedded: EmbeddedPostgres | None = None) -> None:
+        self.embedded = embedded
+        self.conninfo = _conninfo(url)
+        self.engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=lambda: psycopg.connect(self.conninfo),
+            pool_pre_ping=True,
+            pool_size=5,
+            max_overflow=10,
+            hide_parameters=True,
+        )
+
+    def begin(self) -> Any:
+        """`with database.begin() as connection:` is one transaction."""
+        return self.engine.begin()
+
+    def close(self) -> None:
+        self.engine.dispose()
+        if self.embedded:
+            self.embedded.release()
+
+
+def connect(settings: Settings | None = None) -> Database:
+    """The configured database, started if it is the embedded one, and not yet migrated."""
+    settings = settings or Settings.load()
+    if settings.database_url:
+        database = Database(settings.database_url.get_secret_value())
+    else:
+        embedded = EmbeddedPostgres(settings.home)
+        database = Database(embedded.url, embedded)
+    atexit.register(database.close)
+    if database.embedded:
+        database.embedded.start()
+    return database
+
+
+def open_database(settings: Settings | None = None) -> Database:
+    """The configured database, migrated and ready."""
+    database = connect(settings)
+    try:
+        migrate.upgrade(database.engine)
+    except OUTAGES as error:
+        raise Unavailable(describe_outage(error)) from None
+    return database
+
+
+def describe_outage(error: BaseException) -> str:
+    cause = str(getattr(error, "orig", None) or error).strip().splitlines() or [type(error).__name__]
+    return f"The database cannot be used: {cause[0].rstrip('.')}."
+
+
+def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection inside `connection`, in the same transaction."""
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+
+
+def notify(connection: sa.Connection, channel: str) -> None:
+    """Wake the channel's listeners when the transaction commits."""
+    connection.execute(sa.select(sa.func.pg_notify(channel, "")))
+
+
+def _conninfo(url: str) -> str:
+    try:
+        given = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
+    except psycopg.ProgrammingError:
+        raise InvalidInput(
+            "HYETO_DATABASE_URL is not valid: write it as postgresql://user:password@host/name."
+        ) from None
+    options = f"{given.get('options', '')} -c timezone=UTC -c jit=off".strip()
+    merged: dict[str, Any] = {**_DEFAULTS, **given, "options": options, "client_encoding": "UTF8"}
+    return make_conninfo(**merged)

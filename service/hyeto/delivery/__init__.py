@@ -1,0 +1,1 @@
+"""Carries alarm events to subscribers."""

@@ -1,0 +1,1 @@
+"""A simulated basin for a first look."""

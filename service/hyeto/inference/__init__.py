@@ -1,0 +1,1 @@
+"""Models and calibrations in use, and what they issued."""

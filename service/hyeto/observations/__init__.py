@@ -1,0 +1,1 @@
+"""Readings: checked, stored and read back."""

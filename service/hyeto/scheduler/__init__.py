@@ -1,0 +1,1 @@
+"""Runs each feed at its own rhythm."""

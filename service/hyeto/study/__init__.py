@@ -1,0 +1,1 @@
+"""Replicated experiments, apart from the live service."""

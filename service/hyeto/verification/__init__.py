@@ -1,0 +1,1 @@
+"""Backtests, and the skill of what was issued."""

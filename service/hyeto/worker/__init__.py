@@ -1,0 +1,1 @@
+"""Advances each basin as its readings arrive."""

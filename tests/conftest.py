@@ -1,0 +1,85 @@
+"""Shared fixtures: the reference data, a real Postgres, and the installed command."""
+
+import os
+import subprocess
+import sys
+import uuid
+from pathlib import Path
+
+import psycopg
+import pytest
+from psycopg.conninfo import make_conninfo
+
+from hyeto.db import migrate
+from hyeto.db.connection import Database
+from hyeto.db.embedded import EmbeddedPostgres
+
+SHARED = Path(os.environ.get("HYETO_TEST_SHARED") or Path(__file__).parents[2] / "shared")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real records and feed replies, which is not part of the project."""
+    if not (SHARED / "records").is_dir():
+        reason = f"the reference data is not at {SHARED}"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _isolated(tmp_path_factory):
+    """No test sees the developer's own settings or calls a real feed."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("HYETO_") and "_TEST_" not in name]:
+            patch.delenv(name)
+        patch.setenv("HYETO_FEEDS", "off")
+        patch.setenv("HYETO_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("OMP_NUM_THREADS", "1")
+        yield
+
+
+@pytest.fixture(scope="session")
+def new_database_url(tmp_path_factory):
+    """Makes databases on one server: migrated ones, or empty ones with `template="template0"`."""
+    server = EmbeddedPostgres(tmp_path_factory.mktemp("pg"))
+    server.start()
+    with psycopg.connect(server.url, autocommit=True) as admin:
+        admin.execute("ALTER SYSTEM SET fsync = off")
+        admin.execute("SELECT pg_reload_conf()")
+        admin.execute("CREATE DATABASE migrated")
+        migrated = Database(make_conninfo(server.url, dbname="migrated"))
+        migrate.upgrade(migrated.engine)
+        migrated.close()
+
+        def create(template="migrated"):
+            name = f"test_{uuid.uuid4().hex}"
+            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+            return server.url.replace("@/postgres", f"@/{name}")
+
+        yield create
+    server.release()
+
+
+@pytest.fixture
+def database(new_database_url, tmp_path, monkeypatch):
+    """A fresh, migrated database, which the environment names too."""
+    url = new_database_url()
+    monkeypatch.setenv("HYETO_DATABASE_URL", url)
+    monkeypatch.setenv("HYETO_HOME", str(tmp_path / "home"))
+    opened = Database(url)
+    yield opened
+    opened.close()
+
+
+@pytest.fixture
+def hyeto(database):
+    """Runs the command in its own process. It must succeed unless `check=False`."""
+
+    def run(*arguments, check=True):
+        done = subprocess.run([sys.executable, "-m", "hyeto", *map(str, arguments)], capture_output=True, text=True)
+        assert not check or done.returncode == 0, done.stderr
+        return done
+
+    return run
