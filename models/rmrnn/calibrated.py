@@ -5,8 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from rmrnn.climate import Climate
 from rmrnn.events import Hazard
 from rmrnn.spi import SpiFit
+from rmrnn.steps import YEAR_DAYS
 
 VERSION = 1
 Evidence = Literal["outlook", "blend", "defect"]
@@ -86,7 +88,7 @@ class Calibration:
     notes: tuple[str, ...] = ()
     null: Null = field(default_factory=Null)
     normals: dict[str, float] = field(default_factory=dict)  # each gauge's wetness, against their mean
-    climate: np.ndarray | None = None  # [day of year, 2]: mean mm in a step, and the share of wet steps
+    climate: Climate | None = None
     spi: SpiFit | None = None
 
     def __eq__(self, other: object) -> bool:
@@ -110,11 +112,15 @@ class Calibration:
                 notes=tuple(stored["notes"]),
                 null=Null.from_dict(stored["null"]),
                 normals=dict(stored["normals"]),
-                climate=None if stored["climate"] is None else np.array(stored["climate"], dtype=float),
-                spi=stored["spi"] and SpiFit(**{key: np.array(row, dtype=float) for key, row in stored["spi"].items()}),
+                climate=stored["climate"] and Climate(**_arrays(stored["climate"])),
+                spi=stored["spi"] and SpiFit(**_arrays(stored["spi"])),
             )
         except (KeyError, TypeError) as error:
             raise ValueError(f"This calibration is damaged: {error!r}.") from error
+
+
+def _arrays(stored: dict[str, list[float | None]]) -> dict[str, np.ndarray]:
+    return {key: np.array(row, dtype=float).reshape(YEAR_DAYS) for key, row in stored.items()}
 
 
 def _tuples(value: Any) -> Any:

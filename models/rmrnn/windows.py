@@ -14,6 +14,11 @@ class RainHistory:
         self._sums_mm = np.cumsum(np.where(known, self._series_mm, 0), axis=0, dtype=float)
         self._counts = np.cumsum(known, axis=0, dtype=np.int32)
 
+    def of(self, basins: np.ndarray | slice) -> "RainHistory":
+        if isinstance(basins, slice) and basins == slice(None):
+            return self
+        return RainHistory(self._series_mm[: self._memory, basins], self._series_mm[self._memory :, basins])
+
     def _back(self, series: np.ndarray, steps: int) -> np.ndarray:
         return series[self._memory - steps : len(series) - steps]
 

@@ -1,0 +1,48 @@
+"""The shape of a model: what goes in, how large it is, and what comes out."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from rmrnn.steps import LEADS, StepName
+
+Cell = Literal["gru", "lstm", "elman"]
+Head = Literal["spline", "lognormal"]
+
+DROUGHT_LEADS = (14, 21)
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """The outputs are the `totals`, which begin with the served leads, and then the `peaks`.
+
+    A peak (window, horizon) is the most that the rain in a rolling window will reach within the horizon, less the part
+    of the next window that has already fallen. It is the onset head: one output serves every threshold.
+    """
+
+    step: StepName
+    cell: Cell
+    head: Head
+    hidden: int
+    width: int  # of the head's hidden layer
+    members: int
+    peaks: tuple[tuple[int, int], ...]
+    channels: tuple[str, ...]  # the covariates that it was trained with
+    indices: tuple[tuple[str, float, float], ...]  # name, mean and spread of each extra channel
+
+    @property
+    def totals(self) -> tuple[int, ...]:
+        return LEADS[self.step] + (DROUGHT_LEADS if self.step == "daily" else ())
+
+    @property
+    def outputs(self) -> int:
+        return len(self.totals) + len(self.peaks)
+
+    @property
+    def carried(self) -> int:
+        """The numbers that a member carries from step to step: h, and for an LSTM its cell too."""
+        return self.hidden * (2 if self.cell == "lstm" else 1)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Blueprint":
+        nested = {key: tuple(map(tuple, stored[key])) for key in ("peaks", "indices")}
+        return cls(**{**stored, **nested, "channels": tuple(stored["channels"])})

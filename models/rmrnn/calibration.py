@@ -1,0 +1,171 @@
+"""Sets each threshold so that a basin's own record would have given false alarms at the rate asked for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import pdtr, pdtrc
+
+from rmrnn.calibrated import Calibration, Evidence, HazardCalibration, HeldOut
+from rmrnn.detectors import POWERS
+from rmrnn.events import Hazard
+from rmrnn.model import Model, check_hazards
+from rmrnn.neighbourhood import INSIDE, Gauges
+from rmrnn.rehearsal import FEWEST_SPI_YEARS, Rehearsal, Trial, fit_null, rehearse
+from rmrnn.steps import PER_DAY, YEAR_DAYS
+from rmrnn.thresholds import (
+    DEFECT_GRID,
+    GRID,
+    LEAST_ODDS,
+    Pool,
+    Tally,
+    as_triple,
+    interval,
+    ordered,
+    rounded,
+    threshold_for,
+)
+
+_SUPPORTING_ALARMS = 10  # a record backs an ARL0 once it is this many times as long
+_SPI_YEARS_ADVISED = 20
+_FEWEST_DAYS = 90  # with less, a calibration is still provisional
+_HELD_OUT_SHARE = 0.25
+
+
+def calibrate(model: Model, record: Gauges, hazards: Sequence[Hazard] | None = None, *, seed: int = 0) -> Calibration:
+    """Calibrates one basin on all of `record`. The shorter it is, the nearer the result stays to the model's pool."""
+    hazards = check_hazards(model.step, hazards)
+    if not np.isfinite(record.rain_mm[:, record.role == INSIDE]).any():
+        provisional = model.provisional(hazards)
+        return replace(provisional, notes=("The basin has no rain on record to calibrate on.", *provisional.notes))
+    rehearsal, generator = rehearse(model, record, hazards), np.random.default_rng(seed)
+    null = fit_null([rehearsal], model.pool.null)
+    defect = rehearsal.defect_tally(null)
+    calibrated = [
+        _with_defect(_calibrate_hazard(model.pool, rehearsal, slot, trials, generator), model.pool, defect, generator)
+        for slot, trials in enumerate(rehearsal.trials(null, list(POWERS)))
+    ]
+    days = np.isfinite(rehearsal.rows["rain_mm"]).sum() / PER_DAY[model.step]
+    notes = [note for slot, each in enumerate(calibrated) for note in _notes(each, rehearsal, slot, days)]
+    return replace(
+        rehearsal.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(calibrated), notes=tuple(notes), null=null
+    )
+
+
+def calibrate_pool(
+    model: Model, records: Sequence[Gauges], hazards: Sequence[tuple[Hazard, ...]], seed: int = 0
+) -> list[Calibration]:
+    """Calibrates the basins that `model` was trained on. They inform one another through the model's pool."""
+    return [calibrate(model, record, each, seed=seed) for record, each in zip(records, hazards, strict=True)]
+
+
+def fit_pool(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard]) -> Pool:
+    """The null and the rates of false alarms over all of `records` together."""
+    rehearsals = [rehearse(model, record, hazards) for record in records if record.steps]
+    null = fit_null(rehearsals, model.pool.null)
+
+    def pooled(tallies: Sequence[Tally]) -> tuple[float, ...]:
+        counts, quiet = np.concatenate([t.false_alarms for t in tallies]), np.concatenate([t.quiet for t in tallies])
+        enough = quiet.sum() >= YEAR_DAYS * PER_DAY[model.step] / 2
+        return tuple(map(rounded, Tally(tallies[0].grid, counts, quiet).rates())) if enough else ()
+
+    by_slot = zip(*(each.trials(null, ["outlook"]) for each in rehearsals), strict=True)
+    rates = tuple(pooled([trial["outlook"].tally for trial in trials]) for trials in by_slot)
+    return Pool(null, rates, pooled([each.defect_tally(null) for each in rehearsals]))
+
+
+def _thresholds(tally: Tally, prior: np.ndarray | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
+    return ordered(np.stack([threshold_for(GRID, tally.rates(prior, arl0, draws), arl0) for arl0 in hazard.arl0], -1))
+
+
+def _column(threshold: float) -> int:
+    return int(np.abs(np.log(GRID / threshold)).argmin())
+
+
+def _choose_evidence(trials: dict[Evidence, Trial], hazard: Hazard) -> Evidence:
+    """The outlook, unless another warned of clearly more events at the same ARL0 (a sign test, at three sigma)."""
+    warned = {kind: t.warned[:, _column(_thresholds(t.tally, None, hazard)[1])] for kind, t in trials.items()}
+    best = max(warned, key=lambda kind: warned[kind].sum())
+    won, lost = (warned[best] & ~warned["outlook"]).sum(), (~warned[best] & warned["outlook"]).sum()
+    return best if won - lost > 3 * np.sqrt(won + lost) else "outlook"
+
+
+def _calibrate_hazard(
+    pool: Pool, rehearsal: Rehearsal, slot: int, trials: dict[Evidence, Trial], generator: np.random.Generator
+) -> HazardCalibration:
+    default = rehearsal.draft.hazards[slot]
+    hazard = default.hazard
+    evidence = _choose_evidence(trials, hazard)
+    tally, prior = trials[evidence].tally, pool.prior(slot) if evidence == "outlook" else None
+    if not tally.quiet.any():
+        return default
+    draws = tally.draws(generator)
+    thresholds, replicated = as_triple(_thresholds(tally, prior, hazard)), _thresholds(tally, prior, hazard, draws)
+    watch, alarm, severe = (interval(replicated[:, rank], thresholds[rank]) for rank in range(3))
+    return replace(
+        default,
+        evidence=evidence,
+        thresholds=thresholds,
+        intervals=(watch, alarm, severe) if np.count_nonzero(tally.quiet) >= 4 else None,
+        curve=tally.curve(draws),
+        held_out=_held_out(rehearsal, slot, trials[evidence], prior),
+        supported=bool(tally.quiet.sum() >= _SUPPORTING_ALARMS * hazard.arl0[1]),
+    )
+
+
+def _with_defect(
+    calibrated: HazardCalibration, pool: Pool, tally: Tally, generator: np.random.Generator
+) -> HazardCalibration:
+    if not tally.quiet.any():
+        return calibrated
+    arl0, prior, draws = calibrated.hazard.arl0[1], pool.defect_prior(), tally.draws(generator)
+    threshold = rounded(float(threshold_for(DEFECT_GRID, tally.rates(prior, arl0), arl0)))
+    spread = interval(threshold_for(DEFECT_GRID, tally.rates(prior, arl0, draws), arl0), threshold)
+    return replace(calibrated, defect_threshold=threshold, defect_interval=spread, defect_curve=tally.curve(draws))
+
+
+def _held_out(rehearsal: Rehearsal, slot: int, trial: Trial, prior: np.ndarray | None) -> HeldOut | None:
+    """Fits the alarm's threshold without the last quarter of the record, a year at least, and tries it there."""
+    hazard, tally = rehearsal.draft.hazards[slot].hazard, trial.tally
+    blocks = np.flatnonzero(tally.quiet)
+    if len(blocks) < 8:
+        return None
+    first = int(blocks[-max(round(len(blocks) * _HELD_OUT_SHARE), 4)])
+    threshold = _thresholds(tally, prior, hazard, (np.arange(len(tally.quiet)) < first).astype(float))[1]
+    column, cut = _column(threshold), first * rehearsal.block_steps
+    false_alarms, quiet = int(tally.false_alarms[first:, column].sum()), int(tally.quiet[first:].sum())
+    warned, expected = trial.warned[rehearsal.truths[slot].onsets >= cut, column], quiet / hazard.arl0[1]
+    too_many = false_alarms > 0 and pdtrc(false_alarms - 1, expected) < 0.025
+    too_few = pdtr(false_alarms, expected) < 0.025 and threshold > LEAST_ODDS[1]
+    arl0 = rounded(quiet / false_alarms) if false_alarms else None
+    return HeldOut(
+        rehearsal.start + cut, quiet, false_alarms, arl0, len(warned), int(warned.sum()), not (too_many or too_few)
+    )
+
+
+def _notes(calibrated: HazardCalibration, rehearsal: Rehearsal, slot: int, days: float) -> list[str]:
+    hazard, unit = calibrated.hazard, "hours" if rehearsal.step == "hourly" else "days"
+    name, quiet = hazard.name.replace("_", " "), int(rehearsal.truths[slot].quiet.sum())
+    if hazard.is_drought and rehearsal.draft.spi is None:
+        return [f"Drought is not watched: the SPI needs at least {FEWEST_SPI_YEARS} years of rain in every season."]
+    notes = []
+    if hazard.is_drought and days < _SPI_YEARS_ADVISED * YEAR_DAYS:
+        notes.append(
+            f"The SPI is fitted on {days / YEAR_DAYS:.0f} years, and is rough with fewer than {_SPI_YEARS_ADVISED}."
+        )
+    for level, arl0 in (("alarm", hazard.arl0[1]), ("severe alarm", hazard.arl0[2])):
+        if quiet < _SUPPORTING_ALARMS * arl0:
+            notes.append(
+                f"The record is too short to support one false {name} {level} in {arl0:,.0f} {unit}: "
+                f"it has {quiet:,} quiet {unit}, and that takes {_SUPPORTING_ALARMS * arl0:,.0f}."
+            )
+            break
+    if calibrated.thresholds[1] <= LEAST_ODDS[1]:
+        notes.append(f"The {name} alarm is at its lowest threshold, so false alarms should be rarer than the target.")
+    if calibrated.held_out and not calibrated.held_out.consistent:
+        held = calibrated.held_out
+        notes.append(
+            f"On held-out time the {name} alarm was false {held.false_alarms} times, "
+            f"where its target gives {held.quiet_steps / hazard.arl0[1]:.0f}."
+        )
+    return notes

@@ -1,0 +1,89 @@
+"""A trained model, and its folder: `weights.safetensors` and `model.json`. Nothing is pickled."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+from rmrnn.blueprint import Blueprint
+from rmrnn.calibrated import Calibration
+from rmrnn.events import HAZARDS, Hazard
+from rmrnn.forward import Ensemble
+from rmrnn.steps import StepName
+from rmrnn.thresholds import Pool
+
+VERSION = 1
+WEIGHTS, DESCRIPTION = "weights.safetensors", "model.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    blueprint: Blueprint
+    weights: dict[str, np.ndarray]  # those of network.Network, with a leading axis for the member
+    until: int  # the first step that it has not seen
+    pool: Pool = field(default_factory=Pool)  # how its statistics behaved in the basins that it was trained on
+    training: dict[str, Any] = field(default_factory=dict)  # the options, for the record
+
+    @property
+    def step(self) -> StepName:
+        return self.blueprint.step
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        return Ensemble(self.blueprint, self.weights)
+
+    def provisional(self, hazards: Sequence[Hazard] | None = None) -> Calibration:
+        """A calibration for a basin with no record of its own, from the basins that the model was trained on."""
+        hazards = check_hazards(self.step, hazards)
+        notes = ["The thresholds are those of the model's own basins, so the rate of false alarms here is not known."]
+        if any(hazard.is_drought for hazard in hazards):
+            notes.append("Drought is not watched until the basin has been calibrated on at least three years of rain.")
+        calibrated = tuple(self.pool.provisional(slot, hazard) for slot, hazard in enumerate(hazards))
+        return Calibration(self.until, True, calibrated, tuple(notes), self.pool.null)
+
+    def save(self, folder: Path | str) -> None:
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        weights = safetensors.numpy.save(self.weights)
+        described = {"until": self.until, "blueprint": asdict(self.blueprint), "training": self.training}
+        described["pool"] = asdict(self.pool)
+        stored = {"version": VERSION, "sha256": _checksum(weights, described)} | described
+        (folder / WEIGHTS).write_bytes(weights)
+        (folder / DESCRIPTION).write_text(json.dumps(stored, allow_nan=False) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, folder: Path | str) -> "Model":
+        folder = Path(folder)
+        try:
+            stored = json.loads((folder / DESCRIPTION).read_bytes())
+            weights = (folder / WEIGHTS).read_bytes()
+            newer = stored.pop("version") > VERSION
+            intact = newer or stored.pop("sha256") == _checksum(weights, stored)
+        except OSError as error:
+            raise ValueError(f"The model in {folder} cannot be read: {error.strerror}.") from error
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ValueError(f"The model in {folder} is damaged: {DESCRIPTION} does not describe one.") from error
+        if newer:
+            raise ValueError(f"The model in {folder} was saved by a newer version of this program.")
+        if not intact:
+            raise ValueError(f"The model in {folder} is damaged: its files do not match their checksum.")
+        blueprint, pool = Blueprint.from_dict(stored["blueprint"]), Pool.from_dict(stored["pool"])
+        return cls(blueprint, safetensors.numpy.load(weights), stored["until"], pool, stored["training"])
+
+
+def check_hazards(step: StepName, hazards: Sequence[Hazard] | None) -> tuple[Hazard, ...]:
+    """The step's defaults for None. Anything else must fill the same slots."""
+    names = [hazard.name for hazard in HAZARDS[step]]
+    if hazards is not None and [hazard.name for hazard in hazards] != names:
+        raise ValueError(f"The hazards of the {step} step must be {' and '.join(names)}, in that order.")
+    return tuple(hazards or HAZARDS[step])
+
+
+def _checksum(weights: bytes, described: dict[str, Any]) -> str:
+    return hashlib.sha256(weights + json.dumps(described, sort_keys=True).encode()).hexdigest()

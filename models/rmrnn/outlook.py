@@ -1,0 +1,54 @@
+"""The chance that an event starts within its horizon."""
+
+import numpy as np
+
+from rmrnn.blueprint import Blueprint
+from rmrnn.distribution import chance_over
+from rmrnn.events import SPI_DAYS, Hazard
+from rmrnn.windows import RainHistory
+
+
+def total_parameters(blueprint: Blueprint, parameters: np.ndarray, lead: int) -> np.ndarray:
+    """The distribution of the total over any lead, interpolated in log(lead) between those that the network gives."""
+    leads = blueprint.totals
+    place = float(np.interp(np.log(lead), np.log(leads), np.arange(len(leads))))
+    below = min(int(place), len(leads) - 2)
+    share = place - below
+    return (1 - share) * parameters[..., below, :] + share * parameters[..., below + 1, :]
+
+
+def heavy_rain(
+    blueprint: Blueprint, hazard: Hazard, parameters: np.ndarray, history: RainHistory, threshold_mm: np.ndarray
+) -> np.ndarray:
+    """P(the rain in the window passes the threshold within the horizon).
+
+    The onset head answers that directly. For a window that it was not trained on, the answer is the largest chance,
+    over the leads, that the rain to come tops up what will then still be inside the window.
+    """
+    window, horizon = hazard.window, hazard.horizon
+    if (window, horizon) in blueprint.peaks:
+        peak = parameters[..., len(blueprint.totals) + blueprint.peaks.index((window, horizon)), :]
+        return chance_over(peak, threshold_mm - history.total_mm(window - 1))
+    chances = [
+        chance_over(total_parameters(blueprint, parameters, lead), threshold_mm - history.total_mm(window - lead))
+        for lead in range(1, min(window, horizon) + 1)
+    ]
+    return np.max(chances, axis=0)
+
+
+def drought(blueprint: Blueprint, parameters: np.ndarray, history: RainHistory, limits_mm: np.ndarray) -> np.ndarray:
+    """P(the 90-day total is under its limit on two days running, within the horizon).
+
+    `limits_mm` [T, B, 1 + horizon] are the limits for tomorrow and the days after. Most of the lead comes from knowing
+    which rain is about to leave the window.
+    """
+    shortfalls_mm = []
+    for ahead in range(1, limits_mm.shape[-1] + 1):
+        # As in the index itself, missing days count at the mean of the rest.
+        counted = (history.count(SPI_DAYS - ahead) + ahead) / SPI_DAYS
+        shortfalls_mm.append(limits_mm[..., ahead - 1] * counted - history.total_mm(SPI_DAYS - ahead))
+    chances = []
+    for ahead in range(1, len(shortfalls_mm)):
+        shortfall_mm = np.nan_to_num(np.minimum(shortfalls_mm[ahead - 1], shortfalls_mm[ahead]), nan=-1)
+        chances.append(1 - chance_over(total_parameters(blueprint, parameters, ahead), shortfall_mm))
+    return np.max(chances, axis=0)

@@ -1,0 +1,148 @@
+"""A basin's record run through the engine, and then through its alarms at every threshold, to count the false ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rmrnn import climate, detectors, events, levels, spi
+from rmrnn.calibrated import Calibration, Evidence, Null
+from rmrnn.engine import advance
+from rmrnn.events import Hazard
+from rmrnn.model import Model
+from rmrnn.neighbourhood import Gauges, basin_rain, fit_normals
+from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, month_of_year
+from rmrnn.thresholds import BLOCK_DAYS, DEFECT_GRID, GRID, Tally
+
+FEWEST_SPI_YEARS = 3
+_PRIOR_STEPS = 30  # the weight of the whole year's null in each month's
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One hazard's events in a record."""
+
+    onsets: np.ndarray  # positions
+    quiet: np.ndarray  # watched, with no event under way
+    excused: np.ndarray  # an alarm raised here would be a hit, or falls within an event
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One hazard's alarm at every threshold of the grid."""
+
+    tally: Tally
+    warned: np.ndarray  # [event, threshold]: an alarm was raised in time, before the onset
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    step: StepName
+    start: int
+    draft: Calibration  # all but the null and the thresholds
+    rows: np.ndarray  # [T] records
+    truths: tuple[Truth, ...]
+
+    @property
+    def block_steps(self) -> int:
+        return BLOCK_DAYS * PER_DAY[self.step]
+
+    @property
+    def month(self) -> np.ndarray:
+        return month_of_year(self.step, self.start + np.arange(len(self.rows)))
+
+    @property
+    def ordinary(self) -> np.ndarray:
+        """The steps that make the defect's null: trusted, and clear of every event and of its approach."""
+        trusted = self.rows["informed"][:, -1] & ~self.rows["warming"][:, -1]
+        return trusted & ~np.any([truth.excused for truth in self.truths], axis=0)
+
+    def defect_ratio(self, null: Null) -> np.ndarray:
+        mean, spread = np.array([null.mean, null.spread])[:, self.month]
+        return detectors.defect_ratio(detectors.excursion(self.rows["residual"], mean, spread), null.psi)
+
+    def defect_tally(self, null: Null) -> Tally:
+        """Algorithm 1 over the null alone. Each crossing ends one first passage."""
+        ordinary = self.ordinary
+        ratio = self.defect_ratio(null)[ordinary, None]
+        statistic = detectors.restarting(ratio, np.ones(1, bool), np.zeros(len(DEFECT_GRID)), DEFECT_GRID)
+        crossed = np.zeros((len(ordinary), len(DEFECT_GRID)), bool)
+        crossed[ordinary] = statistic >= DEFECT_GRID
+        return Tally(DEFECT_GRID, self._by_block(crossed), self._by_block(ordinary))
+
+    def trials(self, null: Null, kinds: Sequence[Evidence]) -> list[dict[Evidence, Trial]]:
+        """For each slot, a trial of each kind of evidence."""
+        powers = np.array([detectors.POWERS[kind] for kind in kinds])
+        chance, defect = self.rows["onset_probability"][..., None], self.defect_ratio(null)[:, None, None]
+        ratio = detectors.evidence_ratio(chance, defect, powers)
+        trusted = (self.rows["informed"] & ~self.rows["warming"])[..., None]
+        statistic = detectors.shiryaev_roberts(ratio, trusted, np.zeros(ratio.shape[1:])).astype(np.float32)
+        return [
+            {kind: self._trial(slot, statistic[:, slot, which]) for which, kind in enumerate(kinds)}
+            for slot in range(len(self.truths))
+        ]
+
+    def _trial(self, slot: int, statistic: np.ndarray) -> Trial:
+        hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
+        informed, warming, observed, flooded = (
+            self.rows[name][:, slot, None] for name in ("informed", "warming", "observed", "flooded")
+        )
+        informed = informed & np.isfinite(self.rows["onset_probability"][:, slot, None])
+        held = levels.standing(statistic[:, None], GRID, informed & ~warming, observed, informed, hazard.hold)
+        raised = levels.raises((held > 0) | flooded)
+        warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
+        tally = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), self._by_block(truth.quiet))
+        return Trial(tally, np.array(warned, bool).reshape(-1, len(GRID)))
+
+    def _by_block(self, flags: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(flags, np.arange(0, len(flags), self.block_steps), axis=0, dtype=np.int32).astype(float)
+
+
+def rehearse(model: Model, record: Gauges, hazards: Sequence[Hazard]) -> Rehearsal:
+    """Fits what needs no network (normals, climate, SPI), and runs the engine with it."""
+    if record.basins != 1:
+        raise ValueError("A record is of one basin.")
+    normals, index = fit_normals(record), record.index[:, 0]
+    rain_mm = basin_rain(record, [normals]).rain_mm[:, 0]
+    draft = replace(
+        model.provisional(hazards),
+        until=int(index[-1]) + 1,
+        normals=normals,
+        climate=climate.fit(model.step, rain_mm, index),
+        spi=_fit_spi(rain_mm, index) if model.step == "daily" else None,
+    )
+    rows = advance(model, [draft], [None], record)[1][0]
+    truths = tuple(_truth(hazard, rows, slot) for slot, hazard in enumerate(hazards))
+    return Rehearsal(model.step, int(index[0]), draft, rows, truths)
+
+
+def _fit_spi(rain_mm: np.ndarray, index: np.ndarray) -> spi.SpiFit | None:
+    """None unless nearly every date of the year has been seen often enough."""
+    days = day_of_year("daily", index[np.isfinite(spi.rolling_total_mm(rain_mm))])
+    years = np.bincount(days, minlength=YEAR_DAYS)
+    if np.median(years) < FEWEST_SPI_YEARS or np.quantile(years, 0.05) < FEWEST_SPI_YEARS - 1:
+        return None
+    return spi.fit(rain_mm, int(index[0]))
+
+
+def _truth(hazard: Hazard, rows: np.ndarray, slot: int) -> Truth:
+    flag = events.event_steps(hazard, rows["observed"][:, slot])
+    onsets, busy = events.onsets(flag, hazard.gap), events.under_way(flag, hazard.gap)
+    excused = busy.copy()
+    for onset in onsets:
+        excused[max(onset - hazard.before, 0) : onset + hazard.after + 1] = True
+    return Truth(onsets, rows["informed"][:, slot] & ~rows["warming"][:, slot] & ~busy, excused)
+
+
+def fit_null(rehearsals: Sequence[Rehearsal], fallback: Null) -> Null:
+    """mu0 and sigma0 for each month, and psi0, from the ordinary steps of these records."""
+    residual = np.concatenate([each.rows["residual"][each.ordinary] for each in rehearsals]).astype(float)
+    month = np.concatenate([each.month[each.ordinary] for each in rehearsals])
+    if len(residual) < 12 * _PRIOR_STEPS:
+        return fallback
+    count = np.bincount(month, minlength=12) + _PRIOR_STEPS
+    mean = (np.bincount(month, residual, 12) + _PRIOR_STEPS * residual.mean()) / count
+    variance = (np.bincount(month, (residual - mean[month]) ** 2, 12) + _PRIOR_STEPS * residual.var()) / count
+    spread = np.sqrt(variance) + 1e-6
+    psi = np.log(detectors.defect_ratio(detectors.excursion(residual, mean[month], spread[month]), 0.0).mean())
+    return Null(tuple(mean.tolist()), tuple(spread.tolist()), float(psi))

@@ -1,0 +1,116 @@
+"""From counts of false alarms at many thresholds to the threshold that gives an ARL0, with its interval."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rmrnn.calibrated import CurvePoint, HazardCalibration, Interval, Null
+from rmrnn.events import Hazard
+
+REPLICATIONS = 1000
+BLOCK_DAYS = 90
+
+GRID = np.geomspace(1e-3, 1e4, 85)  # thresholds tried on a hazard's statistic
+DEFECT_GRID = np.geomspace(1, 1e6, 61)
+# Where the event hardly ever happens, the target could only be met by alarms at a negligible chance. So watch, alarm
+# and severe never come below these odds, and false alarms are then rarer than asked.
+LEAST_ODDS = (0.003, 0.01, 0.1)
+_PRIOR_ALARMS = 2.0  # the pooled rate counts for as much record as would hold this many false alarms
+
+
+@dataclass(frozen=True)
+class Tally:
+    """False alarms [block, threshold] and quiet steps [block], in blocks of 90 days."""
+
+    grid: np.ndarray
+    false_alarms: np.ndarray
+    quiet: np.ndarray
+
+    def rates(self, prior: np.ndarray | None = None, arl0: float = 0.0, draws: np.ndarray | None = None) -> np.ndarray:
+        """False alarms for each quiet step, [..., threshold], shrunk towards `prior` as far as a target of `arl0` needs.
+
+        A low threshold can keep one alarm up for ever and so count few. No threshold is credited with fewer false
+        alarms than a higher one gave.
+        """
+        draws = np.ones(len(self.quiet)) if draws is None else draws
+        counts, quiet = draws @ self.false_alarms, (draws @ self.quiet)[..., None]
+        if prior is not None:
+            counts, quiet = counts + prior * _PRIOR_ALARMS * arl0, quiet + _PRIOR_ALARMS * arl0
+        return np.maximum.accumulate((counts / np.maximum(quiet, 1))[..., ::-1], axis=-1)[..., ::-1]
+
+    def draws(self, generator: np.random.Generator) -> np.ndarray:
+        """[replication, block]: how often each replication of the block bootstrap takes each block."""
+        held = self.quiet > 0
+        if not held.any():
+            return np.zeros((REPLICATIONS, len(held)))
+        return generator.multinomial(held.sum(), held / held.sum(), REPLICATIONS).astype(float)
+
+    def curve(self, draws: np.ndarray) -> tuple[CurvePoint, ...]:
+        often, seldom = np.quantile(self.rates(draws=draws), [0.975, 0.025], axis=0)
+        points = zip(self.grid, self.rates(), often, seldom, strict=True)
+        return tuple(
+            CurvePoint(rounded(threshold), *(rounded(1 / rate) if rate else None for rate in rates))
+            for threshold, *rates in list(points)[::2]
+        )
+
+
+def threshold_for(grid: np.ndarray, rates: np.ndarray, arl0: float) -> np.ndarray:
+    """The lowest threshold whose rate [..., threshold] is within 1 / `arl0`, interpolated between grid points.
+
+    Where every threshold is within it, the answer is the one that gave the most false alarms: lower ones only hold
+    each alarm up for longer.
+    """
+    target = np.minimum(1 / arl0, rates[..., :1] * (1 - 1e-9))
+    below = np.clip((rates > target).sum(axis=-1, keepdims=True) - 1, 0, len(grid) - 2)
+    high, low = (np.take_along_axis(rates, below + side, -1) for side in (0, 1))
+    share = np.clip((high - target) / np.maximum(high - low, 1e-15), 0, 1)
+    return (grid[below] * (grid[1] / grid[0]) ** share)[..., 0]
+
+
+def interval(replicated: np.ndarray, estimate: float) -> Interval:
+    low, high = np.quantile(replicated, [0.025, 0.975])
+    return min(rounded(low), estimate), max(rounded(high), estimate)
+
+
+def ordered(thresholds: np.ndarray) -> np.ndarray:
+    """Watch, alarm and severe [..., 3], each at least its floor and above the one before."""
+    watch, alarm, severe = np.moveaxis(np.maximum(thresholds, LEAST_ODDS), -1, 0)
+    alarm = np.minimum(alarm, GRID[-2])
+    return np.stack([np.minimum(watch, 0.8 * alarm), alarm, np.minimum(np.maximum(severe, 1.25 * alarm), GRID[-1])], -1)
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def as_triple(thresholds: np.ndarray) -> tuple[float, float, float]:
+    watch, alarm, severe = map(rounded, thresholds)
+    return watch, alarm, severe
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The null and the rates of false alarms over a model's own basins: the prior of every calibration."""
+
+    null: Null = field(default_factory=Null)
+    rates: tuple[tuple[float, ...], ...] = ()  # for each slot, along GRID; empty where the basins could not tell
+    defect_rates: tuple[float, ...] = ()
+
+    def prior(self, slot: int) -> np.ndarray:
+        if slot < len(self.rates) and any(self.rates[slot]):
+            return np.array(self.rates[slot])
+        # With nothing to go by, odds of 1 to 10 are taken to give a false alarm in 1,000 steps.
+        return 1e-3 / np.sqrt(GRID / 0.1)
+
+    def defect_prior(self) -> np.ndarray:
+        return np.array(self.defect_rates) if any(self.defect_rates) else 1 / DEFECT_GRID
+
+    def provisional(self, slot: int, hazard: Hazard) -> HazardCalibration:
+        thresholds = ordered(np.array([threshold_for(GRID, self.prior(slot), arl0) for arl0 in hazard.arl0]))
+        defect = rounded(float(threshold_for(DEFECT_GRID, self.defect_prior(), hazard.arl0[1])))
+        return HazardCalibration(hazard, "outlook", as_triple(thresholds), None, defect)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Pool":
+        return cls(Null.from_dict(stored["null"]), tuple(map(tuple, stored["rates"])), tuple(stored["defect_rates"]))
