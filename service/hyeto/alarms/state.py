@@ -46,6 +46,7 @@ class EventRule:
 
     threshold: float
     window: Annotated[str, Field(examples=["3h"])]
+    horizon: Annotated[str, Field(description="How far ahead `onset_probability` looks.", examples=["3h"])]
 
 
 @dataclass(slots=True)
@@ -67,7 +68,7 @@ class HazardStatus:
     observed: Annotated[bool, Field(description="The event has happened in this episode.")] = False
     stale: Annotated[bool, Field(description="There is no fresh data; a raised level is the last known.")] = False
     replayed: Annotated[bool, Field(description="Computed afterwards from history, and never sent.")] = False
-    onset_probability: Annotated[float | None, Field(description="The chance that the event starts soon.")] = None
+    onset_probability: Annotated[float | None, Field(description="The chance of the event within its horizon.")] = None
     total_mm: Annotated[float | None, Field(description="Basin rain in the event's window.")] = None
     cause_mm: Annotated[float | None, Field(description="The guidance or between-step total that set the level.")] = (
         None

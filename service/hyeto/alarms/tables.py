@@ -35,6 +35,7 @@ class Episode(Base):
     peak_level: Mapped[str]
     # What set the level: "forecast", "observed", "doubtful" or "guidance".
     cause: Mapped[str]
+    cause_mm: Mapped[float | None]
     observed: Mapped[bool]
     drivers: Mapped[dict[str, Any]]
     raised_at: Mapped[datetime]
@@ -63,9 +64,12 @@ class Event(Base):
     basin_id: Mapped[str] = mapped_column(ForeignKey("basins.id", ondelete="CASCADE"))
     hazard: Mapped[str]
     episode_id: Mapped[UUID | None] = mapped_column(ForeignKey("episodes.id", ondelete="CASCADE"))
+    # The hazard's state after the change. An alarm that is closed without data ends in no_data, not normal.
     level: Mapped[str]
     previous_level: Mapped[str]
     valid_time: Mapped[datetime]
+    # From when `?at=` shows it: its step's end, or for a correction the moment that it was made.
+    stood_from: Mapped[datetime]
     created_at: Mapped[datetime] = mapped_column(server_default=func.now())
     late: Mapped[bool]
     announced: Mapped[bool]
@@ -91,7 +95,7 @@ class Floor(Base):
 
 
 class Blind(Base):
-    """Hazards whose loss of data has been announced."""
+    """Hazards known to be without fresh data."""
 
     __tablename__ = "blind_hazards"
 

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
-from rmrnn.events import HAZARDS, Hazard
+from rmrnn.events import ARL0_RANGE, HAZARDS, Hazard
 from rmrnn.steps import StepName
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -28,7 +28,7 @@ Text = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_print
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Ring = Annotated[list[tuple[Longitude, Latitude]], Field(min_length=3)]
-RunLength = Annotated[float, Field(ge=100, le=10_000)]
+RunLength = Annotated[float, Field(ge=ARL0_RANGE[0], le=ARL0_RANGE[1])]
 
 
 class Part(BaseModel):
@@ -48,6 +48,7 @@ class Area(Part):
     approximate: bool = Field(False, description="The outline is a rough one.")
     margin_km: float = Field(0, ge=0, le=50, description="Gauges this near the outline count as inside.")
     exclude: tuple[Text, ...] = Field((), max_length=2000, description="Stations never to use.")
+    ring_km: float = Field(50, ge=0, le=50, description="Hourly forecasts also look at gauges this near the centre.")
     min_gauges: int = Field(0, ge=0, le=50, description="Take the nearest gauges outside until there are this many.")
 
     @model_validator(mode="after")
@@ -126,9 +127,7 @@ class Definition(Part):
             for name in ("flood", "long_rain", "drought"):
                 if name not in possible and (getattr(track, name) or name in (track.hazards or ())):
                     raise ValueError(f"the {step} track can watch only {' and '.join(possible)}, not {name}")
-            for hazard in self.hazards(step):
-                if list(hazard.arl0) != sorted(hazard.arl0):
-                    raise ValueError(f"the arl0 of {hazard.name} must not fall from watch to alarm to severe")
+            self.hazards(step)  # A Hazard refuses rules that contradict one another.
         if all("flood" in self._asked(step) for step in HAZARDS):
             raise ValueError("only one track can watch flood")
         return self
@@ -173,7 +172,7 @@ def validate(data: Mapping[str, Any], origin: str) -> Definition:
             message = "use up to 64 letters, digits, dots, hyphens and underscores"
         elif first["type"] == "literal_error" and where == "format":
             message = "this Hyeto reads format 1 only"
-        raise InvalidInput(f"{origin}: {where + ': ' if where else ''}{message}.") from None
+        raise InvalidInput(f"{origin}: {where + ': ' if where else ''}{message.rstrip('.')}.") from None
 
 
 def _adjusted(hazard: Hazard, event: RainEvent | DroughtEvent | None) -> Hazard:
@@ -183,7 +182,7 @@ def _adjusted(hazard: Hazard, event: RainEvent | DroughtEvent | None) -> Hazard:
     alarm = event.arl0.alarm or hazard.arl0[1]
     # Levels that are not set keep their distance from `alarm`.
     watch, _, severe = (target * alarm / hazard.arl0[1] for target in hazard.arl0)
-    arl0 = (event.arl0.watch or watch, alarm, event.arl0.severe or severe)
+    arl0 = (event.arl0.watch or max(watch, ARL0_RANGE[0]), alarm, event.arl0.severe or min(severe, ARL0_RANGE[1]))
     return dataclasses.replace(hazard, threshold=hazard.threshold if threshold is None else threshold, arl0=arl0)
 
 

@@ -1,6 +1,8 @@
 """Opening the database, and reaching psycopg beneath SQLAlchemy for COPY and LISTEN."""
 
 import atexit
+import time
+from contextlib import AbstractContextManager
 from typing import Any, cast
 
 import psycopg
@@ -33,7 +35,7 @@ class Database:
             hide_parameters=True,
         )
 
-    def begin(self) -> Any:
+    def begin(self) -> AbstractContextManager[sa.Connection]:
         """`with database.begin() as connection:` is one transaction."""
         return self.engine.begin()
 
@@ -57,14 +59,18 @@ def connect(settings: Settings | None = None) -> Database:
     return database
 
 
-def open_database(settings: Settings | None = None) -> Database:
-    """The configured database, migrated and ready."""
-    database = connect(settings)
-    try:
-        migrate.upgrade(database.engine)
-    except OUTAGES as error:
-        raise Unavailable(describe_outage(error)) from None
-    return database
+def open_database(settings: Settings | None = None, *, patience_s: float = 0) -> Database:
+    """The configured database, migrated and ready. One that is away is tried again for `patience_s`."""
+    database, give_up_at = connect(settings), time.monotonic() + patience_s
+    while True:
+        try:
+            migrate.upgrade(database.engine)
+        except OUTAGES as error:
+            if time.monotonic() >= give_up_at:
+                raise Unavailable(describe_outage(error)) from None
+            time.sleep(0.5)
+        else:
+            return database
 
 
 def describe_outage(error: BaseException) -> str:

@@ -29,7 +29,10 @@ class StoredCalibration(Base):
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
     digest: Mapped[str] = mapped_column(unique=True)
     model_digest: Mapped[str] = mapped_column(ForeignKey("models.digest"))
-    model_name: Mapped[str]
+    # "pooled", "earlier" (the basin's record before the model's end), "shipped", "automatic" or "fitted".
+    origin: Mapped[str]
+    # What a status needs of `body`, as JSON text.
+    brief: Mapped[str]
     # The product that it was fitted on; null for a pooled one.
     product: Mapped[str | None]
     body: Mapped[dict[str, Any]]
@@ -54,6 +57,7 @@ class TrackState(Base):
     expected: Mapped[int | None] = mapped_column(SmallInteger)
     # For each slot, when its hazard turns to no_data unless more comes.
     fresh_until: Mapped[list[datetime | None] | None] = mapped_column(ARRAY(DateTime(timezone=True)))
+    warming: Mapped[bool | None]
     # The first step that was run in time. What came before it is history.
     live_from: Mapped[int | None]
     error: Mapped[str | None]

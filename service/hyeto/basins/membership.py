@@ -1,0 +1,185 @@
+"""Keeps each track's members current as stations appear, and passes arrivals on to the tracks that read them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto.basins import geometry, selection
+from hyeto.basins.definition import Definition
+from hyeto.basins.selection import Candidate, Chosen
+from hyeto.db.connection import driver, notify
+
+# As a pending row's `earliest`: compute the track again from its first reading.
+BEGINNING = datetime(1700, 1, 1, tzinfo=UTC)
+
+_CANDIDATES = """
+    SELECT s.pk, s.id, coalesce(s.alias, s.id), s.product, s.lat, s.lon,
+           coalesce(bool_or(r.step = 'hourly' AND r.last_rain_at IS NOT NULL), false),
+           min(r.first_rain_at), max(r.last_rain_at)
+    FROM stations s LEFT JOIN series r ON r.station_pk = s.pk
+    WHERE {} GROUP BY s.pk ORDER BY s.id
+"""
+_PASS_ON = """
+    WITH taken AS (DELETE FROM arrivals RETURNING *)
+    INSERT INTO pending (track_id, earliest, daily)
+    SELECT m.track_id, min(a.earliest), a.step = 'daily'
+    FROM taken a JOIN members m USING (station_pk) GROUP BY m.track_id, a.step
+"""
+
+
+def lock(connection: sa.Connection) -> None:
+    """Members change, and arrivals are passed on, one transaction at a time: none can fall between the two."""
+    connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('hyeto.members'))"))
+
+
+def refresh(connection: sa.Connection) -> None:
+    """Take in new stations, and tell each track of its members' new readings."""
+    raw = driver(connection)
+    waiting = "SELECT EXISTS (SELECT FROM arrivals) OR EXISTS (SELECT FROM stations WHERE NOT linked)"
+    if not connection.scalar(sa.text(waiting)):
+        return
+    lock(connection)
+    stations = raw.execute(
+        """UPDATE stations SET linked = true
+           WHERE pk IN (SELECT pk FROM stations WHERE NOT linked FOR NO KEY UPDATE SKIP LOCKED)
+           RETURNING pk, id, alias, lat, lon"""
+    ).fetchall()
+    if stations:
+        relink(connection, _basins_near(connection, stations))
+    if raw.execute(_PASS_ON).rowcount:
+        notify(connection, "worker")
+
+
+def relink(connection: sa.Connection, basin_ids: Sequence[str]) -> None:
+    """Choose these basins' members afresh. A track whose members change is computed again from where they begin."""
+    lock(connection)
+    for first in range(0, len(basin_ids), 5000):
+        _relink(connection, list(basin_ids[first : first + 5000]))
+
+
+def enqueue(connection: sa.Connection, track_ids: Sequence[int], earliest: datetime | None = BEGINNING) -> None:
+    driver(connection).execute(
+        "INSERT INTO pending (track_id, earliest, daily) SELECT unnest(%s::int[]), %s, false",
+        (list(track_ids), earliest),
+    )
+    notify(connection, "worker")
+
+
+def _relink(connection: sa.Connection, basin_ids: list[str]) -> None:
+    raw = driver(connection)
+    found = raw.execute("SELECT definition FROM basins WHERE id = ANY(%s)", (basin_ids,))
+    definitions = [Definition.model_validate(stored) for (stored,) in found]
+    listed = _listed(connection, definitions)
+    centres = [geometry.centre_of(d.area) or _middle(listed[d.id]) for d in definitions]
+    reaches = [selection.reach_km(d.area, centre) for d, centre in zip(definitions, centres, strict=True)]
+    tracks = {
+        (basin, step): track
+        for track, basin, step in raw.execute(
+            "SELECT id, basin_id, step FROM tracks WHERE basin_id = ANY(%s)", (basin_ids,)
+        )
+    }
+    wanted: dict[int, list[Chosen]] = {}
+    track_rows = []
+    for definition, centre, near in zip(definitions, centres, _near(connection, centres, reaches), strict=True):
+        stations = list({station.pk: station for station in (*listed[definition.id], *near)}.values())
+        for step in definition.tracks:
+            track = tracks[definition.id, step]
+            product, wanted[track] = selection.choose(definition, step, centre, stations)
+            track_rows.append((product, definition.watched(step, product), track))
+    cursor = raw.cursor()
+    cursor.executemany(
+        "UPDATE basins SET lat = %s, lon = %s, reach_km = %s WHERE id = %s",
+        [(*(c or (None, None)), reach, d.id) for d, c, reach in zip(definitions, centres, reaches, strict=True)],
+    )
+    cursor.executemany("UPDATE tracks SET product = %s, hazards = %s WHERE id = %s", track_rows)
+    _replace_members(connection, wanted)
+
+
+def _replace_members(connection: sa.Connection, wanted: dict[int, list[Chosen]]) -> None:
+    raw = driver(connection)
+    raw.execute("CREATE TEMP TABLE wanted (LIKE members)")
+    with raw.cursor().copy("COPY wanted (track_id, station_pk, role, site, east_km, north_km) FROM STDIN") as copy:
+        for track, members in wanted.items():
+            for member in members:
+                copy.write_row((track, *member))
+    raw.execute(
+        """WITH held AS (SELECT * FROM members WHERE track_id = ANY(%(tracks)s)),
+                changed AS ((TABLE held EXCEPT TABLE wanted) UNION ALL (TABLE wanted EXCEPT TABLE held)),
+                gone AS (DELETE FROM members m USING changed c
+                         WHERE (m.track_id, m.station_pk) = (c.track_id, c.station_pk))
+           INSERT INTO pending (track_id, earliest, daily)
+           SELECT c.track_id, min(coalesce(r.first_rain_at - interval '1 day' * (r.step = 'daily')::int, %(beginning)s)),
+                  false
+           FROM changed c LEFT JOIN series r USING (station_pk) GROUP BY c.track_id""",
+        {"tracks": list(wanted), "beginning": BEGINNING},
+    )
+    raw.execute("INSERT INTO members TABLE wanted ON CONFLICT DO NOTHING")
+    raw.execute("DROP TABLE wanted")
+    notify(connection, "worker")
+
+
+def _candidates(connection: sa.Connection, condition: str, values: Sequence[Any]) -> list[Candidate]:
+    return [Candidate(*row) for row in driver(connection).execute(_CANDIDATES.format(condition), values)]
+
+
+def _listed(connection: sa.Connection, definitions: list[Definition]) -> dict[str, list[Candidate]]:
+    names = list({gauge for definition in definitions for gauge in definition.area.gauges})
+    by_name = defaultdict(list)
+    for station in _candidates(connection, "s.id = ANY(%s) OR s.alias = ANY(%s)", (names, names)) if names else ():
+        for name in {station.id, station.site}:
+            by_name[name].append(station)
+    return {d.id: [station for gauge in d.area.gauges for station in by_name[gauge]] for d in definitions}
+
+
+def _middle(stations: Iterable[Candidate]) -> tuple[float, float] | None:
+    places = np.array([(s.lat, s.lon) for s in stations if s.lat is not None and s.lon is not None])
+    if not len(places):
+        return None
+    east = (places[:, 1] - places[0, 1] + 180) % 360 - 180
+    return float(places[:, 0].mean()), float((places[0, 1] + east.mean() + 180) % 360 - 180)
+
+
+def _near(
+    connection: sa.Connection, centres: list[tuple[float, float] | None], reaches_km: list[float]
+) -> list[list[Candidate]]:
+    from scipy.spatial import KDTree
+
+    latitudes = [centre[0] for centre in centres if centre]
+    if not latitudes:
+        return [[] for _ in centres]
+    spare = max(reaches_km) / geometry.KM_PER_DEGREE
+    band = (min(latitudes) - spare, max(latitudes) + spare)
+    stations = _candidates(connection, "s.lat BETWEEN %s AND %s AND s.lon IS NOT NULL", band)
+    tree = KDTree(_points([(station.lat, station.lon) for station in stations]))
+    found = tree.query_ball_point(_points([centre or (0, 0) for centre in centres]), np.array(reaches_km) + 1)
+    return [[stations[i] for i in near] if centre else [] for centre, near in zip(centres, found, strict=True)]
+
+
+def _basins_near(connection: sa.Connection, stations: Sequence[tuple[Any, ...]]) -> list[str]:
+    """The basins that these stations are, or might become, members of."""
+    from scipy.spatial import KDTree
+
+    raw = driver(connection)
+    names = [name for station in stations for name in station[1:3] if name]
+    named = raw.execute(
+        """SELECT b.id FROM basins b, jsonb_array_elements_text(b.definition #> '{area,gauges}') gauge
+           WHERE gauge IN (SELECT unnest(%s::text[]))
+           UNION SELECT t.basin_id FROM members m JOIN tracks t ON t.id = m.track_id WHERE m.station_pk = ANY(%s)""",
+        (names, [station[0] for station in stations]),
+    )
+    ids = {basin for (basin,) in named}
+    places = [station[3:] for station in stations if None not in station[3:]]
+    basins = raw.execute("SELECT id, reach_km, lat, lon FROM basins WHERE lat IS NOT NULL").fetchall()
+    if places and basins:
+        distances_km, _ = KDTree(_points(places)).query(_points([basin[2:] for basin in basins]))
+        ids |= {basin[0] for basin, distance in zip(basins, distances_km, strict=True) if distance <= basin[1] + 1}
+    return sorted(ids)
+
+
+def _points(places: Sequence[tuple[Any, ...]]) -> np.ndarray:
+    lat, lon = np.array(places, dtype=float).reshape(-1, 2).T
+    return geometry.on_sphere_km(lat, lon)

@@ -1,0 +1,196 @@
+"""Adding, finding and removing basins."""
+
+import difflib
+import tomllib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from hyeto.access import audit
+from hyeto.basins import geometry, membership
+from hyeto.basins.definition import Definition, validate
+from hyeto.basins.sources import default_feeds
+from hyeto.db.connection import Database, driver, open_database
+from hyeto.errors import Conflict, InvalidInput, NotFound
+from rmrnn.neighbourhood import CONTEXT, INSIDE, RING
+from rmrnn.steps import StepName
+
+_SHIPPED = Path(__file__).parent / "shipped"
+_ROLES = {INSIDE: "inside", RING: "ring", CONTEXT: "covariates"}
+
+
+@dataclass(frozen=True)
+class MemberStation:
+    id: str
+    name: str | None
+    step: StepName
+    role: str
+    product: str
+    lat: float | None
+    lon: float | None
+
+
+def open_basins() -> Database:
+    """The database, with the shipped basins installed and every basin's members current."""
+    database = open_database()
+    with database.begin() as connection:
+        install_shipped(connection)
+        membership.refresh(connection)
+    return database
+
+
+@cache
+def shipped() -> dict[str, Definition]:
+    paths = sorted(_SHIPPED.glob("*.toml"))
+    return {path.stem: validate(tomllib.loads(path.read_text("utf-8")), path.name) for path in paths}
+
+
+def install_shipped(connection: sa.Connection) -> None:
+    """Add each shipped basin once. One that the user removed, or whose id they took, is left alone."""
+    raw = driver(connection)
+    offer = "INSERT INTO offered_basins SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING RETURNING id"
+    new = [basin for (basin,) in raw.execute(offer, (list(shipped()),))]
+    taken = _existing(connection, new)
+    if free := [shipped()[basin] for basin in new if basin not in taken]:
+        _write(connection, free)
+
+
+def add(connection: sa.Connection, definitions: Sequence[Definition], *, actor: str, replace: bool = False) -> None:
+    """Store basins, all or none. A replaced basin keeps its history and its open alarms."""
+    ids = [definition.id for definition in definitions]
+    if twice := [basin for basin, count in Counter(ids).items() if count > 1]:
+        raise InvalidInput(f"The id {twice[0]} is given to more than one basin.")
+    membership.lock(connection)
+    taken = _existing(connection, ids)
+    if taken and not replace:
+        raise Conflict(f"The basin {min(taken)} exists already: replace it (--replace), or choose another id.")
+    for definition in definitions:
+        _check_shape(definition)
+    _check_one_product(connection, definitions)
+    _write(connection, [_with_feeds(definition) for definition in definitions])
+    if len(definitions) == 1:
+        details = definitions[0].model_dump(mode="json", exclude_defaults=True, exclude={"area": {"outline"}})
+        audit.record(connection, actor, "basin.replaced" if taken else "basin.added", ids[0], details)
+    else:
+        audit.record(connection, actor, "basin.added", f"{len(ids)} basins", {"ids": ids, "replaced": sorted(taken)})
+
+
+def get(connection: sa.Connection, basin_id: str) -> Definition:
+    stored = None
+    if basin_id.isprintable():
+        stored = connection.scalar(sa.text("SELECT definition FROM basins WHERE id = :id"), {"id": basin_id})
+    if stored is None:
+        raise unknown(connection, basin_id)
+    return Definition.model_validate(stored)
+
+
+def unknown(connection: sa.Connection, basin_id: str) -> NotFound:
+    """The error for a basin that does not exist, naming those that were probably meant."""
+    asked = "".join(filter(str.isprintable, basin_id[:64]))
+    # Only the ids that share most letter pairs are compared closely, which keeps this quick among many basins.
+    pairs = [asked.lower()[i : i + 2] for i in range(max(len(asked) - 1, 1))]
+    likely = driver(connection).execute(
+        """SELECT id, lower(name), coalesce(definition ->> 'name_zh', '') FROM basins ORDER BY
+           (SELECT count(*) FROM unnest(%s::text[]) pair WHERE strpos(lower(id || name), pair) > 0) DESC, id LIMIT 200""",
+        (pairs,),
+    )
+    likeness = {
+        basin: max(
+            difflib.SequenceMatcher(None, asked.lower(), basin.lower()).ratio(),
+            0.7 * (len(asked) > 1 and any(asked.lower() in text for text in (basin.lower(), name, name_zh))),
+        )
+        for basin, name, name_zh in likely
+    }
+    near = [basin for basin in sorted(likeness, key=lambda basin: -likeness[basin])[:3] if likeness[basin] >= 0.6]
+    return NotFound(f"There is no basin {asked!r}" + (f"; did you mean {' or '.join(near)}?" if near else "."))
+
+
+def definitions(connection: sa.Connection) -> list[Definition]:
+    stored = connection.scalars(sa.text("SELECT definition FROM basins ORDER BY id"))
+    return [Definition.model_validate(definition) for definition in stored]
+
+
+def members(connection: sa.Connection, basin_id: str) -> list[MemberStation]:
+    rows = driver(connection).execute(
+        """SELECT s.id, s.name, t.step, m.role, s.product, s.lat, s.lon
+           FROM tracks t JOIN members m ON m.track_id = t.id JOIN stations s ON s.pk = m.station_pk
+           WHERE t.basin_id = %s ORDER BY t.step DESC, m.role, s.id""",
+        (basin_id,),
+    )
+    return [MemberStation(row[0], row[1], row[2], _ROLES[row[3]], row[4], row[5], row[6]) for row in rows]
+
+
+def remove(connection: sa.Connection, basin_id: str, *, actor: str) -> None:
+    """Remove a basin with its forecasts and episodes. Its gauges' readings stay."""
+    membership.lock(connection)
+    get(connection, basin_id)
+    # In the worker's order of locks, so that the two cannot deadlock.
+    driver(connection).execute(
+        "SELECT FROM track_states WHERE track_id IN (SELECT id FROM tracks WHERE basin_id = %s) FOR UPDATE", (basin_id,)
+    )
+    connection.execute(sa.text("DELETE FROM basins WHERE id = :id"), {"id": basin_id})
+    audit.record(connection, actor, "basin.removed", basin_id, {})
+
+
+def _existing(connection: sa.Connection, ids: list[str]) -> set[str]:
+    return {basin for (basin,) in driver(connection).execute("SELECT id FROM basins WHERE id = ANY(%s)", (ids,))}
+
+
+def _check_shape(definition: Definition) -> None:
+    for polygon in definition.area.outline or ():
+        if any(len(set(ring)) < 3 for ring in polygon):
+            raise InvalidInput(f"The outline of {definition.id} has a ring of fewer than three different points.")
+
+
+def _check_one_product(connection: sa.Connection, definitions: Sequence[Definition]) -> None:
+    listed = list({gauge for definition in definitions for gauge in definition.area.gauges})
+    products = dict(driver(connection).execute("SELECT id, product FROM stations WHERE id = ANY(%s)", (listed,)))
+    for definition in definitions:
+        kinds = {products[gauge]: gauge for gauge in definition.area.gauges if gauge in products}
+        if len(kinds) > 1 and definition.product is None:
+            mixed = " and ".join(f"{gauge} ({product})" for product, gauge in kinds.items())
+            raise InvalidInput(f"The basin {definition.id} cannot average {mixed}: list stations of one kind.")
+
+
+def _with_feeds(definition: Definition) -> Definition:
+    if definition.feeds is not None:
+        return definition
+    lat, lon = geometry.centre_of(definition.area) or (None, None)
+    feeds = [feed for step in definition.tracks for feed in default_feeds(step, lat, lon, definition.area.gauges)]
+    return definition.model_copy(update={"feeds": tuple(dict.fromkeys(feeds))})
+
+
+def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None:
+    membership.lock(connection)
+    raw = driver(connection)
+    ids = [definition.id for definition in definitions]
+    raw.cursor().executemany(
+        """INSERT INTO basins (id, name, timezone, simulated, reach_km, definition) VALUES (%s, %s, %s, %s, 0, %s)
+           ON CONFLICT (id) DO UPDATE SET name = excluded.name, timezone = excluded.timezone,
+               simulated = excluded.simulated, definition = excluded.definition""",
+        [(d.id, d.name or d.id, d.timezone, d.simulated, d.model_dump_json(exclude_none=True)) for d in definitions],
+    )
+    raw.cursor().executemany(
+        """INSERT INTO tracks (basin_id, step, hazards, deadline_s) VALUES (%s, %s, '{}', %s)
+           ON CONFLICT (basin_id, step) DO UPDATE SET deadline_s = excluded.deadline_s""",
+        [(d.id, step, d.deadline_s(step)) for d in definitions for step in d.tracks],
+    )
+    raw.execute(
+        """DELETE FROM tracks t USING basins b
+           WHERE b.id = t.basin_id AND b.id = ANY(%s) AND NOT b.definition -> 'tracks' ? t.step""",
+        (ids,),
+    )
+    membership.relink(connection, ids)
+    unwatched = raw.execute(
+        """SELECT e.basin_id, e.hazard FROM episodes e WHERE e.basin_id = ANY(%s) AND e.cleared_at IS NULL AND e.announced
+           AND NOT EXISTS (SELECT FROM tracks t WHERE t.basin_id = e.basin_id AND e.hazard = ANY(t.hazards))""",
+        (ids,),
+    ).fetchone()
+    if unwatched:
+        raise Conflict(f"The basin {unwatched[0]} cannot stop watching for {unwatched[1]} while that alarm stands.")
+    tracks = raw.execute("SELECT id FROM tracks WHERE basin_id = ANY(%s)", (ids,))
+    membership.enqueue(connection, [track for (track,) in tracks])

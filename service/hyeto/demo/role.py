@@ -1,0 +1,98 @@
+"""Feeds the basin `demo` through the same door as any gauge."""
+
+import logging
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.basins import registry
+from hyeto.basins.definition import validate
+from hyeto.db.connection import Database
+from hyeto.db.loop import run_until_stopped
+from hyeto.demo import weather
+from hyeto.errors import NotFound
+from hyeto.observations.readings import Readings, Station
+from hyeto.observations.store import store
+
+log = logging.getLogger(__name__)
+
+_HISTORY_HOURS = 14 * 24
+_HELD_BACK_HOURS = 3  # the storm's first hours, which are let in one at a time for people to watch
+_SECONDS_AN_HOUR = 7
+
+# In the open Pacific, so that no real basin takes in these gauges.
+_PLACES = {"N": (22.05, 126.0), "E": (22.0, 126.06), "S": (21.95, 126.01), "W": (22.01, 125.94), "C": (22.0, 126.0)}
+STATIONS = [Station(f"DEMO_{key}", f"Simulated gauge {key}", *place) for key, place in _PLACES.items()]
+DEFINITION = {
+    "id": "demo",
+    "name": "Demo Creek (simulated)",
+    "name_zh": "示範溪（模擬）",
+    "timezone": "Asia/Taipei",
+    "simulated": True,
+    "feeds": [],
+    "area": {"lat": 22.0, "lon": 126.0, "radius_km": 9},
+    # Long enough for the basin to stay fresh while hours are held back.
+    "tracks": {"hourly": {"deadline_minutes": 60 * _HELD_BACK_HOURS + 30}},
+}
+# The hour of the first storm, the newest hour stored, and the newest that the worker has stepped.
+_PROGRESS = """
+    SELECT b.created_at, (SELECT max(last_rain_at) FROM series JOIN stations ON pk = station_pk WHERE id = :gauge),
+           (SELECT valid_time FROM track_states JOIN tracks ON id = track_id WHERE basin_id = b.id AND step = 'hourly')
+    FROM basins b WHERE b.id = 'demo' AND b.simulated
+"""
+
+
+class Simulator:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._next_at: float | None = None
+
+    def work(self) -> bool:
+        with self._database.begin() as connection:
+            progress = connection.execute(sa.text(_PROGRESS), {"gauge": STATIONS[0].id}).one_or_none()
+            if progress is not None:
+                storm, stored, stepped = (when and clock.index_of("hourly", when) for when in progress)
+                if hours := self._due(storm, stored, stepped):
+                    store(connection, _readings(hours, storm))
+        return False
+
+    def _due(self, storm: int, stored: int | None, stepped: int | None) -> range:
+        calm_until = storm - _HELD_BACK_HOURS
+        if stored is None or stored < calm_until:
+            return range(calm_until - _HISTORY_HOURS, calm_until + 1)
+        if stored >= storm:
+            return range(stored + 1, clock.index_of("hourly", clock.now()) + 1)
+        # The pause starts only once the last hour shows, however slow the machine is.
+        if stepped == stored and self._next_at is None:
+            self._next_at = time.monotonic() + _SECONDS_AN_HOUR
+        if self._next_at is None or time.monotonic() < self._next_at:
+            return range(0)
+        self._next_at = None
+        return range(stored + 1, stored + 2)
+
+
+def install(connection: sa.Connection) -> None:
+    try:
+        if not registry.get(connection, "demo").simulated:
+            log.warning("There is a real basin named demo, so no weather is simulated.")
+    except NotFound:
+        registry.add(connection, [validate(DEFINITION, "demo")], actor="demo")
+
+
+def run(database: Database, stop: threading.Event) -> None:
+    with database.begin() as connection:
+        install(connection)
+    run_until_stopped(database, "simulator", Simulator(database).work, stop)
+
+
+def _readings(hours: range, storm: int) -> Readings:
+    rain_mm = weather.rain_mm(range(hours.start - storm, hours.stop - storm), len(STATIONS))
+    times = pd.to_datetime(np.repeat(hours, len(STATIONS)), unit="h", utc=True)
+    frame = pd.DataFrame(
+        {"station": [s.id for s in STATIONS] * len(hours), "time": times, "precip_mm": rain_mm.ravel()}
+    )
+    return Readings("hourly", frame, STATIONS, "simulator")

@@ -1,0 +1,31 @@
+"""Made-up weather: showers, with a great storm every few days. Each hour depends only on the seed and the hour."""
+
+import numpy as np
+
+SEED = 2026
+STORM_EVERY_HOURS = 5 * 24
+# The basin's rain through a storm, by hours from the one at which the demo is timed to arrive.
+_STORM_MM = {-5: 0.4, -4: 0.8, -3: 1.5, -2: 11.0, -1: 24.0, 0: 43.0, 1: 31.0, 2: 17.0, 3: 9.0, 4: 4.0, 5: 1.5}
+_SPELL_HOURS = 12
+
+
+def rain_mm(hours_from_storm: range, gauges: int, seed: int = SEED) -> np.ndarray:
+    """[hour, gauge], in the half millimetres that a tipping bucket counts."""
+    rows = []
+    for hour in hours_from_storm:
+        half = STORM_EVERY_HOURS // 2
+        from_nearest = (hour + half) % STORM_EVERY_HOURS - half if hour > -half else hour
+        basin_mm = _STORM_MM.get(from_nearest, 0 if abs(from_nearest) < 18 else _shower_mm(hour, seed))
+        rows.append(basin_mm * _generator(seed, 0, hour).lognormal(0, 0.15, gauges))
+    return np.round(np.reshape(rows, (-1, gauges)) * 2) / 2
+
+
+def _shower_mm(hour: int, seed: int) -> float:
+    spell, within = divmod(hour, _SPELL_HOURS)
+    generator = _generator(seed, 1, spell)
+    wet, peak_mm, middle = generator.random() < 0.35, generator.gamma(2, 1.2), generator.uniform(3, 9)
+    return float(wet * peak_mm * np.exp(-(((within - middle) / 2) ** 2)))
+
+
+def _generator(seed: int, stream: int, number: int) -> np.random.Generator:
+    return np.random.default_rng([seed, stream, number % 2**32])

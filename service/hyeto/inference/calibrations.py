@@ -1,0 +1,107 @@
+"""Calibrations in the database. Reading them needs no torch."""
+
+import hashlib
+import json
+from collections.abc import Collection
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import Literal
+
+import sqlalchemy as sa
+
+from hyeto.db.connection import driver
+from rmrnn.calibrated import Calibration
+
+Origin = Literal["pooled", "earlier", "shipped", "automatic", "fitted"]
+
+
+@dataclass(frozen=True)
+class InUse:
+    """A calibration, with the model and the product that it belongs to."""
+
+    id: int
+    calibration: Calibration
+    model_digest: str
+    model_name: str
+    product: str | None
+    origin: Origin
+
+
+@dataclass(frozen=True)
+class SlotBrief:
+    threshold: float
+    window: int
+    horizon: int
+    evidence: str
+    thresholds: list[float]
+    defect_threshold: float
+
+
+@dataclass(frozen=True)
+class Brief:
+    """The little of a calibration that a status shows."""
+
+    model: str
+    product: str | None
+    provisional: bool
+    notes: tuple[str, ...]
+    slots: tuple[SlotBrief, ...]
+
+
+@lru_cache(maxsize=4096)
+def parse_brief(text: str) -> Brief:
+    brief = json.loads(text)
+    slots = tuple(SlotBrief(**slot) for slot in brief["slots"])
+    return Brief(brief["model"], brief["product"], brief["provisional"], tuple(brief["notes"]), slots)
+
+
+def brief_of(calibration: Calibration, model_name: str, product: str | None) -> Brief:
+    slots = tuple(
+        SlotBrief(
+            h.hazard.threshold, h.hazard.window, h.hazard.horizon, h.evidence, list(h.thresholds), h.defect_threshold
+        )
+        for h in calibration.hazards
+    )
+    return Brief(model_name, product, calibration.provisional, calibration.notes, slots)
+
+
+def save(
+    connection: sa.Connection, calibration: Calibration, model_digest: str, product: str | None, origin: Origin
+) -> int:
+    """Store a calibration unless its like is there, and give its id."""
+    raw = driver(connection)
+    [(model_name,)] = raw.execute("SELECT name FROM models WHERE digest = %s", (model_digest,)).fetchall()
+    body = json.dumps(calibration.to_dict(), sort_keys=True, allow_nan=False)
+    digest = hashlib.sha256(f"{model_digest} {product} {origin} {body}".encode()).hexdigest()
+    brief = json.dumps(asdict(brief_of(calibration, model_name, product)), separators=(",", ":"))
+    raw.execute(
+        """INSERT INTO calibrations (digest, model_digest, origin, brief, product, body) VALUES (%s, %s, %s, %s, %s, %s)
+           ON CONFLICT (digest) DO NOTHING""",
+        (digest, model_digest, origin, brief, product, body),
+    )
+    [(stored,)] = raw.execute("SELECT id FROM calibrations WHERE digest = %s", (digest,)).fetchall()
+    return int(stored)
+
+
+def load(connection: sa.Connection, ids: Collection[int]) -> dict[int, InUse]:
+    rows = driver(connection).execute(
+        """SELECT c.id, c.body, c.model_digest, m.name, c.product, c.origin
+           FROM calibrations c JOIN models m ON m.digest = c.model_digest WHERE c.id = ANY(%s)""",
+        (list(ids),),
+    )
+    return {row[0]: InUse(row[0], Calibration.from_dict(row[1]), row[2], row[3], row[4], row[5]) for row in rows}
+
+
+def of_track(connection: sa.Connection, track_id: int) -> InUse | None:
+    """The calibration that a track runs on; None until it has been given one."""
+    query = sa.text("SELECT calibration_id FROM track_states WHERE track_id = :track")
+    found = connection.scalar(query, {"track": track_id})
+    return None if found is None else load(connection, [found])[found]
+
+
+def use(connection: sa.Connection, track_id: int, calibration_id: int) -> None:
+    driver(connection).execute(
+        """INSERT INTO track_states (track_id, calibration_id) VALUES (%s, %s)
+           ON CONFLICT (track_id) DO UPDATE SET calibration_id = excluded.calibration_id""",
+        (track_id, calibration_id),
+    )

@@ -1,0 +1,79 @@
+"""Training and calibrating basins on their stored records, and putting the result to use."""
+
+from collections.abc import Callable, Sequence
+
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.access import audit
+from hyeto.basins import membership, registry
+from hyeto.db.connection import Database, driver
+from hyeto.errors import InvalidInput
+from hyeto.inference import calibrations, folders, inputs, models, tracks
+from hyeto.inference.tracks import Track
+from rmrnn import calibration, training
+from rmrnn.calibrated import Calibration
+from rmrnn.steps import StepName
+
+
+def train(
+    database: Database,
+    basin_ids: Sequence[str],
+    step: StepName,
+    until: int,
+    *,
+    name: str,
+    options: training.TrainingOptions,
+    progress: Callable[[int, int, float], None] | None = None,
+) -> dict[str, Calibration]:
+    """One model on all these basins' records before the step `until`, calibrated and put to use in each."""
+    folders.home_folder(name)
+    with database.begin() as connection:
+        chosen = [tracks.find(connection, basin_id, step) for basin_id in dict.fromkeys(basin_ids)]
+        hazards = [registry.get(connection, track.basin_id).hazards(step) for track in chosen]
+        records = [inputs.record(connection, track, until=until) for track in chosen]
+    try:
+        model = training.train(records, step, options=options, hazards=hazards[0], progress=progress)
+    except ValueError as error:
+        raise InvalidInput(str(error)) from error
+    fitted = calibration.calibrate_pool(model, records, hazards, seed=options.seed)
+    folder = models.save(model, name)
+    with database.begin() as connection:
+        digest = models.register(connection, folder)
+        for track, result in zip(chosen, fitted, strict=True):
+            _put_to_use(connection, track, result, digest)
+    return {track.basin_id: result for track, result in zip(chosen, fitted, strict=True)}
+
+
+def calibrate(
+    database: Database, basin_id: str, step: StepName, until: int, *, model: str | None = None
+) -> Calibration:
+    """Calibrate a basin's present model, or the one named, on its record before the step `until`."""
+    with database.begin() as connection:
+        track, definition = tracks.find(connection, basin_id, step), registry.get(connection, basin_id)
+        held, named = calibrations.of_track(connection, track.id), model or definition.tracks[step].model
+        keep = held is not None and model is None and named in (None, held.model_name)
+        digest = held.model_digest if held and keep else models.resolve(connection, named, step)
+        loaded, record = models.load(connection, digest), inputs.record(connection, track, until=until)
+    fitted = calibration.calibrate(loaded, record, definition.hazards(step))
+    with database.begin() as connection:
+        _put_to_use(connection, track, fitted, digest)
+    return fitted
+
+
+def _put_to_use(connection: sa.Connection, track: Track, fitted: Calibration, digest: str) -> None:
+    stored = calibrations.save(connection, fitted, digest, track.product, "fitted")
+    calibrations.use(connection, track.id, stored)
+    # The definition names the model, so that it stays true and can be carried to another install.
+    driver(connection).execute(
+        """UPDATE basins SET definition = jsonb_set(definition, ARRAY['tracks', %s, 'model'], to_jsonb(m.name))
+           FROM models m WHERE m.digest = %s AND basins.id = %s""",
+        (track.step, digest, track.basin_id),
+    )
+    membership.enqueue(connection, [track.id], None)
+    details = {
+        "step": track.step,
+        "until": clock.stamp(track.step, fitted.until).isoformat(),
+        "thresholds": {h.hazard.name: list(h.thresholds) for h in fitted.hazards},
+    }
+    audit.record(connection, "cli", "basin.calibrated", track.basin_id, details)

@@ -1,0 +1,183 @@
+"""Stored readings as the arrays that the model takes: the one path for training, backtests and the worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.db.connection import driver
+from hyeto.errors import InvalidInput
+from hyeto.inference import layout as layouts
+from hyeto.inference.layout import Layout
+from hyeto.inference.tracks import Track
+from rmrnn.neighbourhood import COVARIATES, Gauges
+from rmrnn.steps import StepName
+
+_POSTGRES_EPOCH_S = 946_684_800
+_ROWS_PER_QUERY = 4_000_000
+_KEY = "int4send(station_pk) || timestamptz_send(time)"
+# Packed by the server into two strings of fixed-width rows, which numpy reads with no object for each value.
+_READ = f"""
+    SELECT string_agg({_KEY} || float8send(precip_mm) || boolsend(quality = 1), '')
+               FILTER (WHERE precip_mm IS NOT NULL AND quality < 2),
+           string_agg({_KEY} || {" || ".join(f"float4send(coalesce({name}, 'NaN'))" for name in COVARIATES)}, '')
+               FILTER (WHERE coalesce({", ".join(COVARIATES)}) IS NOT NULL)
+    FROM unnest(%s::int[]) w(pk), LATERAL (
+        SELECT * FROM readings WHERE station_pk = w.pk AND daily = %s AND time >= %s AND time < %s OFFSET 0) r
+"""
+_RAIN_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("doubtful", "?")])
+_COVARIATE_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), *((name, ">f4") for name in COVARIATES)])
+
+
+@dataclass
+class _Table:
+    """Steps by columns."""
+
+    rain_mm: np.ndarray
+    doubtful: np.ndarray
+    covariates: dict[str, np.ndarray]
+
+    @classmethod
+    def missing(cls, steps: int, columns: int) -> "_Table":
+        return cls(np.full((steps, columns), np.nan), np.zeros((steps, columns), dtype=bool), {})
+
+    def covariate(self, name: str) -> np.ndarray:
+        if name not in self.covariates:
+            self.covariates[name] = np.full(self.rain_mm.shape, np.nan, dtype=np.float32)
+        return self.covariates[name]
+
+    def fill(self, columns: np.ndarray, source: "_Table", taken: np.ndarray) -> None:
+        """Where `columns` are still missing, copy from the columns `taken` of `source`."""
+        empty = np.isnan(self.rain_mm[:, columns])
+        self.rain_mm[:, columns] = np.where(empty, source.rain_mm[:, taken], self.rain_mm[:, columns])
+        self.doubtful[:, columns] = np.where(empty, source.doubtful[:, taken], self.doubtful[:, columns])
+        for name, values in source.covariates.items():
+            held = self.covariate(name)[:, columns]
+            self.covariate(name)[:, columns] = np.where(np.isnan(held), values[:, taken], held)
+
+
+def read(connection: sa.Connection, layout: Layout, steps: range) -> Gauges:
+    """The layout's gauges over `steps`. Daily tracks that are read together must share a time zone."""
+    track, leaders = layout.tracks[0], layout.leaders
+    column = np.searchsorted(leaders, np.arange(len(layout.basin)), side="right") - 1
+    rank = np.arange(len(column)) - leaders[column]
+    table = _Table.missing(len(steps), len(leaders))
+    for daily in (True, False):
+        series = np.flatnonzero(layout.daily == daily)
+        if not len(series):
+            continue
+        stations, taken = np.unique(layout.station_pk[series], return_inverse=True)
+        if track.step == "daily" and not daily:
+            source = _days_from_hours(connection, stations, steps, track.timezone)
+        else:
+            source = _fetch(connection, stations, track.step, steps)
+        for turn in np.unique(rank[series]):
+            now = rank[series] == turn
+            table.fill(column[series[now]], source, taken[now])
+    return Gauges(
+        start=np.full(len(layout.tracks), steps.start, dtype=np.int64),
+        rain_mm=table.rain_mm,
+        doubtful=table.doubtful,
+        covariates=table.covariates,
+        basin=layout.basin[leaders],
+        role=layout.role[leaders],
+        east_km=layout.east_km[leaders],
+        north_km=layout.north_km[leaders],
+        site=layout.site[leaders].tolist(),
+        longitude=np.array([track.lon for track in layout.tracks], dtype=float),
+        latitude=np.array([track.lat for track in layout.tracks], dtype=float),
+    )
+
+
+def record(connection: sa.Connection, track: Track, *, until: int | None = None) -> Gauges:
+    """One track's whole record, or the part before the step `until`."""
+    layout = layouts.load(connection, [track])
+    span = layout.span()
+    if not span:
+        raise InvalidInput(f"The basin {track.basin_id} has no {track.step} rain yet: import or backfill some first.")
+    if until is not None and until <= span.start:
+        first, asked = (clock.stamp(track.step, index).date() for index in (span.start, until))
+        raise InvalidInput(
+            f"The {track.step} record of {track.basin_id} starts on {first}, so none lies before {asked}."
+        )
+    if until is not None:
+        # A gauge that starts later must not be seen even as an empty column.
+        layout, span = layout.before(until), range(span.start, min(span.stop, until))
+    return read(connection, layout, span)
+
+
+def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
+    """One batch from single basins of other batches, each given with its position there. All have the same length."""
+    taken = [slice(*np.searchsorted(gauges.basin, [basin, basin + 1])) for gauges, basin in parts]
+
+    def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate([array[..., columns] for array, columns in zip(arrays, taken, strict=True)], axis=-1)
+
+    sources = [gauges for gauges, _ in parts]
+    names = {name for gauges in sources for name in gauges.covariates}
+    return Gauges(
+        start=np.array([gauges.start[basin] for gauges, basin in parts]),
+        rain_mm=joined([gauges.rain_mm for gauges in sources]),
+        doubtful=joined([gauges.doubtful for gauges in sources]),
+        covariates={
+            name: joined([g.covariates.get(name, np.broadcast_to(np.nan, g.rain_mm.shape)) for g in sources])
+            for name in names
+        },
+        basin=np.repeat(np.arange(len(parts)), [columns.stop - columns.start for columns in taken]),
+        role=joined([gauges.role for gauges in sources]),
+        east_km=joined([gauges.east_km for gauges in sources]),
+        north_km=joined([gauges.north_km for gauges in sources]),
+        site=[site for gauges, columns in zip(sources, taken, strict=True) for site in gauges.site[columns]],
+        longitude=np.array([gauges.longitude[basin] for gauges, basin in parts]),
+        latitude=np.array([gauges.latitude[basin] for gauges, basin in parts]),
+    )
+
+
+def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, steps: range) -> _Table:
+    table = _Table.missing(len(steps), len(stations))
+    bounds = (step == "daily", clock.stamp(step, steps.start), clock.stamp(step, steps.stop))
+    step_s = int(clock.LENGTH[step].total_seconds())
+
+    def cells(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (rows["time"] // 10**6 + _POSTGRES_EPOCH_S) // step_s - steps.start, np.searchsorted(
+            stations, rows["pk"]
+        )
+
+    cursor = driver(connection).cursor(binary=True)
+    at_once = max(1, _ROWS_PER_QUERY // max(len(steps), 1))
+    for first in range(0, len(stations), at_once):
+        [(rain, covariates)] = cursor.execute(_READ, (stations[first : first + at_once].tolist(), *bounds)).fetchall()
+        rows = np.frombuffer(rain or b"", _RAIN_ROW)
+        at = cells(rows)
+        table.rain_mm[at], table.doubtful[at] = rows["mm"], rows["doubtful"]
+        rows = np.frombuffer(covariates or b"", _COVARIATE_ROW)
+        at = cells(rows)
+        for name in COVARIATES:
+            if not np.isnan(rows[name]).all():
+                table.covariate(name)[at] = rows[name]
+    return table
+
+
+def _days_from_hours(connection: sa.Connection, stations: np.ndarray, days: range, zone: str) -> _Table:
+    """Local days. One missing hour makes the day's rain missing, since it may have been the wet one."""
+    midnights = (clock.valid_time("daily", day, zone) for day in range(days.start - 1, days.stop))
+    edges = np.array([clock.index_of("hourly", midnight) + 1 for midnight in midnights])
+    hours = _fetch(connection, stations, "hourly", range(edges[0], edges[-1]))
+    starts = edges[:-1] - edges[0]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        known = np.add.reduceat(np.isfinite(values), starts, dtype=np.int64)
+        return np.add.reduceat(np.nan_to_num(values), starts) / np.where(known >= 18, known, np.nan)
+
+    covariates = {name: mean(values) for name, values in hours.covariates.items()}
+    if (direction := hours.covariates.get("wind_dir_deg")) is not None:
+        radians = np.radians(direction)
+        covariates["wind_dir_deg"] = np.degrees(np.arctan2(mean(np.sin(radians)), mean(np.cos(radians)))) % 360
+    if (temperature := hours.covariates.get("temp_c")) is not None:
+        whole_day = np.where(np.isnan(covariates["temp_c"]), np.nan, 1)
+        covariates["tmax_c"] = np.fmax.reduceat(temperature, starts) * whole_day
+        covariates["tmin_c"] = np.fmin.reduceat(temperature, starts) * whole_day
+    rain_mm = np.add.reduceat(hours.rain_mm, starts).round(6)
+    return _Table(rain_mm, np.logical_or.reduceat(hours.doubtful, starts), covariates)

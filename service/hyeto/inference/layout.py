@@ -1,0 +1,126 @@
+"""The gauge columns of a batch of tracks, and the span of each one's readings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.db.connection import driver
+from hyeto.inference.tracks import Track
+from rmrnn.neighbourhood import INSIDE
+from rmrnn.steps import PER_DAY
+
+_IN_SERVICE_DAYS = 30  # a gauge silent for longer is no longer expected
+
+_MEMBERS = """
+    SELECT array_agg(w.position::int - 1), array_agg(m.station_pk), array_agg(m.role), array_agg(m.site),
+           array_agg(m.east_km), array_agg(m.north_km), array_agg(r.step = 'daily'),
+           array_agg(date_part('epoch', r.first_rain_at) / 3600), array_agg(date_part('epoch', r.last_rain_at) / 3600)
+    FROM unnest(%s::int[]) WITH ORDINALITY w(id, position)
+    JOIN members m ON m.track_id = w.id
+    JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %s)
+"""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Tracks of one step and their series, sorted by track and site. Series of one site make one column."""
+
+    tracks: Sequence[Track]
+    basin: np.ndarray  # the position in `tracks`
+    station_pk: np.ndarray
+    role: np.ndarray
+    site: np.ndarray
+    east_km: np.ndarray
+    north_km: np.ndarray
+    daily: np.ndarray  # the series is a daily one
+    first: np.ndarray  # the track's step indexes that it has rain for; NaN if none
+    last: np.ndarray
+
+    @cached_property
+    def leaders(self) -> np.ndarray:
+        """The first series of each column."""
+        new = np.ones(len(self.basin), dtype=bool)
+        new[1:] = (self.basin[1:] != self.basin[:-1]) | (self.site[1:] != self.site[:-1])
+        return np.flatnonzero(new)
+
+    @cached_property
+    def inside(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each column inside a basin: the basin, and its first and last step."""
+        if not len(self.leaders):
+            return self.basin, self.first, self.last
+        keep = self.role[self.leaders] == INSIDE
+        first, last = np.fmin.reduceat(self.first, self.leaders), np.fmax.reduceat(self.last, self.leaders)
+        return self.basin[self.leaders][keep], first[keep], last[keep]
+
+    @cached_property
+    def spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each track's first and last step with rain; NaN where it has none."""
+        basin, first, last = self.inside
+        earliest, newest = np.full((2, len(self.tracks)), np.nan)
+        np.fmin.at(earliest, basin, first)
+        np.fmax.at(newest, basin, last)
+        return earliest, newest
+
+    def span(self, position: int = 0) -> range:
+        """The steps of a track's whole record."""
+        first, last = (side[position] for side in self.spans)
+        return range(0) if np.isnan(first) else range(int(first), int(last) + 1)
+
+    def expected(self, steps: range) -> np.ndarray:
+        """[B, T] how many gauges were in service."""
+        basin, first, last = self.inside
+        silence = _IN_SERVICE_DAYS * PER_DAY[self.tracks[0].step]
+        changes = np.zeros((len(self.tracks), len(steps) + 1), dtype=np.int32)
+        for edge, change in ((first, 1), (last + silence + 1, -1)):
+            np.add.at(changes, (basin, np.clip(np.nan_to_num(edge) - steps.start, 0, len(steps)).astype(int)), change)
+        return changes.cumsum(axis=1)[:, :-1]
+
+    def only(self, positions: Sequence[int]) -> "Layout":
+        """The tracks at these positions, which must ascend."""
+        if len(positions) == len(self.tracks):
+            return self
+        keep = np.isin(self.basin, positions)
+        return self._with([self.tracks[i] for i in positions], np.searchsorted(positions, self.basin[keep]), keep)
+
+    def before(self, until: int) -> "Layout":
+        """Without the series whose rain starts at or after the step `until`."""
+        keep = ~(self.first >= until)
+        return self._with(self.tracks, self.basin[keep], keep)
+
+    def _with(self, tracks: Sequence[Track], basin: np.ndarray, keep: np.ndarray) -> "Layout":
+        rest = (self.station_pk, self.role, self.site, self.east_km, self.north_km, self.daily, self.first, self.last)
+        return Layout(tracks, basin, *(column[keep] for column in rest))
+
+
+def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
+    step = tracks[0].step
+    cursor = driver(connection).cursor(binary=True)
+    [found] = cursor.execute(_MEMBERS, ([track.id for track in tracks], step == "daily"), prepare=False).fetchall()
+    kinds = (np.int64, np.int64, np.int8, str, float, float, bool, float, float)
+    columns = [np.array(values or [], dtype=kind) for values, kind in zip(found, kinds, strict=True)]
+    # Within a site, a daily reading comes before a sum of hours, and then the older station.
+    order = np.lexsort((columns[1], ~columns[6], columns[3], columns[0]))
+    layout = Layout(tracks, *(column[order] for column in columns))
+    if step == "daily":
+        _hours_to_days(layout)
+    return layout
+
+
+def _hours_to_days(layout: Layout) -> None:
+    layout.first[layout.daily] /= 24
+    layout.last[layout.daily] /= 24
+    for series in np.flatnonzero(~layout.daily & ~np.isnan(layout.last)):
+        zone = layout.tracks[layout.basin[series]].timezone
+        layout.first[series] = day_of_hour(int(layout.first[series]), zone)
+        layout.last[series] = day_of_hour(int(layout.last[series]) + 1, zone) - 1
+        if layout.last[series] < layout.first[series]:
+            layout.first[series] = layout.last[series] = np.nan
+
+
+def day_of_hour(hour: int, zone: str) -> int:
+    """The local day that the hour ending at index `hour` belongs to."""
+    return clock.last_ended("daily", clock.stamp("hourly", hour) - clock.LENGTH["hourly"] / 3600, zone) + 1

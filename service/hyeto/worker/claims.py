@@ -1,0 +1,98 @@
+"""Takes due tracks for one transaction. Row locks share them among workers, so none is stepped twice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.db.connection import driver
+from hyeto.inference import tracks
+from hyeto.inference.layout import day_of_hour
+from hyeto.inference.tracks import Track
+
+_ENROL = """
+    INSERT INTO track_states (track_id)
+    SELECT t.id FROM tracks t WHERE t.id IN (
+        SELECT track_id FROM pending p WHERE NOT EXISTS (SELECT FROM track_states s WHERE s.track_id = p.track_id))
+    ORDER BY t.id FOR KEY SHARE SKIP LOCKED ON CONFLICT DO NOTHING
+"""
+_LOCK = """
+    SELECT s.track_id FROM track_states s
+    JOIN (SELECT track_id, min(due_at) AS due_at FROM pending WHERE due_at <= now() GROUP BY track_id) p USING (track_id)
+    ORDER BY p.due_at, s.track_id LIMIT %s FOR NO KEY UPDATE OF s SKIP LOCKED
+"""
+# A statement of its own, after the lock: it must see what the track's last worker committed.
+_TAKE = f"""
+    WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%s) RETURNING *)
+    SELECT {tracks.COLUMNS}, s.calibration_id, s.stepped_with, s.head, s.state, s.record, s.fresh_until, s.live_from,
+           p.hourly, p.daily
+    FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS hourly, min(earliest) FILTER (WHERE daily) AS daily
+          FROM taken GROUP BY track_id) p
+    JOIN tracks t ON t.id = p.track_id JOIN basins b ON b.id = t.basin_id JOIN track_states s ON s.track_id = t.id
+    ORDER BY t.id
+"""
+
+
+@dataclass(slots=True)
+class Claim:
+    """A locked track, with its state and why it is due."""
+
+    track: Track
+    calibration_id: int | None
+    stepped_with: int | None
+    head: int | None
+    state: bytes | None
+    record: bytes | None
+    fresh_until: list[datetime | None] | None
+    live_from: int | None
+    changed_hourly: datetime | None
+    changed_daily: datetime | None
+
+    @property
+    def changed_from(self) -> int | None:
+        """The first step whose readings have changed."""
+        hour = self.changed_hourly and clock.index_of("hourly", self.changed_hourly)
+        if self.track.step == "hourly":
+            return hour
+        days = [] if hour is None else [day_of_hour(hour, self.track.timezone)]
+        if self.changed_daily:
+            days.append(clock.index_of("daily", self.changed_daily))
+        return min(days, default=None)
+
+
+def enrol(connection: sa.Connection) -> None:
+    """Give new tracks the row that workers lock."""
+    driver(connection).execute(_ENROL, prepare=False)
+
+
+def take(connection: sa.Connection, limit: int) -> list[Claim]:
+    cursor = driver(connection).cursor(binary=True)
+    locked = [track for (track,) in cursor.execute(_LOCK, (limit,), prepare=False).fetchall()]
+    if not locked:
+        return []
+    return [Claim(Track(*row[:9]), *row[9:]) for row in cursor.execute(_TAKE, (locked,), prepare=False).fetchall()]
+
+
+def put_back(connection: sa.Connection, claims: Sequence[Claim], due_at: datetime) -> None:
+    """Leave these tracks for a later round, with their reasons."""
+    rows = [
+        (claim.track.id, earliest, daily, due_at)
+        for claim in claims
+        for earliest, daily in ((claim.changed_hourly, False), (claim.changed_daily, True))
+        if earliest or not daily
+    ]
+    _insert(connection, rows)
+
+
+def wake_at(connection: sa.Connection, times: dict[int, datetime]) -> None:
+    """Look at each of these tracks again at its time, when a deadline passes."""
+    _insert(connection, [(track, None, False, due_at) for track, due_at in times.items()])
+
+
+def _insert(connection: sa.Connection, rows: Sequence[tuple[int, datetime | None, bool, datetime]]) -> None:
+    if rows:
+        with driver(connection).cursor().copy("COPY pending (track_id, earliest, daily, due_at) FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)

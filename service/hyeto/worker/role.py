@@ -1,0 +1,54 @@
+"""The `worker` role."""
+
+import threading
+import time
+
+import torch
+
+from hyeto.alarms import blindness, floors
+from hyeto.db.connection import Database
+from hyeto.db.loop import run_until_stopped
+from hyeto.settings import Settings
+from hyeto.worker import housekeeping
+from hyeto.worker.rounds import Worker
+
+_SWEEP_EVERY_S = 5
+_RETENTION_EVERY_S = 6 * 3600
+
+
+class _Shift:
+    """Steps first; the chores of the clock when there is none to do."""
+
+    def __init__(self, database: Database, retention_days: int | None) -> None:
+        self._database, self._worker, self._retention_days = database, Worker(database), retention_days
+        self._sweep_at = self._retention_at = time.monotonic()
+        self._retention_done_to = 0
+
+    def work(self) -> bool:
+        return self._worker.round() or self._sweep() or self._forget()
+
+    def _sweep(self) -> bool:
+        if time.monotonic() < self._sweep_at:
+            return False
+        with self._database.begin() as connection:
+            floors.expire(connection)
+        with self._database.begin() as connection:
+            more = blindness.sweep(connection)
+        self._sweep_at = time.monotonic() + (0 if more else _SWEEP_EVERY_S)
+        return more
+
+    def _forget(self) -> bool:
+        if self._retention_days is None or time.monotonic() < self._retention_at:
+            return False
+        with self._database.begin() as connection:
+            reached = housekeeping.forget_old(connection, self._retention_days, self._retention_done_to)
+        self._retention_done_to = reached or 0
+        if reached is None:
+            self._retention_at = time.monotonic() + _RETENTION_EVERY_S
+        return reached is not None
+
+
+def run(database: Database, stop: threading.Event) -> None:
+    # The model is small: more threads only compete with Postgres. Run more workers instead.
+    torch.set_num_threads(1)
+    run_until_stopped(database, "worker", _Shift(database, Settings.load().retention_days).work, stop)

@@ -1,0 +1,149 @@
+"""One round of the worker: take the due tracks, decide what each must compute, and do it in batches."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.basins import membership, registry
+from hyeto.db.connection import OUTAGES, Database, driver
+from hyeto.errors import HyetoError
+from hyeto.inference import assignment, calibrations, models
+from hyeto.inference import layout as layouts
+from hyeto.inference.calibrations import InUse
+from hyeto.inference.layout import Layout
+from hyeto.worker import checkpoints, claims, outcomes, readiness, runs
+from hyeto.worker.claims import Claim
+
+log = logging.getLogger(__name__)
+
+TRACKS_AT_ONCE = 2500
+# Steps of long runs in one transaction, so that a first load of history holds up live steps only briefly.
+_LONG_STEPS_AT_ONCE = 150_000
+_RETRY_AFTER = timedelta(seconds=30)
+_CALIBRATIONS_KEPT = 20_000
+
+
+@dataclass(slots=True)
+class _Job:
+    position: int
+    claim: Claim
+    in_use: InUse
+    state: bytes | None
+    steps: range
+
+
+class Worker:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._calibrations: dict[int, InUse] = {}
+
+    def round(self) -> bool:
+        """Advance some of the due tracks. False if there were none."""
+        with self._database.begin() as connection:
+            membership.refresh(connection)
+            claims.enrol(connection)
+        with self._database.begin() as connection:
+            taken = claims.take(connection, TRACKS_AT_ONCE)
+            for step in ("hourly", "daily"):
+                if some := [claim for claim in taken if claim.track.step == step]:
+                    _isolating(connection, some, self._advance)
+        return bool(taken)
+
+    def catch_up(self) -> None:
+        while self.round():
+            pass
+
+    def _advance(self, connection: sa.Connection, taken: Sequence[Claim]) -> None:
+        layout = layouts.load(connection, [claim.track for claim in taken])
+        targets, waits = readiness.targets(connection, layout, clock.now())
+        claims.wake_at(connection, waits)
+        batches = defaultdict(list)
+        for job in self._plan(connection, layout, taken, targets):
+            zone = job.claim.track.timezone if job.claim.track.step == "daily" else None
+            batches[job.in_use.model_digest, job.steps, job.state is None, zone].append(job)
+        for (digest, steps, cold, _), jobs in batches.items():
+            part = layout.only([job.position for job in jobs])
+            in_use, states = [job.in_use for job in jobs], [job.state for job in jobs]
+            run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps)
+            outcomes.commit(connection, run, [job.claim for job in jobs], cold=cold)
+
+    def _plan(
+        self, connection: sa.Connection, layout: Layout, taken: Sequence[Claim], targets: Sequence[int | None]
+    ) -> list[_Job]:
+        """Each track goes on from its state, or from a checkpoint before late readings, or from its first reading."""
+        self._remember(connection, {claim.calibration_id for claim in taken if claim.calibration_id is not None})
+        late = {
+            claim.track.id: changed
+            for claim in taken
+            if (changed := claim.changed_from) is not None and claim.head is not None and changed <= claim.head
+        }
+        restarts = checkpoints.before(connection, late)
+        assigner = assignment.Assigner(connection)
+        jobs, postponed, budget = [], [], _LONG_STEPS_AT_ONCE
+        firsts = layout.spans[0].tolist()
+        for position, (claim, target) in enumerate(zip(taken, targets, strict=True)):
+            if target is None:
+                _without_rain(connection, claim)
+                continue
+            track, in_use = claim.track, self._calibrations.get(claim.calibration_id or 0)
+            span = range(int(firsts[position]), max(target, claim.head or target) + 1)
+            head, state = restarts.get(track.id, (None, None)) if track.id in late else (claim.head, claim.state)
+            if in_use is None or in_use.id != claim.stepped_with or assignment.outgrown(track, in_use, len(span)):
+                head = state = None
+            steps = span if head is None else range(head + 1, span.stop)
+            if len(steps) > checkpoints.EVERY and budget <= 0:
+                postponed.append(claim)
+                continue
+            budget -= len(steps) if len(steps) > checkpoints.EVERY else 0
+            if state is None or in_use is None:
+                chosen = assigner.choose(track, registry.get(connection, track.basin_id), in_use, span)
+                self._remember(connection, {chosen})
+                in_use = self._calibrations[chosen]
+            if steps:
+                jobs.append(_Job(position, claim, in_use, state, steps))
+        claims.put_back(connection, postponed, clock.now())
+        return jobs
+
+    def _remember(self, connection: sa.Connection, ids: set[int]) -> None:
+        if len(ids) > 1 and len(self._calibrations) > _CALIBRATIONS_KEPT:
+            self._calibrations.clear()
+        if missing := ids - self._calibrations.keys():
+            self._calibrations |= calibrations.load(connection, missing)
+
+
+def _without_rain(connection: sa.Connection, claim: Claim) -> None:
+    """A track that has lost all its gauges is stale from now, and starts afresh when it has some."""
+    if claim.head is not None:
+        driver(connection).execute(
+            """UPDATE track_states SET state = NULL,
+                   fresh_until = ARRAY[least(fresh_until[1], now()), least(fresh_until[2], now())] WHERE track_id = %s""",
+            (claim.track.id,),
+        )
+
+
+def _isolating(
+    connection: sa.Connection, taken: Sequence[Claim], work: Callable[[sa.Connection, Sequence[Claim]], None]
+) -> None:
+    """Do `work`; if it throws, halve the batch until the track at fault is alone, and let the rest go through."""
+    try:
+        with connection.begin_nested():
+            work(connection, taken)
+    except OUTAGES:
+        raise
+    except Exception as error:
+        if len(taken) > 1:
+            _isolating(connection, taken[: len(taken) // 2], work)
+            _isolating(connection, taken[len(taken) // 2 :], work)
+            return
+        plain = isinstance(error, HyetoError)
+        log.error("A step failed: %s", error, extra={"basin": taken[0].track.basin_id}, exc_info=not plain)
+        driver(connection).execute(
+            "UPDATE track_states SET error = %s WHERE track_id = ANY(%s)",
+            (str(error) if plain else f"an internal error ({type(error).__name__}).", [c.track.id for c in taken]),
+        )
+        claims.put_back(connection, taken, clock.now() + _RETRY_AFTER)

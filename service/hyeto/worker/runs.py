@@ -1,0 +1,110 @@
+"""Runs the step function over a batch of tracks, and explains the alarms that come of it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto.alarms.episodes import Steps, Watch
+from hyeto.inference import inputs
+from hyeto.inference.calibrations import Brief, InUse, brief_of
+from hyeto.inference.layout import Layout
+from hyeto.worker import checkpoints
+from rmrnn import engine, explanation
+from rmrnn.model import Model
+from rmrnn.neighbourhood import Gauges
+
+_EXPLAINED_AT_ONCE = 500
+
+
+@dataclass(frozen=True)
+class Run:
+    """Tracks that share a model, taken over the same steps. Arrays are [track, step]."""
+
+    model: Model
+    layout: Layout
+    in_use: Sequence[InUse]
+    steps: range
+    gauges: Gauges
+    records: np.ndarray
+    expected: np.ndarray
+    states: list[bytes]
+    checkpoints: list[tuple[int, int, bytes]]
+
+    def brief(self, position: int) -> Brief:
+        in_use = self.in_use[position]
+        return brief_of(in_use.calibration, in_use.model_name, in_use.product)
+
+    def of_track(self, position: int) -> Steps:
+        track = self.layout.tracks[position]
+        return Steps(track, self.steps.start, self.records[position], self.expected[position], self.brief(position))
+
+
+def compute(
+    connection: sa.Connection,
+    model: Model,
+    layout: Layout,
+    in_use: Sequence[InUse],
+    states: Sequence[bytes | None],
+    steps: range,
+) -> Run:
+    gauges = inputs.read(connection, layout, steps)
+    calibrations = [each.calibration for each in in_use]
+    parts, kept, advanced = [], [], []
+    for cut in checkpoints.cuts(steps):
+        # Tracks take turns to leave a checkpoint, so that no hour bears the cost of them all.
+        kept += [
+            (track.id, cut.start - 1, state)
+            for track, state in zip(layout.tracks, states, strict=True)
+            if state is not None and (len(steps) > 1 or (cut.start + track.id) % checkpoints.EVERY == 0)
+        ]
+        rows = gauges.rows(cut.start - steps.start, cut.stop - steps.start)
+        advanced, records = engine.advance(model, calibrations, states, rows)
+        states = advanced
+        parts.append(records)
+    records = np.concatenate(parts, axis=1)
+    expected = np.maximum(layout.expected(steps), records["reporting"])
+    return Run(model, layout, in_use, steps, gauges, records, expected, advanced, kept)
+
+
+def explain(connection: sa.Connection, run: Run, watches: Sequence[Watch]) -> None:
+    """Give each rise in level its drivers, which stay with the episode until the next rise."""
+    positions = {track.id: position for position, track in enumerate(run.layout.tracks)}
+    rises = [
+        (positions[watch.track.id], watch.slot, change.index, change)
+        for watch in watches
+        for change in watch.changes
+        if change.index is not None
+    ]
+    for first in range(0, len(rises), _EXPLAINED_AT_ONCE):
+        some = rises[first : first + _EXPLAINED_AT_ONCE]
+        windows = _windows(connection, run, [(position, index) for position, _, index, _ in some])
+        calibrations = [run.in_use[position].calibration for position, *_ in some]
+        found = explanation.drivers(run.model, calibrations, windows, [slot for _, slot, *_ in some])
+        for (*_, change), drivers in zip(some, found, strict=True):
+            change.status.drivers = drivers
+    for change in (change for watch in watches for change in watch.changes):
+        if change.episode and change.index is not None:
+            change.episode.drivers = change.status.drivers
+        elif change.episode and change.type == "alarm.eased":
+            change.status.drivers = change.episode.drivers
+
+
+def _windows(connection: sa.Connection, run: Run, wanted: Sequence[tuple[int, int]]) -> Gauges:
+    """For each (position, step), that track's inputs up to the step. Those that the run did not cover are read."""
+    length = explanation.WINDOW[run.model.step]
+    by_step = defaultdict(set)
+    for position, index in wanted:
+        by_step[index].add(position)
+    found = {}
+    for index, positions in by_step.items():
+        window = range(index + 1 - length, index + 1)
+        if window.start >= run.steps.start:
+            rows = run.gauges.rows(window.start - run.steps.start, window.stop - run.steps.start)
+            found |= {(position, index): (rows, position) for position in positions}
+        else:
+            rows = inputs.read(connection, run.layout.only(sorted(positions)), window)
+            found |= {(position, index): (rows, i) for i, position in enumerate(sorted(positions))}
+    return inputs.side_by_side([found[key] for key in wanted])

@@ -1,0 +1,99 @@
+"""A run's states and forecasts into Postgres, by COPY."""
+
+import struct
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto.db.connection import driver
+from hyeto.inference.issued import REPLAYED
+from hyeto.worker.runs import Run
+
+_POSTGRES_EPOCH_S = 946_684_800
+_HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0), struct.pack(">h", -1)
+
+
+class NewState(NamedTuple):
+    track_id: int
+    calibration_id: int
+    head: int
+    valid_time: datetime
+    state: bytes
+    record: bytes
+    expected: int
+    fresh_until: list[datetime | None]
+    warming: bool
+    live_from: int | None
+
+
+def write_states(connection: sa.Connection, states: Sequence[NewState]) -> None:
+    cursor = driver(connection).cursor()
+    cursor.execute(
+        """CREATE TEMP TABLE IF NOT EXISTS new_states (
+               track_id int, calibration_id int, head int, valid_time timestamptz, state bytea, record bytea,
+               expected int, fresh_until timestamptz[], warming bool, live_from int
+           ) WITH (toast_tuple_target = 8160) ON COMMIT DELETE ROWS"""
+    )
+    with cursor.copy("COPY new_states FROM STDIN (FORMAT binary)") as copy:
+        copy.set_types(["int4"] * 3 + ["timestamptz", "bytea", "bytea", "int4", "timestamptz[]", "bool", "int4"])
+        for state in states:
+            copy.write_row(state)
+    cursor.execute(
+        """UPDATE track_states s SET calibration_id = n.calibration_id, stepped_with = n.calibration_id, head = n.head,
+               valid_time = n.valid_time, state = n.state, record = n.record, expected = n.expected,
+               issued_at = CASE WHEN (s.head, s.record) = (n.head, n.record) THEN s.issued_at ELSE now() END,
+               fresh_until = n.fresh_until, warming = n.warming, live_from = n.live_from, error = NULL
+           FROM new_states n WHERE s.track_id = n.track_id AND s.track_id = ANY(%s)""",
+        ([state.track_id for state in states],),
+        prepare=False,
+    )
+    cursor.execute("DELETE FROM new_states")
+
+
+def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, replayed: bool = False) -> None:
+    """Store the steps that `chosen` [track, step] marks, as first issued or as replayed."""
+    positions, offsets = np.nonzero(chosen)
+    if not len(positions):
+        return
+    records = run.records[positions, offsets]
+    values = {
+        "track_id": (">i4", np.array([track.id for track in run.layout.tracks])[positions]),
+        "valid_time": (">i8", (_valid_times_s(run, offsets) - _POSTGRES_EPOCH_S) * 10**6),
+        "revision": (">i2", REPLAYED if replayed else 0),
+        "calibration_id": (">i4", np.array([in_use.id for in_use in run.in_use])[positions]),
+        "expected": (">i2", run.expected[positions, offsets]),
+        "record": (records.dtype, records),
+    }
+    fields = [part for name, (kind, _) in values.items() for part in ((f"{name}_size", ">i4"), (name, kind))]
+    rows = np.empty(len(records), [("count", ">i2"), *fields])
+    rows["count"] = len(values)
+    for name, (kind, value) in values.items():
+        rows[f"{name}_size"], rows[name] = np.dtype(kind).itemsize, value
+    with driver(connection).cursor().copy(f"COPY issued ({', '.join(values)}) FROM STDIN (FORMAT binary)") as copy:
+        copy.write(_HEADER + rows.tobytes() + _TRAILER)
+
+
+def write_corrections(connection: sa.Connection, states: Sequence[NewState]) -> None:
+    """Add each newest step again as its next revision, leaving what was issued as it was."""
+    if states:
+        driver(connection).execute(
+            """INSERT INTO issued (track_id, valid_time, revision, calibration_id, expected, record)
+               SELECT s.track_id, s.valid_time, coalesce((
+                          SELECT max(revision) + 1 FROM issued i
+                          WHERE i.track_id = s.track_id AND i.valid_time = s.valid_time), 0),
+                      s.stepped_with, s.expected, s.record
+               FROM track_states s WHERE s.track_id = ANY(%s)""",
+            ([state.track_id for state in states],),
+        )
+
+
+def _valid_times_s(run: Run, offsets: np.ndarray) -> np.ndarray:
+    """The tracks of a daily run share their time zone."""
+    track = run.layout.tracks[0]
+    if track.step == "hourly":
+        return (run.steps.start + offsets) * 3600
+    distinct, inverse = np.unique(offsets, return_inverse=True)
+    return np.array([int(track.valid_time(run.steps.start + offset).timestamp()) for offset in distinct])[inverse]
