@@ -36,6 +36,8 @@ def upgrade() -> None:
         sa.Column("wind_dir_deg", sa.REAL(), nullable=True),
         sa.Column("soil_moisture", sa.REAL(), nullable=True),
         sa.Column("vorticity_850", sa.REAL(), nullable=True),
+        sa.Column("mark", sa.Text(), nullable=True),
+        sa.Column("overruled", sa.Boolean(), nullable=True),
         sa.PrimaryKeyConstraint("station_pk", "daily", "time", name=op.f("readings_pkey")),
     )
     op.create_table(

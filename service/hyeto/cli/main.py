@@ -11,6 +11,7 @@ from hyeto.errors import HyetoError
 # Each module has `register(app)`. Help lists the commands in this order.
 COMMAND_MODULES = [
     "serve",
+    "readings",
     "basin",
     "models",
 ]

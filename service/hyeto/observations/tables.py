@@ -70,6 +70,10 @@ class Reading(Base):
     wind_dir_deg: Mapped[float | None] = mapped_column(REAL)
     soil_moisture: Mapped[float | None] = mapped_column(REAL)
     vorticity_850: Mapped[float | None] = mapped_column(REAL)
+    # What the provider said of the rain. Kept apart from `flag`, so that the checks can be run again.
+    mark: Mapped[str | None]
+    # True while an operator's verdict stands in place of the checks'; otherwise null, which takes no room.
+    overruled: Mapped[bool | None]
 
 
 class Arrival(Base):

@@ -1,0 +1,59 @@
+"""NumPy arrays to and from Postgres in its binary form, with no Python object for each element."""
+
+import struct
+from typing import Any
+
+import numpy as np
+import psycopg
+import sqlalchemy as sa
+from psycopg.adapt import Dumper
+from psycopg.pq import Format
+
+from hyeto.db.connection import driver
+
+POSTGRES_EPOCH_S = 946_684_800
+
+# The element's oid and the array's, for each type of array that is sent.
+_OIDS = {"float64": (701, 1022), "int64": (20, 1016), "int32": (23, 1007), "int16": (21, 1005)}
+_TIMESTAMPTZ_OIDS = (1184, 1185)
+
+
+class _ArrayDumper(Dumper):
+    format = Format.BINARY
+
+    def get_key(self, obj: np.ndarray, format: Any) -> Any:
+        return (np.ndarray, obj.dtype)
+
+    def upgrade(self, obj: np.ndarray, format: Any) -> Dumper:
+        dumper = _ArrayDumper(self.cls)
+        dumper.oid = _oids(obj)[1]
+        return dumper
+
+    def dump(self, obj: np.ndarray) -> bytes:
+        header = struct.pack(">5i", 1, 0, _oids(obj)[0], len(obj), 1)
+        if obj.dtype.kind == "M":
+            obj = (obj.astype(np.int64) - POSTGRES_EPOCH_S) * 1_000_000
+        elements = np.empty(len(obj), [("size", ">i4"), ("value", obj.dtype.newbyteorder(">"))])
+        elements["size"], elements["value"] = obj.itemsize, obj
+        return header + elements.tobytes()
+
+
+def _oids(array: np.ndarray) -> tuple[int, int]:
+    return _TIMESTAMPTZ_OIDS if array.dtype.kind == "M" else _OIDS[array.dtype.name]
+
+
+def execute(connection: sa.Connection, statement: str, **parameters: Any) -> psycopg.Cursor[Any]:
+    """Run a statement whose parameters may be arrays. It is planned afresh, since their lengths differ vastly."""
+    cursor = driver(connection).cursor(binary=True)
+    cursor.adapters.register_dumper(np.ndarray, _ArrayDumper)
+    return cursor.execute(statement.encode(), parameters, prepare=False)
+
+
+def instants(time_s: np.ndarray) -> np.ndarray:
+    """Seconds since 1970, as an array that is sent as `timestamptz[]`."""
+    return time_s.astype("datetime64[s]")
+
+
+def seconds(sent: np.ndarray) -> np.ndarray:
+    """What `timestamptz_send` gave, as seconds since 1970."""
+    return sent.astype(np.int64) // 1_000_000 + POSTGRES_EPOCH_S

@@ -1,0 +1,141 @@
+"""Keeping `stations` and `series` true to what was stored."""
+
+import math
+import re
+from collections.abc import Collection
+from dataclasses import asdict, replace
+
+import numpy as np
+import orjson
+import sqlalchemy as sa
+
+from hyeto.errors import InvalidInput
+from hyeto.observations.arrays import execute, instants
+from hyeto.observations.readings import Station
+from rmrnn.steps import StepName
+
+MAX_TEXT_LENGTH = 200
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_BRACKETED_CODE = re.compile(r"\[([A-Za-z0-9]*\d[A-Za-z0-9]*)\]")
+_MEAN_OF_GAUGES = re.compile(r"\b(catchment|basin|watershed)[ -](mean|average)\b|(集水區|流域)平均", re.IGNORECASE)
+
+_GIVEN = """json_to_recordset(%(stations)s::json) AS given
+    (id text, name text, lat float8, lon float8, elevation_m float8, product text, alias text)"""
+# "gauge" is what a source says when it does not know, so it never replaces another product.
+_MERGED = """coalesce(given.lat, s.lat), coalesce(given.lon, s.lon), coalesce(nullif(given.product, 'gauge'), s.product),
+    coalesce(given.alias, s.alias)"""
+_DESCRIBED = "coalesce(given.name, s.name), coalesce(given.elevation_m, s.elevation_m)"
+_FIND = f"""
+    SELECT given.id, s.pk, (s.lat, s.lon, s.product, s.alias, s.name, s.elevation_m) IS DISTINCT FROM ({_MERGED}, {_DESCRIBED})
+    FROM {_GIVEN} LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = given.id LIMIT 1) s ON true"""
+_UPSERT = f"""
+    INSERT INTO stations AS s (id, name, lat, lon, elevation_m, product, alias) SELECT * FROM {_GIVEN} ORDER BY id
+    ON CONFLICT (id) DO UPDATE SET (lat, lon, product, alias, name, elevation_m, linked) = (
+        SELECT {_MERGED}, {_DESCRIBED}, s.linked AND (s.lat, s.lon, s.product, s.alias) IS NOT DISTINCT FROM ({_MERGED})
+        FROM (SELECT excluded.*) given)
+    RETURNING id, pk"""
+_EXTEND = """
+    WITH given AS (
+        SELECT pk, CASE WHEN first <= last THEN first END AS first, CASE WHEN first <= last THEN last END AS last
+        FROM unnest(%(pk)s, %(first)s, %(last)s) AS given (pk, first, last)
+    ), grown AS (
+        SELECT given.*, old.station_pk IS NULL AS new, old.last_rain_at AS before
+        FROM given LEFT JOIN series old ON old.station_pk = given.pk AND old.step = %(step)s
+        WHERE old.station_pk IS NULL OR (old.first_rain_at, old.last_rain_at)
+            IS DISTINCT FROM (least(old.first_rain_at, first), greatest(old.last_rain_at, last))
+    ), written AS (
+        INSERT INTO series AS old (station_pk, step, first_rain_at, last_rain_at)
+        SELECT pk, %(step)s, first, last FROM grown ORDER BY pk
+        ON CONFLICT (station_pk, step) DO UPDATE SET first_rain_at = least(old.first_rain_at, excluded.first_rain_at),
+            last_rain_at = greatest(old.last_rain_at, excluded.last_rain_at)
+    )
+    SELECT pk FROM grown
+    WHERE new OR (before IS NULL AND last IS NOT NULL) OR last > before + interval '7 days'
+        OR (date_trunc('month', last) > date_trunc('month', before)
+            AND (SELECT product NOT IN ('gauge', 'derived') FROM stations WHERE stations.pk = grown.pk))"""
+_UNLINK = """
+    UPDATE stations SET linked = false
+    WHERE pk IN (SELECT pk FROM stations WHERE pk = ANY(%(pk)s) ORDER BY pk FOR NO KEY UPDATE)"""
+
+
+def find_fault(station: Station) -> str | None:
+    """Why a station cannot be stored, if it cannot."""
+    for what, text in (("id", station.id), ("name", station.name)):
+        if text is not None and (len(text) > MAX_TEXT_LENGTH or _UNPRINTABLE.search(text)):
+            return f"a station's {what} must be at most {MAX_TEXT_LENGTH} printable characters, unlike {text[:40]!r}"
+    if not station.id:
+        return "the station is not named"
+    if (station.lat is None) != (station.lon is None):
+        return f"station {station.id} needs both latitude and longitude, or neither"
+    if (
+        station.lat is not None
+        and station.lon is not None
+        and not (abs(station.lat) <= 90 and -180 <= station.lon <= 360)
+    ):
+        return f"station {station.id} is not on earth at latitude {station.lat:g}, longitude {station.lon:g}"
+    return None
+
+
+def completed(station: Station) -> Station:
+    """The station, checked, with what its name tells of it."""
+    if station.name is None and station.lat is None and station.lon is None and station.elevation_m is None:
+        clean = station
+    else:
+        name = station.name or ""
+        code = _BRACKETED_CODE.search(name)
+        lon = _number(station.lon)
+        clean = replace(
+            station,
+            name=name or None,
+            lat=_number(station.lat),
+            lon=lon - 360 if lon is not None and 180 < lon <= 360 else lon,
+            elevation_m=_number(station.elevation_m),
+            alias=station.alias or (code[1] if code and code[1] != station.id else None),
+            product="derived" if station.product == "gauge" and _MEAN_OF_GAUGES.search(name) else station.product,
+        )
+    if fault := find_fault(clean):
+        raise InvalidInput(f"{fault[0].upper()}{fault[1:]}.")
+    return clean
+
+
+def merged(earlier: Station, later: Station) -> Station:
+    """What two descriptions of one station say together."""
+    if earlier == later:
+        return later
+    said = {
+        key: value for key, value in asdict(later).items() if value is not None and (key, value) != ("product", "gauge")
+    }
+    return replace(earlier, **said)
+
+
+def register(connection: sa.Connection, stations: Collection[Station]) -> dict[str, int]:
+    """Add or update the stations, and give the key of each. Those that did not change are not locked."""
+    found = execute(connection, _FIND, stations=_json(stations)).fetchall()
+    keys = {id: pk for id, pk, differs in found if pk is not None and not differs}
+    if changed := [station for station in stations if station.id not in keys]:
+        keys.update(execute(connection, _UPSERT, stations=_json(changed)).fetchall())
+    return keys
+
+
+def extend_series(
+    connection: sa.Connection, step: StepName, pk: np.ndarray, first_s: np.ndarray, last_s: np.ndarray
+) -> list[int]:
+    """Widen each station's series to its rain, of which it brought none where `first_s > last_s`.
+
+    Returns the stations that basins should look at again.
+    """
+    rows = execute(connection, _EXTEND, step=step, pk=pk, first=instants(first_s), last=instants(last_s))
+    return [row[0] for row in rows]
+
+
+def unlink(connection: sa.Connection, pks: Collection[int]) -> None:
+    if pks:
+        execute(connection, _UNLINK, pk=np.array(list(pks), np.int32))
+
+
+def _json(stations: Collection[Station]) -> str:
+    return orjson.dumps(list(stations)).decode()
+
+
+def _number(value: float | None) -> float | None:
+    return None if value is None or math.isnan(value) else float(value)
