@@ -35,7 +35,7 @@ def _default_home() -> Path:
 class Settings(Section):
     home: Path = Field(
         default_factory=_default_home,
-        description="Folder for the embedded database and trained models: ~/.local/share/hyeto, or /var/lib/hyeto for root.",
+        description="Holds the embedded database and trained models: ~/.local/share/hyeto, or /var/lib/hyeto for root.",
     )
     database_url: SecretStr | None = Field(
         None, description="An outside Postgres, 15 or later, in place of the embedded one: postgresql://user@host/name."

@@ -40,7 +40,8 @@ def load(connection: sa.Connection, tracks: Sequence[Track]) -> dict[tuple[int, 
         prepare=False,
     ).fetchall()
     floors = raw.execute(
-        "SELECT cause, level, amount_mm, seen_at, until, quiet_steps, basin_id, hazard FROM floors WHERE basin_id = ANY(%s)",
+        """SELECT cause, level, amount_mm, seen_at, until, quiet_steps, basin_id, hazard
+           FROM floors WHERE basin_id = ANY(%s)""",
         (basin_ids,),
         prepare=False,
     ).fetchall()

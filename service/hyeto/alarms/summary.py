@@ -22,7 +22,8 @@ _WORDS = {
     ),
     "rain": ("{total} mm in the last {window}.", "過去 {window}降雨 {total} 毫米。"),
     "rain_outlook": (
-        "{total} mm in the last {window}; {chance} chance of passing {threshold} mm in {window} within the next {horizon}.",
+        "{total} mm in the last {window}; {chance} chance of passing {threshold} mm in {window} "
+        "within the next {horizon}.",
         "過去 {window}降雨 {total} 毫米；未來 {horizon}內出現 {window}雨量超過 {threshold} 毫米的機率為 {chance}。",
     ),
     "rain_observed": (

@@ -112,8 +112,8 @@ def _replace_members(connection: sa.Connection, wanted: dict[int, list[Chosen]])
                 gone AS (DELETE FROM members m USING changed c
                          WHERE (m.track_id, m.station_pk) = (c.track_id, c.station_pk))
            INSERT INTO pending (track_id, earliest, daily)
-           SELECT c.track_id, min(coalesce(r.first_rain_at - interval '1 day' * (r.step = 'daily')::int, %(beginning)s)),
-                  false
+           SELECT c.track_id,
+                  min(coalesce(r.first_rain_at - interval '1 day' * (r.step = 'daily')::int, %(beginning)s)), false
            FROM changed c LEFT JOIN series r USING (station_pk) GROUP BY c.track_id""",
         {"tracks": list(wanted), "beginning": BEGINNING},
     )

@@ -95,7 +95,8 @@ def unknown(connection: sa.Connection, basin_id: str) -> NotFound:
     pairs = [asked.lower()[i : i + 2] for i in range(max(len(asked) - 1, 1))]
     likely = driver(connection).execute(
         """SELECT id, lower(name), coalesce(definition ->> 'name_zh', '') FROM basins ORDER BY
-           (SELECT count(*) FROM unnest(%s::text[]) pair WHERE strpos(lower(id || name), pair) > 0) DESC, id LIMIT 200""",
+           (SELECT count(*) FROM unnest(%s::text[]) pair WHERE strpos(lower(id || name), pair) > 0) DESC, id
+           LIMIT 200""",
         (pairs,),
     )
     likeness = {
@@ -186,7 +187,8 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
     )
     membership.relink(connection, ids)
     unwatched = raw.execute(
-        """SELECT e.basin_id, e.hazard FROM episodes e WHERE e.basin_id = ANY(%s) AND e.cleared_at IS NULL AND e.announced
+        """SELECT e.basin_id, e.hazard FROM episodes e
+           WHERE e.basin_id = ANY(%s) AND e.cleared_at IS NULL AND e.announced
            AND NOT EXISTS (SELECT FROM tracks t WHERE t.basin_id = e.basin_id AND e.hazard = ANY(t.hazards))""",
         (ids,),
     ).fetchone()

@@ -116,7 +116,7 @@ def _inside(area: Area, product: str, placed: list[_Placed]) -> list[_Placed]:
 
 
 def _best_product(definition: Definition, by_product: dict[str, list[_Placed]]) -> str | None:
-    """Gauges before grids, then the order of the basin's feeds; but never one that has stopped while another goes on."""
+    """Gauges before grids, then the order of the basin's feeds; but not one that stopped while another goes on."""
     if definition.product is not None or not by_product:
         return definition.product if definition.product in by_product else None
     newest = {

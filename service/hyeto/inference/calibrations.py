@@ -1,4 +1,4 @@
-"""Calibrations in the database. Reading them needs no torch."""
+"""Calibrations in the database."""
 
 import hashlib
 import json

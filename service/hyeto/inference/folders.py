@@ -1,4 +1,4 @@
-"""Where model folders are. Needs no torch."""
+"""Where model folders are."""
 
 import re
 from pathlib import Path

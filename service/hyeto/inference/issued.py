@@ -50,7 +50,8 @@ def before(connection: sa.Connection, track: Track, moment: datetime, *, count: 
         connection,
         track,
         f"""SELECT DISTINCT ON (i.valid_time) {_COLUMNS} FROM {_ISSUED}
-            WHERE i.track_id = %(track)s AND i.valid_time <= %(moment)s AND (i.revision <= 0 OR i.issued_at <= %(moment)s)
+            WHERE i.track_id = %(track)s AND i.valid_time <= %(moment)s
+              AND (i.revision <= 0 OR i.issued_at <= %(moment)s)
             ORDER BY i.valid_time DESC, i.revision DESC LIMIT %(count)s""",
         moment=moment,
         count=count,
@@ -66,7 +67,7 @@ def between(
     limit: int | None = None,
     corrected: bool = False,
 ) -> list[Issue]:
-    """The steps from `first` to `last`, oldest first: as first issued, or with their corrections. Live beats replayed."""
+    """The steps from `first` to `last`, oldest first: as first issued, or as corrected. Live beats replayed."""
     return _fetch(
         connection,
         track,

@@ -57,9 +57,11 @@ def save(connection: sa.Connection, states: Sequence[tuple[int, int, bytes]]) ->
         """DELETE FROM checkpoints c USING (
                SELECT track_id, head, lead(head) OVER newer AS next, lag(head) OVER newer AS previous,
                       max(head) OVER (PARTITION BY track_id) AS newest
-               FROM checkpoints WHERE track_id = ANY(%(tracks)s) WINDOW newer AS (PARTITION BY track_id ORDER BY head)) k
+               FROM checkpoints WHERE track_id = ANY(%(tracks)s)
+               WINDOW newer AS (PARTITION BY track_id ORDER BY head)) k
            WHERE c.track_id = ANY(%(tracks)s) AND (c.track_id, c.head) = (k.track_id, k.head)
-             AND (k.next <= k.newest - %(kept)s OR k.head / %(every)s = k.previous / %(every)s AND k.head < k.newest)""",
+             AND (k.next <= k.newest - %(kept)s
+                  OR k.head / %(every)s = k.previous / %(every)s AND k.head < k.newest)""",
         {"tracks": list(set(tracks)), "kept": KEPT_STEPS, "every": EVERY},
         prepare=False,
     )

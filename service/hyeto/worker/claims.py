@@ -20,8 +20,8 @@ _ENROL = """
 """
 _LOCK = """
     SELECT s.track_id FROM track_states s
-    JOIN (SELECT track_id, min(due_at) AS due_at FROM pending WHERE due_at <= now() GROUP BY track_id) p USING (track_id)
-    ORDER BY p.due_at, s.track_id LIMIT %s FOR NO KEY UPDATE OF s SKIP LOCKED
+    JOIN (SELECT track_id, min(due_at) AS due_at FROM pending WHERE due_at <= now() GROUP BY track_id) p
+    USING (track_id) ORDER BY p.due_at, s.track_id LIMIT %s FOR NO KEY UPDATE OF s SKIP LOCKED
 """
 # A statement of its own, after the lock: it must see what the track's last worker committed.
 _TAKE = f"""

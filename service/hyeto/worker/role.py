@@ -3,8 +3,6 @@
 import threading
 import time
 
-import torch
-
 from hyeto.alarms import blindness, floors
 from hyeto.db.connection import Database
 from hyeto.db.loop import run_until_stopped
@@ -49,6 +47,4 @@ class _Shift:
 
 
 def run(database: Database, stop: threading.Event) -> None:
-    # The model is small: more threads only compete with Postgres. Run more workers instead.
-    torch.set_num_threads(1)
     run_until_stopped(database, "worker", _Shift(database, Settings.load().retention_days).work, stop)

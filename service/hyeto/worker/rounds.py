@@ -95,7 +95,7 @@ class Worker:
             head, state = restarts.get(track.id, (None, None)) if track.id in late else (claim.head, claim.state)
             if in_use is None or in_use.id != claim.stepped_with or assignment.outgrown(track, in_use, len(span)):
                 head = state = None
-            steps = span if head is None else range(head + 1, span.stop)
+            steps = span if head is None or state is None else range(head + 1, span.stop)
             if len(steps) > checkpoints.EVERY and budget <= 0:
                 postponed.append(claim)
                 continue
@@ -121,7 +121,8 @@ def _without_rain(connection: sa.Connection, claim: Claim) -> None:
     if claim.head is not None:
         driver(connection).execute(
             """UPDATE track_states SET state = NULL,
-                   fresh_until = ARRAY[least(fresh_until[1], now()), least(fresh_until[2], now())] WHERE track_id = %s""",
+                   fresh_until = ARRAY[least(fresh_until[1], now()), least(fresh_until[2], now())]
+               WHERE track_id = %s""",
             (claim.track.id,),
         )
 
@@ -142,8 +143,9 @@ def _isolating(
             return
         plain = isinstance(error, HyetoError)
         log.error("A step failed: %s", error, extra={"basin": taken[0].track.basin_id}, exc_info=not plain)
+        # The state may be what is damaged, and the readings can always make it again.
         driver(connection).execute(
-            "UPDATE track_states SET error = %s WHERE track_id = ANY(%s)",
+            "UPDATE track_states SET error = %s, state = NULL WHERE track_id = ANY(%s)",
             (str(error) if plain else f"an internal error ({type(error).__name__}).", [c.track.id for c in taken]),
         )
         claims.put_back(connection, taken, clock.now() + _RETRY_AFTER)
