@@ -1,5 +1,6 @@
 """Shared fixtures: the reference data, a real Postgres, and the installed command."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -83,3 +84,30 @@ def hyeto(database):
         return done
 
     return run
+
+
+@pytest.fixture
+def serve(database):
+    """Starts the API on a loopback socket, with the environment as it is then, and gives an httpx client for it."""
+    from tests.api.serving import serving
+
+    with contextlib.ExitStack() as stack:
+        yield lambda extend=None: stack.enter_context(serving(database, extend))
+
+
+@pytest.fixture
+def api(serve):
+    """A client of a running API. It sends no key: pass `headers=key("operator")`."""
+    return serve()
+
+
+@pytest.fixture
+def key(database):
+    """Makes a key with a role, and gives the headers that present it."""
+    from hyeto.access import keys
+
+    def create(role, name=None):
+        with database.begin() as connection:
+            return {"Authorization": f"Bearer {keys.create(connection, role, name, actor='cli')[1]}"}
+
+    return create

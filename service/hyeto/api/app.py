@@ -1,0 +1,60 @@
+"""The HTTP application."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from importlib import import_module
+from importlib.metadata import version
+
+from fastapi import APIRouter, FastAPI
+from fastapi.routing import APIRoute
+from fastapi_offline import FastAPIOffline
+
+from hyeto.api import bookkeeping, document, health, problems, security
+from hyeto.api.backend import Backend
+from hyeto.api.front import Front
+from hyeto.api.settings import ApiSettings
+from hyeto.db.connection import Database
+
+# Modules of this package, each with a `router`. The documentation lists them in this order.
+ROUTERS: list[str] = []
+
+Extension = Callable[[FastAPI], None]
+
+
+def create_app(database: Database, *, loopback: bool = False, extend: Extension | None = None) -> FastAPI:
+    """`loopback` says that only this machine can connect. `extend` adds routes that guard themselves: the console's."""
+    settings = ApiSettings.load()
+    open_reads = loopback if settings.public_read is None else settings.public_read
+    backend = Backend(database, open_reads=open_reads, per_minute=settings.rate_limit)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        keeping = asyncio.create_task(bookkeeping.keep(backend))
+        yield
+        keeping.cancel()
+        await bookkeeping.flush(backend)
+        await backend.line.close()
+
+    app = FastAPIOffline(
+        title="Hyeto",
+        version=version("hyeto"),
+        description=document.DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs/static",
+        # Swagger UI would otherwise send the document to its makers' validator.
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    routers: list[APIRouter] = [import_module(f"hyeto.api.{name}").router for name in ROUTERS]
+    for router in routers:
+        app.include_router(router, dependencies=[security.may_read])
+    app.include_router(health.router)
+    problems.install(app)
+    document.install(app, open_reads=open_reads)
+    if extend:
+        extend(app)
+    keyed = {route.endpoint for router in routers for route in router.routes if isinstance(route, APIRoute)}
+    app.add_middleware(Front, backend=backend, keyed=keyed, max_upload_bytes=256 * 2**20)
+    return app
