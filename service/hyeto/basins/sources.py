@@ -1,8 +1,12 @@
 """The feeds that a basin can name, and what each one gives it."""
 
+import re
 from collections.abc import Sequence
 
+from hyeto.feeds.grids import CELL_DEGREES
 from rmrnn.steps import StepName
+
+__all__ = ["CELL_DEGREES", "FEED_PRODUCTS", "GHCN_ID", "default_feeds", "too_late_for_flood"]
 
 # The product that each feed's rain is stored as; None where it brings no rain of its own.
 FEED_PRODUCTS: dict[str, str | None] = {
@@ -14,17 +18,51 @@ FEED_PRODUCTS: dict[str, str | None] = {
     "era5": "era5",
     "open-meteo": "open-meteo",
     "ifs": None,
+    "dmi": None,
+    "nino34": None,
+    "rmm": None,
 }
 
-# The width of a cell, in degrees. A basin smaller than a cell takes the nearest one.
-CELL_DEGREES = {"chirps-v3": 0.05, "chirps-v2": 0.05, "era5-land": 0.1, "era5": 0.25, "open-meteo": 0.25}
+GHCN_ID = re.compile(r"[A-Z]{2}(1[A-Z]{2}[A-Za-z0-9]{3}\d{3}|[0CEMNRSW][0-9A-Z]\d{2}[0-9A-Z]{5})")
+_CWA_ID = re.compile(r"46\d{4}|C[0-2][A-Z][0-9A-Z]{3}")
+_CHIRPS_REACH_DEGREES = 60
+_REANALYSES = ("era5", "era5-land")
 
 
 def too_late_for_flood(product: str | None, feeds: Sequence[str]) -> bool:
-    """Whether rain of this product, brought by these feeds, always comes after a flood is over."""
+    """Whether rain of this product, brought by these feeds, always comes after a flood is over.
+
+    Gauges never count as late, whatever the feed, since their owner can post readings at any time.
+    """
+    if product in _REANALYSES:
+        return product in feeds and "ifs" not in feeds
     return product in ("chirps-v3", "chirps-v2")
 
 
 def default_feeds(step: StepName, lat: float | None, lon: float | None, gauges: Sequence[str]) -> tuple[str, ...]:
-    """The feeds of a new basin that names none."""
-    return ()
+    """The feeds of a new basin that names none. Open-Meteo and RMM are never among them, because of their terms."""
+    if gauges:
+        return _feeds_of_stations(step, gauges)
+    if lat is None or lon is None:
+        return ()
+    if _in_taiwan(lat, lon):
+        return ("cwa", "ifs")
+    if step == "daily" and abs(lat) < _CHIRPS_REACH_DEGREES:
+        return ("chirps",)
+    return ("era5-land", "ifs")
+
+
+def _feeds_of_stations(step: StepName, stations: Sequence[str]) -> tuple[str, ...]:
+    """The feeds that the ids belong to. The user's own gauges have none."""
+    products = {station.partition(":")[0] for station in stations if ":" in station}
+    feeds = [feed for feed, product in FEED_PRODUCTS.items() if product in products]
+    if any(_CWA_ID.fullmatch(station) for station in stations):
+        feeds.append("cwa")
+    if step == "daily" and any(GHCN_ID.fullmatch(station) for station in stations):
+        feeds.append("ghcn")
+    return (*feeds, "ifs") if {"cwa", *_REANALYSES} & set(feeds) else tuple(feeds)
+
+
+def _in_taiwan(lat: float, lon: float) -> bool:
+    """The main island with Penghu. The corner in the north-west is Fujian."""
+    return 21.8 <= lat <= 25.4 and 119.3 <= lon <= 122.1 and not (lat > 24.5 and lon < 120.3)

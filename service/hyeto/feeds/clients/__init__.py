@@ -1,0 +1,1 @@
+"""Providers' addresses and manners: requests out, bytes in. Nothing here parses readings or stores."""

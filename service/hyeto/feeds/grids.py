@@ -1,0 +1,82 @@
+"""Cells of regular grids: their names, and which one stands for a place."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hyeto.errors import InvalidInput
+from hyeto.feeds.parsed import Place
+from hyeto.observations.options import ReadOptions
+from hyeto.observations.readings import Station
+
+# The width of a cell, in degrees.
+CELL_DEGREES = {"chirps-v3": 0.05, "chirps-v2": 0.05, "era5-land": 0.1, "era5": 0.25, "open-meteo": 0.25, "ifs": 0.25}
+# How many cells away a place over the sea may borrow a land cell from.
+COAST_CELLS = 1.5
+
+
+def degrees_east(lon: float | np.ndarray, of: float) -> np.ndarray:
+    return (np.asarray(lon, dtype=float) - of + 180) % 360 - 180
+
+
+def place_of(lat: float, lon: float) -> Place:
+    """A place without the float noise of a file's coordinates, its longitude from -180 up to 180."""
+    return Place(round(float(lat), 3) + 0.0, round(float(degrees_east(round(float(lon), 3), 0)), 3) + 0.0)
+
+
+def snap(product: str, lat: float, lon: float) -> Place:
+    """The centre of the cell that holds a point. CHIRPS has cell edges on whole degrees; the others have centres."""
+    width = CELL_DEGREES[product]
+    shift = width / 2 if product.startswith("chirps") else 0
+    return place_of(*(math.floor((value - shift) / width + 0.5) * width + shift for value in (lat, lon)))
+
+
+def cell_station(product: str, place: Place, named: str | None = None) -> Station:
+    return Station(named or f"{product}:{place.lat:g},{place.lon:g}", lat=place.lat, lon=place.lon, product=product)
+
+
+def asked_place(options: ReadOptions, lats: np.ndarray, lons: np.ndarray, origin: str) -> Place:
+    """The place that the user picked of a grid, or its only cell."""
+    if options.lat is not None and options.lon is not None:
+        return Place(options.lat, options.lon)
+    if len(lats) * len(lons) == 1:
+        return place_of(lats[0], lons[0])
+    raise InvalidInput(f"{origin} is a grid over {extent(lats, lons)}: pick a cell with --lat and --lon.")
+
+
+def extent(lats: np.ndarray, lons: np.ndarray) -> str:
+    return f"latitudes {lats.min():.3f} to {lats.max():.3f} and longitudes {lons.min():.3f} to {lons.max():.3f}"
+
+
+def spacing(lats: np.ndarray, lons: np.ndarray) -> float | None:
+    axis = lats if len(lats) > 1 else lons
+    return round(abs(float(degrees_east(axis[1], float(axis[0])))), 3) if len(axis) > 1 else None
+
+
+def cells_near(place: Place, lats: np.ndarray, lons: np.ndarray, width: float) -> list[tuple[int, int]]:
+    """Rows and columns that may stand for a place, nearest first; none if the grid does not cover it."""
+    north, east = np.abs(np.asarray(lats, dtype=float) - place.lat), np.abs(degrees_east(lons, place.lon))
+    if max(north.min(), east.min()) > 0.51 * width:
+        return []
+    rows, columns = (np.flatnonzero(offset <= COAST_CELLS * width).tolist() for offset in (north, east))
+    squeeze = math.cos(math.radians(place.lat))
+    cells = [(row, column) for row in rows for column in columns]
+    return sorted(cells, key=lambda cell: math.hypot(north[cell[0]], east[cell[1]] * squeeze))
+
+
+def no_cell(place: Place, lats: np.ndarray, lons: np.ndarray, width: float, origin: str) -> InvalidInput:
+    where = f"latitude {place.lat:g}, longitude {place.lon:g}"
+    if cells_near(place, lats, lons, width):
+        return InvalidInput(f"{origin} has no value at or beside {where}: that is sea, or the file is empty there.")
+    return InvalidInput(f"{origin} covers {extent(lats, lons)}, not {where}.")
+
+
+def bounds(places: Sequence[Place], margin: float) -> tuple[float, float, float, float]:
+    """North, west, south and east. Across the antimeridian, east passes 180."""
+    east = degrees_east(np.array([place.lon for place in places]), places[0].lon) + places[0].lon
+    lats = [place.lat for place in places]
+    west = place_of(0, east.min() - margin).lon
+    edges = min(max(lats) + margin, 90), west, max(min(lats) - margin, -90), west + np.ptp(east) + 2 * margin
+    north, west, south, east_edge = (round(float(edge), 3) for edge in edges)
+    return north, west, south, east_edge

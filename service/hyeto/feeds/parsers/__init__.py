@@ -1,0 +1,1 @@
+"""Providers' formats: bytes in, readings out. Nothing here fetches or stores."""

@@ -1,0 +1,180 @@
+"""ERA5 and ERA5-Land, as the Climate Data Store delivers them: NetCDF of the old and the new store, and CSV."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hyeto.errors import InvalidInput
+from hyeto.feeds import grids
+from hyeto.feeds.parsed import DayTotals, Parsed, Place, Remark
+from hyeto.feeds.parsers import netcdf
+from hyeto.feeds.parsers.values import ECMWF_NAMES, from_ecmwf
+from hyeto.observations.options import ReadOptions
+from hyeto.observations.readings import Readings, Station
+
+_USED = ("tp", *ECMWF_NAMES)
+_HOUR = pd.Timedelta(hours=1)
+# Packing makes a running total dip by about 1e-5 mm. One that falls further is not a running total there.
+_DIP_MM = 0.05
+
+
+@dataclass(frozen=True)
+class Kind:
+    product: str
+    running: bool  # `tp` is the total since 00 UTC, not the hour's
+
+
+def is_era5(dataset: xr.Dataset) -> bool:
+    origin = " ".join(str(dataset.attrs.get(name, "")) for name in ("GRIB_centre", "history"))
+    named = "ecmf" in origin or "grib_to_netcdf" in origin or any(name in dataset for name in _USED)
+    return named and {"latitude", "longitude"} <= set(dataset.coords)
+
+
+def parse_file(dataset: xr.Dataset, origin: str, options: ReadOptions) -> Iterator[Parsed]:
+    """The cell that the user picked."""
+    kind = _kind(dataset, origin)
+    grid = _tidy(dataset)
+    if not grid.data_vars:
+        held = ", ".join(map(str, dataset.data_vars))
+        yield Remark(f"{origin} holds {held}, and none of tp, t2m, d2m, sp, u10 with v10, swvl1, or vo at 850 hPa.")
+        return
+    lats, lons = grid.latitude.values, grid.longitude.values
+    place, width = grids.asked_place(options, lats, lons, origin), _width(grid, kind.product)
+    cell = netcdf.land_cell(grid, place, width)
+    if cell is None:
+        raise grids.no_cell(place, lats, lons, width, origin)
+    yield from netcdf.remark_if_moved(cell, place, width)
+    station = grids.cell_station(kind.product, netcdf.place_of(cell), options.station)
+    yield from _readings(_table(cell), station, kind)
+
+
+def parse_reply(path: Path, kind: Kind, places: Sequence[Place]) -> list[Parsed]:
+    """The cells for `places` in a file that was requested, and whose kind is therefore known."""
+    with netcdf.opened(path) as dataset:
+        grid = _tidy(dataset)
+        found = (netcdf.land_cell(grid, place, _width(grid, kind.product)) for place in places if grid.data_vars)
+        tables = {netcdf.place_of(cell): _table(cell) for cell in found if cell is not None}
+    return [
+        parsed
+        for place, table in tables.items()
+        for parsed in _readings(table, grids.cell_station(kind.product, place), kind)
+    ]
+
+
+def parse_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
+    """A time-series dataset's CSV: one place, with rain by the hour."""
+    table = pd.read_csv(path)
+    place = grids.place_of(table["latitude"].iloc[0], table["longitude"].iloc[0])
+    if table["latitude"].nunique() > 1 or table["longitude"].nunique() > 1:
+        place = grids.asked_place(options, table["latitude"].unique(), table["longitude"].unique(), path.name)
+        away = np.hypot(table["latitude"] - place.lat, grids.degrees_east(table["longitude"].to_numpy(), place.lon))
+        nearest = table.loc[away.idxmin()]
+        if away.min() > grids.CELL_DEGREES["era5"]:
+            raise InvalidInput(f"{path.name} has no cell at latitude {place.lat:g}, longitude {place.lon:g}.")
+        table = table[(table["latitude"] == nearest["latitude"]) & (table["longitude"] == nearest["longitude"])]
+        place = grids.place_of(nearest["latitude"], nearest["longitude"])
+    product = _product_named(path.name) or ("era5" if grids.snap("era5", *place) == place else "era5-land")
+    table = table.set_index(pd.DatetimeIndex(pd.to_datetime(table["valid_time"], utc=True)))
+    table = table[[name for name in _USED if name in table]].astype(float).assign(final=True)
+    yield from _readings(table, grids.cell_station(product, place, options.station), Kind(product, running=False))
+
+
+def _product_named(name: str) -> str | None:
+    name = name.lower().replace("_", "-")
+    if "era5-land" in name or "era5land" in name:
+        return "era5-land"
+    return "era5" if "single-levels" in name or "pressure-levels" in name else None
+
+
+def _kind(dataset: xr.Dataset, origin: str) -> Kind:
+    """Nothing in a file says whether `tp` runs on: both forms call it `accum`. Its grid and its time axis tell."""
+    lats, lons = np.atleast_1d(dataset.latitude.values), np.atleast_1d(dataset.longitude.values)
+    stated = (field.attrs.get("GRIB_iDirectionIncrementInDegrees") for field in dataset.data_vars.values())
+    width = grids.spacing(lats, lons) or next(filter(None, stated), None)
+    if {"pressure_level", "level"} & set(dataset.coords) or "stepType-" in origin:
+        product = "era5"
+    elif named := _product_named(origin):
+        product = named
+    elif width:
+        product = "era5-land" if width < 0.2 else "era5"
+    else:
+        place = grids.place_of(lats[0], lons[0])
+        product = "era5" if grids.snap("era5", *place) == place else "era5-land"
+    time = dataset["valid_time" if "valid_time" in dataset.coords else "time"]
+    series = (
+        "timeseries" in origin
+        or str(time.encoding.get("units", "")).startswith("hours since 1970")
+        or (dataset.latitude.ndim == 0 and "expver" not in dataset.coords)
+    )
+    return Kind(product, running=product == "era5-land" and not series)
+
+
+def _tidy(dataset: xr.Dataset) -> xr.Dataset:
+    """The fields that are used, over time, latitude and longitude whichever store made the file."""
+    if "valid_time" in dataset.coords:
+        dataset = dataset.drop_vars("time", errors="ignore").rename(valid_time="time")
+    for level in {"pressure_level", "level"} & set(dataset.coords):
+        if 850 not in dataset[level].values:
+            dataset = dataset.drop_vars("vo", errors="ignore")
+        elif level in dataset.dims:
+            dataset = dataset.sel({level: 850})
+    dataset = dataset[[name for name in _USED if name in dataset.data_vars]]
+    scalars = [name for name in ("time", "latitude", "longitude") if name in dataset.coords and not dataset[name].ndim]
+    return dataset.expand_dims(scalars)
+
+
+def _width(grid: xr.Dataset, product: str) -> float:
+    return grids.spacing(grid.latitude.values, grid.longitude.values) or grids.CELL_DEGREES[product]
+
+
+def _table(cell: xr.Dataset) -> pd.DataFrame:
+    """One cell's fields by time, with whether each hour is final."""
+    if "expver" in cell.dims:
+        # The old store put final and provisional hours side by side, each empty where the other is not.
+        first, last = (cell.sortby("expver").isel(expver=side, drop=True) for side in (0, -1))
+        final = first.to_dataarray().notnull().any("variable").values
+        cell = first.fillna(last)
+    else:
+        final = np.asarray(cell.coords.get("expver", 1)).astype(int) == 1
+    columns = {name: field.squeeze(drop=True).values.reshape(cell.sizes["time"]) for name, field in cell.items()}
+    table = pd.DataFrame(columns, index=pd.DatetimeIndex(cell.time.values, tz="UTC"), dtype=float)
+    return table.assign(final=final if final.ndim else bool(final)).sort_index()
+
+
+def _readings(table: pd.DataFrame, station: Station, kind: Kind) -> Iterator[Parsed]:
+    table = table[~table.index.duplicated(keep="last")]
+    frame = pd.DataFrame(from_ecmwf({str(name): table[name].to_numpy() for name in table}), index=table.index)
+    if "tp" in table:
+        total_mm = table["tp"] * 1000
+        frame["precip_mm"] = _clean(_hours_of(total_mm) if kind.running else total_mm)
+        if kind.running:
+            yield from _whole_days(total_mm[frame["precip_mm"].isna()].dropna(), table, station, kind)
+    for final, part in frame.groupby(table["final"]):
+        if len(part := part.dropna(how="all")):
+            rows = part.rename_axis("time").reset_index().assign(station=station.id)
+            yield Readings("hourly", rows, [station], kind.product, final=bool(final))
+
+
+def _hours_of(total_mm: pd.Series) -> pd.Series:
+    """The total restarts after 00:00, so 01:00 is its own hour; any other needs the hour just before it."""
+    before_mm = total_mm.shift(freq=_HOUR).reindex(total_mm.index)
+    return total_mm - before_mm.mask(total_mm.index.hour == 1, 0.0)
+
+
+def _clean(rain_mm: pd.Series) -> pd.Series:
+    return rain_mm.where(rain_mm > -_DIP_MM).clip(lower=0).round(5) + 0.0
+
+
+def _whole_days(unused_mm: pd.Series, table: pd.DataFrame, station: Station, kind: Kind) -> Iterator[Parsed]:
+    """A total at 00:00 is all of the UTC day before it."""
+    totals_mm = _clean(unused_mm[unused_mm.index.hour == 0]).dropna()
+    final = bool(table["final"][totals_mm.index].all())
+    if len(totals_mm) and (table.index.hour == 0).all():
+        days = {"station": station.id, "time": totals_mm.index - 24 * _HOUR, "precip_mm": totals_mm.to_numpy()}
+        yield Readings("daily", pd.DataFrame(days), [station], kind.product, final)
+    elif len(totals_mm):
+        yield DayTotals(kind.product, final, {(station.id, t.to_pydatetime()): mm for t, mm in totals_mm.items()})
