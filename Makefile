@@ -1,8 +1,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv
 BIN := $(VENV)/bin
+REFERENCE ?= ../shared
 
-.PHONY: run test lint
+.PHONY: run test lint verify
 
 run: $(VENV)/.service
 	exec $(BIN)/hyeto serve --demo
@@ -16,6 +17,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# SUITE=texas-daily runs one suite. KEEP=out keeps the reports.
+verify: $(VENV)/.service
+	$(BIN)/python benchmarks/verify/verify.py --reference "$(REFERENCE)" $(SUITE:%=--suite %) $(if $(KEEP),--keep "$(KEEP)")
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -26,3 +31,11 @@ $(VENV)/.service: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[study,dev]'
 	touch $@ $(VENV)/.service
+
+.PHONY: bench faults
+
+bench: $(VENV)/.dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.service $(PARTS)
+
+faults: $(VENV)/.dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.service.faults

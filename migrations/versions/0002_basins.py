@@ -54,6 +54,7 @@ def upgrade() -> None:
         sa.Column("daily", sa.Boolean(), nullable=False),
         sa.Column("due_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False),
     )
+    op.create_index(op.f("pending_due_at_track_id_idx"), "pending", ["due_at", "track_id"], unique=False)
     op.create_index(op.f("pending_track_id_idx"), "pending", ["track_id"], unique=False)
     op.create_table(
         "blind_hazards",

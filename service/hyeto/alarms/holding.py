@@ -36,7 +36,6 @@ def hold(connection: sa.Connection, basin_id: str, hazard: str) -> Held | None:
     for track in tracks.of_basin(connection, basin_id):
         if hazard in track.hazards:
             slot, raw = track.hazards.index(hazard), driver(connection)
-            raw.execute("INSERT INTO track_states (track_id) VALUES (%s) ON CONFLICT DO NOTHING", (track.id,))
             lock = "SELECT fresh_until[%s] FROM track_states WHERE track_id = %s FOR NO KEY UPDATE"
             [(fresh_until,)] = raw.execute(lock, (slot + 1, track.id)).fetchall()
             watch = ledger.load(connection, [track]).get((track.id, slot)) or Watch(track, slot)

@@ -6,7 +6,7 @@ from hyeto.alarms.state import EventRule, HazardStatus, Language
 
 # English, then Chinese.
 _WORDS = {
-    "never": ("No readings have arrived. This is not an all-clear.", "尚未收到任何觀測資料，不代表安全。"),
+    "never": ("No readings have been processed. This is not an all-clear.", "尚未處理任何觀測資料，不代表安全。"),
     "no_data": ("No readings since {time}. This is not an all-clear.", "自 {time} 起沒有觀測資料，不代表安全。"),
     "stale": (
         "No readings since {time}, so this level stands until they return.",

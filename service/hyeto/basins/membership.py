@@ -27,7 +27,7 @@ _PASS_ON = """
     WITH taken AS (DELETE FROM arrivals RETURNING *)
     INSERT INTO pending (track_id, earliest, daily)
     SELECT m.track_id, min(a.earliest), a.step = 'daily'
-    FROM taken a JOIN members m USING (station_pk) GROUP BY m.track_id, a.step
+    FROM taken a JOIN members m USING (station_pk) GROUP BY m.track_id, a.step ORDER BY m.track_id
 """
 
 
@@ -75,7 +75,7 @@ def _relink(connection: sa.Connection, basin_ids: list[str]) -> None:
     definitions = [Definition.model_validate(stored) for (stored,) in found]
     listed = _listed(connection, definitions)
     centres = [geometry.centre_of(d.area) or _middle(listed[d.id]) for d in definitions]
-    reaches = [selection.reach_km(d.area, centre) for d, centre in zip(definitions, centres, strict=True)]
+    reaches = [selection.reach_km(d, centre) for d, centre in zip(definitions, centres, strict=True)]
     tracks = {
         (basin, step): track
         for track, basin, step in raw.execute(
@@ -151,12 +151,18 @@ def _near(
     latitudes = [centre[0] for centre in centres if centre]
     if not latitudes:
         return [[] for _ in centres]
-    spare = max(reaches_km) / geometry.KM_PER_DEGREE
+    spare = (max(reaches_km) + selection.CONTEXT_KM + 1) / geometry.KM_PER_DEGREE
     band = (min(latitudes) - spare, max(latitudes) + spare)
     stations = _candidates(connection, "s.lat BETWEEN %s AND %s AND s.lon IS NOT NULL", band)
-    tree = KDTree(_points([(station.lat, station.lon) for station in stations]))
-    found = tree.query_ball_point(_points([centre or (0, 0) for centre in centres]), np.array(reaches_km) + 1)
-    return [[stations[i] for i in near] if centre else [] for centre, near in zip(centres, found, strict=True)]
+    points = _points([centre or (0, 0) for centre in centres])
+    near: list[list[Candidate]] = [[] for _ in centres]
+    for gridded in (False, True):
+        some = [station for station in stations if (station.product != "gauge") == gridded]
+        tree = KDTree(_points([(station.lat, station.lon) for station in some]))
+        within_km = np.array(reaches_km) + 1 + gridded * selection.CONTEXT_KM
+        for centre, its, found in zip(centres, near, tree.query_ball_point(points, within_km), strict=True):
+            its += [some[i] for i in found] if centre else []
+    return near
 
 
 def _basins_near(connection: sa.Connection, stations: Sequence[tuple[Any, ...]]) -> list[str]:
@@ -176,7 +182,8 @@ def _basins_near(connection: sa.Connection, stations: Sequence[tuple[Any, ...]])
     basins = raw.execute("SELECT id, reach_km, lat, lon FROM basins WHERE lat IS NOT NULL").fetchall()
     if places and basins:
         distances_km, _ = KDTree(_points(places)).query(_points([basin[2:] for basin in basins]))
-        ids |= {basin[0] for basin, distance in zip(basins, distances_km, strict=True) if distance <= basin[1] + 1}
+        spare_km = distances_km - [basin[1] for basin in basins]
+        ids |= {basins[i][0] for i in np.flatnonzero(spare_km <= selection.CONTEXT_KM + 1)}
     return sorted(ids)
 
 

@@ -36,9 +36,8 @@ class MemberStation:
 
 def open_basins() -> Database:
     """The database, with the shipped basins installed and every basin's members current."""
-    database = open_database()
+    database = open_database(prepare=install_shipped)
     with database.begin() as connection:
-        install_shipped(connection)
         membership.refresh(connection)
     return database
 
@@ -110,9 +109,11 @@ def unknown(connection: sa.Connection, basin_id: str) -> NotFound:
     return NotFound(f"There is no basin {asked!r}" + (f"; did you mean {' or '.join(near)}?" if near else "."))
 
 
-def definitions(connection: sa.Connection) -> list[Definition]:
-    stored = connection.scalars(sa.text("SELECT definition FROM basins ORDER BY id"))
-    return [Definition.model_validate(definition) for definition in stored]
+def definitions(connection: sa.Connection, basin_ids: Sequence[str] | None = None) -> list[Definition]:
+    """Those of these basins, or of all, in the order of their ids."""
+    query = "SELECT definition::text FROM basins WHERE %s OR id = ANY(%s) ORDER BY id"
+    stored = driver(connection).execute(query, (basin_ids is None, list(basin_ids or ())), prepare=False)
+    return [Definition.model_validate_json(definition) for (definition,) in stored]
 
 
 def members(connection: sa.Connection, basin_id: str) -> list[MemberStation]:
@@ -183,6 +184,10 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
     raw.execute(
         """DELETE FROM tracks t USING basins b
            WHERE b.id = t.basin_id AND b.id = ANY(%s) AND NOT b.definition -> 'tracks' ? t.step""",
+        (ids,),
+    )
+    raw.execute(
+        "INSERT INTO track_states (track_id) SELECT id FROM tracks WHERE basin_id = ANY(%s) ON CONFLICT DO NOTHING",
         (ids,),
     )
     membership.relink(connection, ids)

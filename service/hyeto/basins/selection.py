@@ -1,8 +1,8 @@
 """Which stations a track reads: those inside, an outer ring, and grid cells that lend covariates."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from rmrnn.neighbourhood import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
 SEARCH_KM = 100.0  # how far `min_gauges` looks
-CONTEXT_KM = 40.0
+CONTEXT_KM = 42.0  # a cell and a half of the coarsest grid
 _CONTEXT_PRODUCTS = ("era5", "era5-land", "open-meteo")
 _RING_SECTORS, _RING_PER_SECTOR = 8, 4
 _ABANDONED = timedelta(days=45)  # a product this far behind another has stopped
@@ -41,22 +41,19 @@ class Chosen(NamedTuple):
     north_km: float | None
 
 
-@dataclass(frozen=True)
-class _Placed:
+class _Placed(NamedTuple):
     station: Candidate
     east_km: float | None = None
     north_km: float | None = None
-    outside_km: float = np.inf
-
-    @property
-    def distance_km(self) -> float:
-        return np.inf if self.east_km is None or self.north_km is None else abs(complex(self.east_km, self.north_km))
+    distance_km: float = math.inf
+    outside_km: float = math.inf
 
 
-def reach_km(area: Area, centre: tuple[float, float] | None) -> float:
-    """How far from the centre a member can lie."""
+def reach_km(definition: Definition, centre: tuple[float, float] | None) -> float:
+    """How far from the centre a gauge can be a member. A grid cell can lie up to CONTEXT_KM farther."""
+    area = definition.area
     extent = geometry.extent_km(area, centre) if centre else 0
-    return max(extent + (SEARCH_KM if area.min_gauges else 0), area.ring_km, CONTEXT_KM)
+    return max(extent + (SEARCH_KM if area.min_gauges else 0), area.ring_km if "hourly" in definition.tracks else 0)
 
 
 def choose(
@@ -94,7 +91,8 @@ def _place(area: Area, centre: tuple[float, float] | None, stations: Sequence[Ca
         return [_Placed(station) for station in stations]
     east, north = geometry.offsets_km(np.array([s.lat for s in known]), np.array([s.lon for s in known]), centre)
     outside = geometry.outside_km(area, centre, east, north)
-    placed = map(_Placed, known, east.round(2).tolist(), north.round(2).tolist(), outside.tolist())
+    measures = (east.round(2), north.round(2), np.hypot(east, north), outside)
+    placed = map(_Placed, known, *(measure.tolist() for measure in measures))
     return [*placed, *(_Placed(station) for station in stations if station.lat is None or station.lon is None)]
 
 
@@ -134,7 +132,7 @@ def _ring(area: Area, placed: list[_Placed]) -> list[int]:
     sites: set[str] = set()
     near = sorted((p for p in placed if p.distance_km <= area.ring_km), key=lambda p: (p.distance_km, p.station.id))
     for p in near:
-        sector = int(np.arctan2(p.east_km or 0, p.north_km or 0) / (2 * np.pi) % 1 * _RING_SECTORS)
+        sector = int(math.atan2(p.east_km or 0, p.north_km or 0) / math.tau % 1 * _RING_SECTORS)
         if p.station.site not in sites and taken[sector] < _RING_PER_SECTOR:
             taken[sector] += 1
             sites.add(p.station.site)

@@ -19,7 +19,7 @@ class Basin(Base):
     # The centre; null while the basin lists only gauges that have no position.
     lat: Mapped[float | None]
     lon: Mapped[float | None]
-    # How far from the centre a member, the outer ring included, can lie.
+    # How far from the centre a gauge can be a member, of the outer ring too.
     reach_km: Mapped[float]
     definition: Mapped[dict[str, Any]]
     created_at: Mapped[datetime] = mapped_column(server_default=func.now())
@@ -59,7 +59,7 @@ class Pending(Base):
     """A reason to look at a track. Rows are only added and taken, so that writers never wait for the worker."""
 
     __tablename__ = "pending"
-    __table_args__ = (Index(None, "track_id"),)
+    __table_args__ = (Index(None, "track_id"), Index(None, "due_at", "track_id"))
 
     track_id: Mapped[int]
     # Readings changed from this stamp on; null where none did.

@@ -58,6 +58,7 @@ def migrate() -> None:
 
 def _run_api(database: "Database", host: str, port: int, demo: bool) -> None:
     from hyeto.api import role
+    from hyeto.console.app import mount
 
     def announce() -> None:
         shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
@@ -65,7 +66,7 @@ def _run_api(database: "Database", host: str, port: int, demo: bool) -> None:
         typer.echo(f"Hyeto is running. Ctrl-C stops it.\n  Console  {base}/\n  API      {base}/docs")
         typer.echo(f"  Alarm    {base}/basins/{basin}/alarm" + "  (simulated: a storm arrives within a minute)" * demo)
 
-    role.run(database, host, port, announce)
+    role.run(database, host, port, announce, mount)
 
 
 def _background(role: str, module: str) -> Callable[[], None]:
@@ -96,7 +97,4 @@ def _start(role: str, *, patient: bool) -> "Database":
 
     settings = Settings.load()
     logs.configure(role, settings.log_level)
-    database = open_database(settings, patience_s=30 if patient else 0)
-    with database.begin() as connection:
-        registry.install_shipped(connection)
-    return database
+    return open_database(settings, prepare=registry.install_shipped, patience_s=30 if patient else 0)

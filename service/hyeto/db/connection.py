@@ -2,6 +2,7 @@
 
 import atexit
 import time
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, cast
 
@@ -59,12 +60,17 @@ def connect(settings: Settings | None = None) -> Database:
     return database
 
 
-def open_database(settings: Settings | None = None, *, patience_s: float = 0) -> Database:
-    """The configured database, migrated and ready. One that is away is tried again for `patience_s`."""
+def open_database(
+    settings: Settings | None = None, *, prepare: Callable[[sa.Connection], None] | None = None, patience_s: float = 0
+) -> Database:
+    """The configured database, migrated and given to `prepare`. One that is away is tried again for `patience_s`."""
     database, give_up_at = connect(settings), time.monotonic() + patience_s
     while True:
         try:
             migrate.upgrade(database.engine)
+            if prepare:
+                with database.begin() as connection:
+                    prepare(connection)
         except OUTAGES as error:
             if time.monotonic() >= give_up_at:
                 raise Unavailable(describe_outage(error)) from None

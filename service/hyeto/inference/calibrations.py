@@ -100,8 +100,5 @@ def of_track(connection: sa.Connection, track_id: int) -> InUse | None:
 
 
 def use(connection: sa.Connection, track_id: int, calibration_id: int) -> None:
-    driver(connection).execute(
-        """INSERT INTO track_states (track_id, calibration_id) VALUES (%s, %s)
-           ON CONFLICT (track_id) DO UPDATE SET calibration_id = excluded.calibration_id""",
-        (track_id, calibration_id),
-    )
+    query = "UPDATE track_states SET calibration_id = %s WHERE track_id = %s"
+    driver(connection).execute(query, (calibration_id, track_id))

@@ -7,15 +7,14 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.db.connection import driver
 from hyeto.errors import InvalidInput
 from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
+from hyeto.observations import arrays
 from rmrnn.neighbourhood import COVARIATES, Gauges
 from rmrnn.steps import StepName
 
-_POSTGRES_EPOCH_S = 946_684_800
 _ROWS_PER_QUERY = 4_000_000
 _KEY = "int4send(station_pk) || timestamptz_send(time)"
 # Packed by the server into two strings of fixed-width rows, which numpy reads with no object for each value.
@@ -24,8 +23,9 @@ _READ = f"""
                FILTER (WHERE precip_mm IS NOT NULL AND quality < 2),
            string_agg({_KEY} || {" || ".join(f"float4send(coalesce({name}, 'NaN'))" for name in COVARIATES)}, '')
                FILTER (WHERE coalesce({", ".join(COVARIATES)}) IS NOT NULL)
-    FROM unnest(%s::int[]) w(pk), LATERAL (
-        SELECT * FROM readings WHERE station_pk = w.pk AND daily = %s AND time >= %s AND time < %s OFFSET 0) r
+    FROM unnest(%(stations)s) w(pk), LATERAL (
+        SELECT * FROM readings WHERE station_pk = w.pk AND daily = %(daily)s AND time >= %(first)s AND time < %(stop)s
+        OFFSET 0) r
 """
 _RAIN_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("doubtful", "?")])
 _COVARIATE_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), *((name, ">f4") for name in COVARIATES)])
@@ -137,18 +137,15 @@ def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
 
 def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, steps: range) -> _Table:
     table = _Table.missing(len(steps), len(stations))
-    bounds = (step == "daily", clock.stamp(step, steps.start), clock.stamp(step, steps.stop))
+    bounds = {"daily": step == "daily", "first": clock.stamp(step, steps.start), "stop": clock.stamp(step, steps.stop)}
     step_s = int(clock.LENGTH[step].total_seconds())
 
     def cells(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (rows["time"] // 10**6 + _POSTGRES_EPOCH_S) // step_s - steps.start, np.searchsorted(
-            stations, rows["pk"]
-        )
+        return arrays.seconds(rows["time"]) // step_s - steps.start, np.searchsorted(stations, rows["pk"])
 
-    cursor = driver(connection).cursor(binary=True)
     at_once = max(1, _ROWS_PER_QUERY // max(len(steps), 1))
     for first in range(0, len(stations), at_once):
-        [(rain, covariates)] = cursor.execute(_READ, (stations[first : first + at_once].tolist(), *bounds)).fetchall()
+        [(rain, covariates)] = arrays.execute(connection, _READ, stations=stations[first : first + at_once], **bounds)
         rows = np.frombuffer(rain or b"", _RAIN_ROW)
         at = cells(rows)
         table.rain_mm[at], table.doubtful[at] = rows["mm"], rows["doubtful"]

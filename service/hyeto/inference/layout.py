@@ -100,7 +100,7 @@ def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
     step = tracks[0].step
     cursor = driver(connection).cursor(binary=True)
     [found] = cursor.execute(_MEMBERS, ([track.id for track in tracks], step == "daily"), prepare=False).fetchall()
-    kinds = (np.int64, np.int64, np.int8, str, float, float, bool, float, float)
+    kinds = (np.int64, np.int32, np.int8, str, float, float, bool, float, float)
     columns = [np.array(values or [], dtype=kind) for values, kind in zip(found, kinds, strict=True)]
     # Within a site, a daily reading comes before a sum of hours, and then the older station.
     order = np.lexsort((columns[1], ~columns[6], columns[3], columns[0]))

@@ -12,16 +12,9 @@ from hyeto.inference import tracks
 from hyeto.inference.layout import day_of_hour
 from hyeto.inference.tracks import Track
 
-_ENROL = """
-    INSERT INTO track_states (track_id)
-    SELECT t.id FROM tracks t WHERE t.id IN (
-        SELECT track_id FROM pending p WHERE NOT EXISTS (SELECT FROM track_states s WHERE s.track_id = p.track_id))
-    ORDER BY t.id FOR KEY SHARE SKIP LOCKED ON CONFLICT DO NOTHING
-"""
 _LOCK = """
-    SELECT s.track_id FROM track_states s
-    JOIN (SELECT track_id, min(due_at) AS due_at FROM pending WHERE due_at <= now() GROUP BY track_id) p
-    USING (track_id) ORDER BY p.due_at, s.track_id LIMIT %s FOR NO KEY UPDATE OF s SKIP LOCKED
+    SELECT s.track_id FROM pending p JOIN track_states s USING (track_id) WHERE p.due_at <= now()
+    ORDER BY p.due_at, p.track_id LIMIT %s FOR NO KEY UPDATE OF s SKIP LOCKED
 """
 # A statement of its own, after the lock: it must see what the track's last worker committed.
 _TAKE = f"""
@@ -60,11 +53,6 @@ class Claim:
         if self.changed_daily:
             days.append(clock.index_of("daily", self.changed_daily))
         return min(days, default=None)
-
-
-def enrol(connection: sa.Connection) -> None:
-    """Give new tracks the row that workers lock."""
-    driver(connection).execute(_ENROL, prepare=False)
 
 
 def take(connection: sa.Connection, limit: int) -> list[Claim]:

@@ -1,5 +1,6 @@
 """The `worker` role."""
 
+import gc
 import threading
 import time
 
@@ -47,4 +48,7 @@ class _Shift:
 
 
 def run(database: Database, stop: threading.Event) -> None:
+    # A round makes tens of thousands of small objects and frees them all: looking for cycles among them is waste.
+    gc.freeze()
+    gc.set_threshold(200_000)
     run_until_stopped(database, "worker", _Shift(database, Settings.load().retention_days).work, stop)

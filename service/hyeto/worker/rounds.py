@@ -44,9 +44,10 @@ class Worker:
 
     def round(self) -> bool:
         """Advance some of the due tracks. False if there were none."""
+        if len(self._calibrations) > _CALIBRATIONS_KEPT:
+            self._calibrations.clear()
         with self._database.begin() as connection:
             membership.refresh(connection)
-            claims.enrol(connection)
         with self._database.begin() as connection:
             taken = claims.take(connection, TRACKS_AT_ONCE)
             for step in ("hourly", "daily"):
@@ -83,35 +84,45 @@ class Worker:
             if (changed := claim.changed_from) is not None and claim.head is not None and changed <= claim.head
         }
         restarts = checkpoints.before(connection, late)
-        assigner = assignment.Assigner(connection)
-        jobs, postponed, budget = [], [], _LONG_STEPS_AT_ONCE
-        firsts = layout.spans[0].tolist()
-        for position, (claim, target) in enumerate(zip(taken, targets, strict=True)):
+        wanted, postponed, budget = [], [], _LONG_STEPS_AT_ONCE
+        for position, (claim, first, target) in enumerate(zip(taken, layout.spans[0].tolist(), targets, strict=True)):
             if target is None:
                 _without_rain(connection, claim)
                 continue
             track, in_use = claim.track, self._calibrations.get(claim.calibration_id or 0)
-            span = range(int(firsts[position]), max(target, claim.head or target) + 1)
+            steps = range(int(first), max(target, claim.head or target) + 1)
             head, state = restarts.get(track.id, (None, None)) if track.id in late else (claim.head, claim.state)
-            if in_use is None or in_use.id != claim.stepped_with or assignment.outgrown(track, in_use, len(span)):
-                head = state = None
-            steps = span if head is None or state is None else range(head + 1, span.stop)
+            if in_use is None or in_use.id != claim.stepped_with or assignment.outgrown(track, in_use, len(steps)):
+                state = None
+            elif head is not None and state is not None:
+                steps = range(head + 1, steps.stop)
             if len(steps) > checkpoints.EVERY and budget <= 0:
                 postponed.append(claim)
-                continue
-            budget -= len(steps) if len(steps) > checkpoints.EVERY else 0
-            if state is None or in_use is None:
-                chosen = assigner.choose(track, registry.get(connection, track.basin_id), in_use, span)
-                self._remember(connection, {chosen})
-                in_use = self._calibrations[chosen]
-            if steps:
-                jobs.append(_Job(position, claim, in_use, state, steps))
+            elif steps:
+                budget -= len(steps) if len(steps) > checkpoints.EVERY else 0
+                wanted.append((position, claim, state, steps))
         claims.put_back(connection, postponed, clock.now())
-        return jobs
+        chosen = self._assign(connection, [(claim, steps) for _, claim, state, steps in wanted if state is None])
+        return [
+            _Job(
+                position, claim, self._calibrations[chosen.get(claim.track.id, claim.calibration_id or 0)], state, steps
+            )
+            for position, claim, state, steps in wanted
+        ]
+
+    def _assign(self, connection: sa.Connection, starting: Sequence[tuple[Claim, range]]) -> dict[int, int]:
+        """By track id, the calibration that suits the record of each track that starts from its first reading."""
+        if not starting:
+            return {}
+        definitions = {d.id: d for d in registry.definitions(connection, [c.track.basin_id for c, _ in starting])}
+        assigner, chosen = assignment.Assigner(connection), {}
+        for claim, span in starting:
+            held = self._calibrations.get(claim.calibration_id or 0)
+            chosen[claim.track.id] = assigner.choose(claim.track, definitions[claim.track.basin_id], held, span)
+        self._remember(connection, set(chosen.values()))
+        return chosen
 
     def _remember(self, connection: sa.Connection, ids: set[int]) -> None:
-        if len(ids) > 1 and len(self._calibrations) > _CALIBRATIONS_KEPT:
-            self._calibrations.clear()
         if missing := ids - self._calibrations.keys():
             self._calibrations |= calibrations.load(connection, missing)
 

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import driver
 from hyeto.inference.issued import REPLAYED
+from hyeto.observations.arrays import POSTGRES_EPOCH_S
 from hyeto.worker.runs import Run
 
-_POSTGRES_EPOCH_S = 946_684_800
 _HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0), struct.pack(">h", -1)
 
 
@@ -61,7 +61,7 @@ def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, rep
     records = run.records[positions, offsets]
     values = {
         "track_id": (">i4", np.array([track.id for track in run.layout.tracks])[positions]),
-        "valid_time": (">i8", (_valid_times_s(run, offsets) - _POSTGRES_EPOCH_S) * 10**6),
+        "valid_time": (">i8", (_valid_times_s(run, offsets) - POSTGRES_EPOCH_S) * 10**6),
         "revision": (">i2", REPLAYED if replayed else 0),
         "calibration_id": (">i4", np.array([in_use.id for in_use in run.in_use])[positions]),
         "expected": (">i2", run.expected[positions, offsets]),
