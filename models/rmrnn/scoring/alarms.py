@@ -103,5 +103,5 @@ def summarise(hazard: Hazard, matches: Sequence[Match]) -> AlarmScores:
         well_ahead=intervals.share(int((leads >= hazard.well_ahead).sum()), len(every)),
         false_alarm_ratio=intervals.share(false_alarms, false_alarms + len(leads)),
         arl0=intervals.run_length(quiet_steps, false_alarms),
-        mean_lead=intervals.mean(leads),
+        mean_lead=intervals.mean(leads, -hazard.after, hazard.before),
     )

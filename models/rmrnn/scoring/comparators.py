@@ -35,7 +35,8 @@ def tuned_threshold(truths: Sequence[Events], signals: Sequence[np.ndarray], fal
     best = np.inf
     for threshold in np.unique(np.quantile(values, 1 - _SHARES_ABOVE))[::-1] if len(values) else ():
         found = [match(truth, crossings(signal, threshold, truth.hazard.gap)) for truth, signal in basins]
-        if sum(len(each.false_alarms) for each in found) > false_alarms:
+        # At the signal's least value one alarm would stand for ever, and so never be false again.
+        if sum(len(each.false_alarms) for each in found) > false_alarms or threshold <= values.min():
             break
         best = float(threshold)
     return best

@@ -37,13 +37,13 @@ def run_length(steps: int, count: int) -> Estimate:
     return Estimate(steps / count, low, float(steps / gammaincinv(count, _TAIL))) if count else Estimate(low=low)
 
 
-def mean(values: np.ndarray) -> Estimate:
-    """Student's t."""
+def mean(values: np.ndarray, least: float = -np.inf, most: float = np.inf) -> Estimate:
+    """Student's t, cut to what the values can be."""
     if len(values) < 2:
         return Estimate(float(values[0])) if len(values) else Estimate()
     centre = float(values.mean())
     margin = float(stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(len(values)))
-    return Estimate(centre, centre - margin, centre + margin)
+    return Estimate(centre, max(centre - margin, least), min(centre + margin, most))
 
 
 def skill(loss: np.ndarray, reference: np.ndarray, block: np.ndarray, *, seed: int = 0) -> Estimate:

@@ -17,7 +17,7 @@ from hyeto.api.settings import ApiSettings
 from hyeto.db.connection import Database
 
 # Modules of this package, each with a `router`. The documentation lists them in this order.
-ROUTERS: list[str] = []
+ROUTERS: list[str] = ["skill"]
 
 Extension = Callable[[FastAPI], None]
 

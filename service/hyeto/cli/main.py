@@ -14,6 +14,7 @@ COMMAND_MODULES = [
     "readings",
     "basin",
     "models",
+    "backtest",
     "keys",
 ]
 

@@ -1,1 +1,1 @@
-"""Backtests, and the skill of what was issued."""
+"""How good the forecasts and alarms have been: in a backtest, and as the live service issued them."""

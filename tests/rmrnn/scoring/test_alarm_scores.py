@@ -85,3 +85,10 @@ def test_cwa_classes_by_either_duration():
     assert np.flatnonzero(comparators.cwa_class("hourly", rain, "heavy")).tolist() == [0, 50]
     assert not comparators.cwa_class("hourly", rain, "extremely_heavy").any()
     assert comparators.cwa_class("daily", np.array([79.0, 80.0, NAN]), "heavy").tolist() == [False, True, False]
+
+
+def test_a_generous_allowance_does_not_tune_a_rule_to_stand_for_ever():
+    truth, signal = flood_at(100), np.zeros(200)
+    signal[95:103] = 2
+    raised = comparators.crossings(signal, comparators.tuned_threshold([truth], [signal], 50), FLOOD.gap)
+    assert raised.tolist() == [95]

@@ -1,0 +1,60 @@
+"""A throwaway install of Hyeto, driven by its command as a user would drive it."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Install:
+    folder: Path
+
+    def run(self, *arguments: object) -> float:
+        """Runs one command, and gives the seconds that it took."""
+        words = [str(argument) for argument in arguments]
+        print("hyeto", *words, file=sys.stderr, flush=True)
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("HYETO_")}
+        environment |= {"HYETO_HOME": str(self.folder / "home"), "HYETO_FEEDS": "off"}
+        began = time.perf_counter()
+        done = subprocess.run([sys.executable, "-m", "hyeto", *words], env=environment, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(done.stderr.strip())
+        return time.perf_counter() - began
+
+    def backtest(self, basin: str, step: str, first: str, last: str, out: Path) -> float:
+        return self.run("backtest", basin, "--step", step, "--from", first, "--to", last, "--out", out)
+
+
+@contextmanager
+def temporary() -> Iterator[Install]:
+    with tempfile.TemporaryDirectory(prefix="hyeto-") as folder:
+        yield Install(Path(folder))
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    made = argparse.ArgumentParser(description=description)
+    made.add_argument("--reference", type=_reference, default="../shared", help="the folder with records/ and tools/")
+    return made
+
+
+def _reference(text: str) -> Path:
+    if not (Path(text) / "records").is_dir():
+        raise argparse.ArgumentTypeError(f"{text} has no records/ folder")
+    return Path(text)
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Markdown, as the docs quote it."""
+    lines = [heads, ["---"] * len(heads), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def shown(value: float | None, digits: int = 2) -> str:
+    return "–" if value is None else f"{value:z,.{digits}f}"

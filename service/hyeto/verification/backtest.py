@@ -1,0 +1,160 @@
+"""The worker's computation over a track's record, scored on a period that its model has not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.alarms.episodes import Steps
+from hyeto.basins import registry
+from hyeto.basins.definition import Definition
+from hyeto.errors import InvalidInput
+from hyeto.inference import assignment, inputs
+from hyeto.inference.calibrations import InUse, brief_of
+from hyeto.inference.tracks import Track
+from hyeto.verification import detectors, leads, stored
+from hyeto.verification.figures import BacktestFigures
+from hyeto.verification.rain import Rain
+from hyeto.verification.trials import Trial
+from rmrnn import engine, spi
+from rmrnn.calibrated import Calibration
+from rmrnn.model import Model
+from rmrnn.neighbourhood import Gauges, basin_rain
+from rmrnn.rehearsal import FEWEST_SPI_YEARS
+from rmrnn.scoring.alarms import find_events
+from rmrnn.scoring.forecasts import QUANTILES
+from rmrnn.steps import LEADS, YEAR_DAYS
+
+_FEW_EVENTS = 10
+
+
+@dataclass(frozen=True)
+class Subject:
+    """All that a backtest reads from the database."""
+
+    definition: Definition
+    track: Track
+    model: Model
+    in_use: InUse
+    fingerprint: str
+    record: Gauges
+
+
+@dataclass(frozen=True)
+class Backtest:
+    name: str  # the basin's, for people
+    calibration: Calibration
+    rain: Rain
+    records: np.ndarray  # of the test's steps
+    quantiles_mm: np.ndarray  # [step of the test, lead, quantile]; NaN where nothing was issued
+    raised: dict[str, dict[str, np.ndarray]]  # by hazard and detector: positions in the record, within the test
+    trials: dict[str, Trial]  # the hazards that could be scored
+    figures: BacktestFigures
+    seen: str | None  # what had seen the period, as a sentence
+
+
+def load(connection: sa.Connection, track: Track) -> Subject:
+    record, definition = inputs.record(connection, track), registry.get(connection, track.basin_id)
+    model, in_use = assignment.current(connection, track)
+    return Subject(definition, track, model, in_use, stored.fingerprint(connection, in_use.id, definition), record)
+
+
+def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtest:
+    """Starts cold at the first reading, as the worker does, and scores the steps of `period`."""
+    track, calibration = subject.track, subject.in_use.calibration
+    rain = _rain(subject, period)
+    seen = _seen(subject, rain)
+    if seen and not allow_seen:
+        free = rain.label(max(subject.model.until, calibration.until) - rain.start)
+        raise InvalidInput(
+            f"{seen.rstrip('.')}: start at {free} or later, train and calibrate with an earlier --until, "
+            "or pass --allow-seen for figures that flatter it."
+        )
+    records = engine.advance(subject.model, [calibration], [None], subject.record.rows(0, rain.test.stop))[1][0]
+    raised, trials = _alarms(subject, rain, records)
+    records = records[rain.test]
+    quantiles_mm = np.empty((len(records), len(LEADS[track.step]), len(QUANTILES)), np.float32)
+    figures = BacktestFigures(
+        basin=track.basin_id,
+        step=track.step,
+        first=rain.stamp(rain.test.start),
+        last=rain.stamp(rain.test.stop - 1),
+        model=subject.in_use.model_name,
+        product=track.product,
+        provisional=calibration.provisional,
+        in_sample=seen is not None,
+        fingerprint=subject.fingerprint,
+        forecasts=leads.compare(rain, records["forecast"], records["reporting"] > 0, quantiles_mm),
+        hazards={name: trial.figures(watched=name in track.hazards) for name, trial in trials.items()},
+        notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen)
+        + _notes(subject, rain, period, trials),
+    )
+    name = subject.definition.name or track.basin_id
+    return Backtest(name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen)
+
+
+def _rain(subject: Subject, period: range) -> Rain:
+    """The whole record, with as much of `period` as it covers."""
+    step, calibration, start = subject.track.step, subject.in_use.calibration, int(subject.record.start[0])
+    rain_mm = basin_rain(subject.record, [calibration.normals]).rain_mm[:, 0]
+    first, stop = (min(max(index - start, 0), len(rain_mm)) for index in (period.start, period.stop))
+    if np.isnan(rain_mm[first:stop]).all():
+        ends = (clock.stamp(step, index).date() for index in (period[0], period[-1], start, start + len(rain_mm) - 1))
+        raise InvalidInput(
+            "The basin {} has no {} rain from {} to {}; its record runs from {} to {}.".format(
+                subject.track.basin_id, step, *ends
+            )
+        )
+    enough = step == "daily" and np.isfinite(rain_mm[:first]).sum() >= FEWEST_SPI_YEARS * YEAR_DAYS
+    return Rain(
+        step, start, rain_mm, slice(first, stop), spi.fit(rain_mm[:first], start) if enough else calibration.spi
+    )
+
+
+def _seen(subject: Subject, rain: Rain) -> str | None:
+    model, first = f"model {subject.in_use.model_name}", rain.start + rain.test.start
+    ends = {model: subject.model.until, f"calibration of {subject.track.basin_id}": subject.in_use.calibration.until}
+    what = max(ends, key=ends.__getitem__)
+    if ends[what] <= first:
+        return None
+    last = rain.label(ends[what] - 1 - rain.start)
+    return f"The {what} has already seen this period, as it was fitted on rain up to {last}."
+
+
+def _alarms(
+    subject: Subject, rain: Rain, records: np.ndarray
+) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, Trial]]:
+    in_use, hazards = subject.in_use, [each.hazard for each in subject.in_use.calibration.hazards]
+    watching_all = subject.track._replace(hazards=[hazard.name for hazard in hazards])
+    brief = brief_of(in_use.calibration, in_use.model_name, in_use.product)
+    steps = Steps(watching_all, rain.start, records, records["reporting"], brief)
+    raised, trials = {}, {}
+    for slot, hazard in enumerate(hazards):
+        found = {"served": detectors.served(steps, slot), "defect": detectors.defect(records, in_use.calibration)}
+        if (measure := rain.measure(hazard)) is not None:
+            found |= detectors.tuned(rain, hazard, measure) | detectors.rain_classes(rain, hazard)
+            trials[hazard.name] = Trial(find_events(hazard, measure, rain.tested), measure, found)
+        raised[hazard.name] = {name: at[(at >= rain.test.start) & (at < rain.test.stop)] for name, at in found.items()}
+    return raised, trials
+
+
+def _notes(subject: Subject, rain: Rain, period: range, trials: dict[str, Trial]) -> list[str]:
+    calibration, steps = subject.in_use.calibration, rain.test.stop - rain.test.start
+    notes = []
+    if steps < len(period):
+        notes.append(f"The record covers only {steps:,} of the {len(period):,} steps that were asked for.")
+    if (missing := 1 - np.count_nonzero(rain.tested) / steps) >= 0.01:
+        notes.append(f"No rain is on record for {100 * missing:.0f} % of the period, and events there are not counted.")
+    if subject.in_use.product not in (None, subject.track.product):
+        notes.append(f"The calibration was made on {subject.in_use.product}, but this rain is {subject.track.product}.")
+    for each in calibration.hazards:
+        name, trial = each.hazard.name.replace("_", " "), trials.get(each.hazard.name)
+        if trial is None:
+            notes.append(f"Drought is not scored: the SPI needs {FEWEST_SPI_YEARS} years of rain before the period.")
+        elif len(trial.raised.keys() & {"rain_threshold", "spi_threshold"}) == 0:
+            notes.append(f"Too little record comes before the period to set the plain rules for {name} on it.")
+        if trial and 0 < len(trial.events.tested_onsets) < _FEW_EVENTS:
+            notes.append(f"The {name} figures rest on fewer than {_FEW_EVENTS} events: read their intervals.")
+    provisional = ["The calibration is provisional."] * calibration.provisional
+    return [*notes, *leads.notes(rain), *provisional, *calibration.notes]

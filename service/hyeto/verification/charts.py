@@ -1,0 +1,129 @@
+"""The report's plots, as plotly's JSON. Its figure classes are left out because they are slow on long series."""
+
+from typing import Any
+
+import numpy as np
+
+from hyeto.verification.backtest import Backtest
+from hyeto.verification.figures import LeadFigures
+from rmrnn.calibrated import HazardCalibration
+from rmrnn.events import LEVELS
+
+Chart = dict[str, Any]
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+_BLUE, _GREEN, _ORANGE, _RED, _PURPLE, _GREY = "#0072b2", "#009e73", "#e69f00", "#d55e00", "#cc79a7", "#6b7280"
+_LEAST_STATISTIC = 1e-4
+_FEWEST_CASES = 10
+
+
+def timeline(backtest: Backtest, slot: int) -> Chart:
+    """The event's measure with the onsets and alarms, over the statistic with its thresholds."""
+    rain, calibrated = backtest.rain, backtest.calibration.hazards[slot]
+    hazard, trial = calibrated.hazard, backtest.trials[calibrated.hazard.name]
+    match, onsets = trial.matches["served"], trial.events.tested_onsets
+    ends = rain.labels(np.array([rain.test.start, rain.test.stop]))
+    clock = {"x0": ends[0], "dx": 3_600_000 * (1 if rain.step == "hourly" else 24)}
+    line = {"mode": "lines", "showlegend": False, **clock}
+    title = "SPI-3" if hazard.is_drought else f"mm in {hazard.window} {rain.unit}"
+    statistic = np.where(
+        rain.tested[rain.test], np.maximum(backtest.records["statistic"][:, slot], _LEAST_STATISTIC), np.nan
+    )
+
+    def marks(name: str, positions: np.ndarray, row: str, symbol: str, colour: str) -> Chart:
+        marker = {"symbol": symbol, "color": colour, "size": 9}
+        place = {"x": rain.labels(positions), "y": [row] * len(positions), "yaxis": "y3"}
+        return {"name": name, "mode": "markers", "marker": marker, "hoverinfo": "x+name", **place}
+
+    alarms = np.setdiff1d(backtest.raised[hazard.name]["served"], match.false_alarms)
+    data = [
+        {"name": title, "y": _values(trial.measure[rain.test]), "line": {"color": _BLUE, "width": 1}, **line},
+        {"name": "statistic", "y": _values(statistic), "yaxis": "y2", "line": {"color": _GREY, "width": 1}, **line},
+        marks("Warned early", onsets[match.leads > 0], "onsets", "circle", _GREEN),
+        marks("At or after onset", onsets[match.leads <= 0], "onsets", "diamond", _ORANGE),
+        marks("Missed", onsets[np.isnan(match.leads)], "onsets", "x", _RED),
+        marks("Alarm", alarms, "alarms", "triangle-up", _BLUE),
+        marks("False alarm", match.false_alarms, "alarms", "triangle-up-open", _GREY),
+    ]
+    levels = zip(LEVELS[1:], calibrated.thresholds, (_ORANGE, _RED, _PURPLE), strict=True)
+    return _chart(
+        data,
+        height=460,
+        xaxis={"type": "date", "anchor": "y2", "range": ends},
+        yaxis=_axis(title, domain=[0.46, 0.85]),
+        yaxis2=_axis("SR statistic", domain=[0, 0.4], type="log", dtick=2, exponentformat="power"),
+        yaxis3={"domain": [0.88, 1], "type": "category", "categoryarray": ["alarms", "onsets"], "range": [-0.5, 1.5]},
+        shapes=[_rule("y", hazard.threshold, _RED), *(_rule("y2", at, colour, name) for name, at, colour in levels)],
+    )
+
+
+def run_lengths(calibrated: HazardCalibration, seen_arl0: float | None, unit: str) -> Chart | None:
+    """The calibration's ARL0 curve with its 95 % band, and what the test period gave at the alarm's threshold."""
+    points = [point for point in calibrated.curve if point.arl0]
+    if not points:
+        return None
+    bounded, alarm = [point for point in points if point.low and point.high], [calibrated.thresholds[1]]
+    band = {
+        "x": [point.threshold for point in bounded + bounded[::-1]],
+        "y": [point.low for point in bounded] + [point.high for point in bounded[::-1]],
+    }
+    curve = {"x": [point.threshold for point in points], "y": [point.arl0 for point in points]}
+    data = [
+        {"name": "95 %", "mode": "none", "fill": "toself", "fillcolor": _BLUE + "22", **band},
+        {"name": "Calibration", "mode": "lines", "line": {"color": _BLUE}, **curve},
+        {"name": "This period", "mode": "markers", "x": alarm, "y": [seen_arl0], "marker": {"color": _RED, "size": 11}},
+    ]
+    return _chart(
+        data,
+        xaxis=_axis("Threshold on the statistic", type="log", dtick=1),
+        yaxis=_axis(f"ARL0 ({unit})", type="log", dtick="D2", tickformat=","),
+        shapes=[_rule("y", calibrated.hazard.arl0[1], _GREY, "Target")],
+    )
+
+
+def skill(leads: list[LeadFigures]) -> Chart:
+    known = [lead for lead in leads if lead.crps_skill.value is not None]
+    value, low, high = (
+        np.array([getattr(lead.crps_skill, end) for lead in known], float) for end in ("value", "low", "high")
+    )
+    errors = {"type": "data", "array": _values(high - value), "arrayminus": _values(value - low), "color": _GREY}
+    bars = {"type": "bar", "x": [lead.lead for lead in known], "y": _values(value), "marker": {"color": _BLUE}}
+    return _chart([bars | {"error_y": errors}], xaxis=_axis("Lead"), yaxis=_axis("CRPS skill over climatology"))
+
+
+def reliability(lead: LeadFigures) -> Chart:
+    diagonal = {"x": [0, 1], "y": [0, 1], "mode": "lines", "showlegend": False, "hoverinfo": "skip"}
+    data: list[Chart] = [diagonal | {"line": {"color": _GREY, "dash": "dot", "width": 1}}]
+    for curve, colour in zip(lead.reliability, (_BLUE, _GREEN, _ORANGE, _PURPLE), strict=True):
+        enough = np.array(curve.count) >= _FEWEST_CASES
+        x, y, count = (np.array(values)[enough].tolist() for values in (curve.chance, curve.frequency, curve.count))
+        name, text = f"> {curve.threshold_mm:g} mm", [f"{each:,} forecasts" for each in count]
+        data.append({"name": name, "x": x, "y": y, "text": text, "mode": "lines+markers", "line": {"color": colour}})
+    whole = [-0.03, 1.03]
+    return _chart(
+        data, xaxis=_axis(f"Forecast chance, {lead.lead}", range=whole), yaxis=_axis("How often it fell", range=whole)
+    )
+
+
+def _values(values: np.ndarray) -> list[float | None]:
+    return [float(f"{value:.4g}") if value == value else None for value in values.tolist()]
+
+
+def _axis(title: str, **more: object) -> Chart:
+    return {"title": {"text": title}, "automargin": True, "gridcolor": "#e5e7eb", "zerolinecolor": "#d1d5db", **more}
+
+
+def _rule(axis: str, at: float, colour: str, name: str | None = None) -> Chart:
+    place = {"xref": "paper", "x0": 0, "x1": 1, "yref": axis, "y0": at, "y1": at}
+    line = {"color": colour, "dash": "dash", "width": 1}
+    return {"type": "line", "line": line, "name": (name or "").capitalize(), "showlegend": bool(name), **place}
+
+
+def _chart(data: list[Chart], height: int = 340, **layout: object) -> Chart:
+    common = {
+        "height": height,
+        "margin": {"l": 60, "r": 12, "t": 10, "b": 45},
+        "font": {"family": "system-ui, sans-serif", "color": "#1f2937"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    }
+    return {"data": data, "layout": common | layout}

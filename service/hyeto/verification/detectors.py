@@ -1,0 +1,48 @@
+"""When each detector would have raised an alarm, as positions in the record. None of them looks ahead."""
+
+import numpy as np
+
+from hyeto.alarms.episodes import Steps, Watch
+from hyeto.verification.rain import Rain
+from rmrnn.calibrated import Calibration
+from rmrnn.events import ALARM, LEVELS, Hazard, onsets
+from rmrnn.scoring import comparators
+from rmrnn.scoring.alarms import find_events
+
+ALARM_LEVELS = LEVELS[ALARM:]
+
+
+def served(steps: Steps, slot: int) -> np.ndarray:
+    """Each rise from under `alarm` to `alarm` or more, found by the code that makes the live episodes."""
+    watch = Watch(steps.track, slot)
+    watch.follow(steps)
+    rises = [c for c in watch.changes if c.status.state in ALARM_LEVELS and c.previous_level not in ALARM_LEVELS]
+    return np.array([steps.track.step_ending(change.valid_time) - steps.start for change in rises], dtype=int)
+
+
+def defect(records: np.ndarray, calibration: Calibration) -> np.ndarray:
+    """Algorithm 1. It has no sign, so both hazards of a track get the same alarms."""
+    return np.flatnonzero(records["defect_statistic"] >= calibration.hazards[0].defect_threshold)
+
+
+def tuned(rain: Rain, hazard: Hazard, measure: np.ndarray) -> dict[str, np.ndarray]:
+    """Plain rules, set to the hazard's target ARL0 on the record before the test; none if that is too short."""
+    # Cut first: whether a day belongs to an event depends on the days that follow it.
+    before = slice(rain.test.start)
+    past = find_events(hazard, measure[before], rain.earlier[before])
+    allowed = past.quiet_steps / hazard.arl0[1]
+    if allowed < 1:
+        return {}
+    signals = {"spi_threshold" if hazard.is_drought else "rain_threshold": comparators.simple_signal(hazard, measure)}
+    if hazard.is_drought:
+        signals["cusum_spi3"] = comparators.cusum(measure)
+        signals["deficit_threshold"] = comparators.deficit_mm(rain.mm, rain.start, rain.earlier)
+    return {
+        name: comparators.crossings(signal, comparators.tuned_threshold([past], [signal[before]], allowed), hazard.gap)
+        for name, signal in signals.items()
+    }
+
+
+def rain_classes(rain: Rain, hazard: Hazard) -> dict[str, np.ndarray]:
+    names = () if hazard.is_drought else comparators.CWA_CLASSES
+    return {f"cwa_{name}": onsets(comparators.cwa_class(rain.step, rain.mm, name), hazard.gap) for name in names}

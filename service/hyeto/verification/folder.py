@@ -1,0 +1,111 @@
+"""The files of a backtest, which appear in their folder whole or not at all."""
+
+import csv
+import os
+import tempfile
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from hyeto.errors import InvalidInput
+from hyeto.verification import report
+from hyeto.verification.backtest import Backtest
+from rmrnn.events import LEVELS
+from rmrnn.scoring.forecasts import QUANTILES
+from rmrnn.steps import LEADS
+
+REPORT, FIGURES, ALARMS, SERIES = NAMES = ("report.html", "figures.json", "alarms.csv", "backtest.nc")
+_ALARM_HAZARDS = ("flood", "drought")
+_CHUNK_STEPS = 2048
+
+
+def check(out: Path) -> Path:
+    """Refuse a place that cannot take the files, and give the nearest folder of it that exists."""
+    nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if os.path.lexists(folder))
+    if not nearest.is_dir():
+        raise InvalidInput(f"--out must be a folder, but {nearest} is not one.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InvalidInput(f"The folder {nearest} cannot be written to.")
+    for name in NAMES:
+        if (out / name).is_dir():
+            raise InvalidInput(f"{out / name} is a folder, where the backtest would write a file.")
+    return nearest
+
+
+def write(backtest: Backtest, out: Path) -> None:
+    """Replaces the files of an earlier backtest in `out`, and leaves any others there alone."""
+    with tempfile.TemporaryDirectory(dir=check(out), prefix=".backtest-") as scratch:
+        draft = Path(scratch) / "draft"
+        draft.mkdir()
+        (draft / FIGURES).write_text(backtest.figures.model_dump_json(indent=1) + "\n", "utf-8")
+        (draft / REPORT).write_text(report.render(backtest), "utf-8")
+        _write_alarms(backtest, draft / ALARMS)
+        try:
+            _write_series(backtest, draft / SERIES)
+        except RuntimeError as error:
+            raise InvalidInput(f"{out / SERIES} could not be written, perhaps for want of space: {error}.") from None
+        if out.is_dir():
+            for name in NAMES:
+                (draft / name).replace(out / name)
+        else:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            draft.rename(out)
+
+
+def _write_alarms(backtest: Backtest, path: Path) -> None:
+    rows = [
+        (time, hazard, detector)
+        for hazard, raised in backtest.raised.items()
+        if hazard in _ALARM_HAZARDS
+        for detector, positions in raised.items()
+        for time in backtest.rain.labels(positions)
+    ]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([("time", "hazard", "detector"), *sorted(rows)])
+
+
+def _write_series(backtest: Backtest, path: Path) -> None:
+    rain, records, figures = backtest.rain, backtest.records, backtest.figures
+    index = (rain.start + np.arange(len(rain.mm))).astype(np.int32)
+    stamps = {
+        "units": f"{'hours' if rain.step == 'hourly' else 'days'} since 1970-01-01",
+        "calendar": "proleptic_gregorian",
+    }
+    with netCDF4.Dataset(path, "w") as data:
+        data.setncatts({"format": 1, "basin": figures.basin, "step": rain.step, "model": figures.model})
+        data.setncattr("in_sample", int(figures.in_sample))
+
+        def add(name: str, axes: tuple[str, ...], values: np.ndarray, **attributes: object) -> None:
+            if axes == (name,):
+                data.createDimension(name, len(values))
+            chunks = (min(len(values), _CHUNK_STEPS), *values.shape[1:])
+            variable = data.createVariable(name, values.dtype, axes, zlib=True, complevel=1, chunksizes=chunks)
+            variable.setncatts(attributes)
+            variable[:] = values
+
+        add("time", ("time",), index, long_name="end of the hour in UTC, or the date", **stamps)
+        add("issued", ("issued",), index[rain.test], **stamps)
+        add("lead", ("lead",), np.array(LEADS[rain.step], np.int32), long_name="steps after issued")
+        add("quantile", ("quantile",), QUANTILES)
+        add("rain", ("time",), rain.mm, units="mm", long_name="basin rain")
+        add(
+            "forecast",
+            ("issued", "lead", "quantile"),
+            backtest.quantiles_mm,
+            units="mm",
+            long_name="total over the lead",
+        )
+        threshold = backtest.calibration.hazards[0].defect_threshold
+        add("defect_statistic", ("issued",), records["defect_statistic"], threshold=threshold)
+        for slot, each in enumerate(backtest.calibration.hazards):
+            name, ranks = each.hazard.name, np.arange(len(LEVELS), dtype=np.uint8)
+            add(
+                f"{name}_level",
+                ("issued",),
+                records["level"][:, slot],
+                flag_values=ranks,
+                flag_meanings=" ".join(LEVELS),
+            )
+            add(f"{name}_statistic", ("issued",), records["statistic"][:, slot], thresholds=each.thresholds)
+            add(f"{name}_onset_probability", ("issued",), records["onset_probability"][:, slot])

@@ -1,0 +1,95 @@
+"""What the live service issued, against what then fell."""
+
+from datetime import timedelta
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto.db.connection import driver
+from hyeto.inference import calibrations, issued, layout
+from hyeto.inference.tracks import Track
+from hyeto.verification import leads
+from hyeto.verification.detectors import ALARM_LEVELS
+from hyeto.verification.figures import LiveFigures
+from hyeto.verification.rain import Rain
+from hyeto.verification.trials import Trial
+from rmrnn import record
+from rmrnn.scoring import alarms
+from rmrnn.spi import SpiFit
+from rmrnn.steps import PER_DAY, StepName
+
+_CLIMATE_DAYS: dict[StepName, int] = {"hourly": 2 * 365, "daily": 20 * 365}
+# Every gauge's readings are in memory while their mean is taken, and the API has little to spare.
+_DAYS_AT_ONCE: dict[StepName, int] = {"hourly": 90, "daily": 365}
+_FIRST_ISSUED = "FROM issued WHERE track_id = %(track)s AND revision = 0"
+
+
+def score(connection: sa.Connection, track: Track, days: int) -> LiveFigures | None:
+    """Over the last `days` in which the track ran; None if it has issued nothing."""
+    indexes, rows = _issued(connection, track, days)
+    in_use = calibrations.of_track(connection, track.id)
+    if not len(indexes) or in_use is None:
+        return None
+    rain = _rain(connection, track, range(indexes[0], indexes[-1] + 1), in_use.calibration.spi)
+    offsets, steps = indexes - indexes[0], rain.test.stop - rain.test.start
+    parameters, was_issued = np.zeros((steps, *rows["forecast"].shape[1:]), np.float16), np.zeros(steps, bool)
+    parameters[offsets], was_issued[offsets] = rows["forecast"], True
+
+    hazards, pending = {}, 0
+    for slot, name in track.watched:
+        hazard = in_use.calibration.hazards[slot].hazard
+        if (measure := rain.measure(hazard)) is not None:
+            events, raised = alarms.find_events(hazard, measure, rain.tested), _announced(connection, track, name, rain)
+            unanswered = alarms.match(events, raised).false_alarms
+            too_recent = unanswered[unanswered + hazard.before >= len(rain.mm)]
+            hazards[name] = Trial(events, measure, {"served": np.setdiff1d(raised, too_recent)}).figures(watched=True)
+            pending += len(too_recent)
+    forecasts = leads.compare(rain, parameters, was_issued)
+    return LiveFigures(
+        step=track.step,
+        first=rain.stamp(rain.test.start),
+        last=rain.stamp(rain.test.stop - 1),
+        issued=len(indexes),
+        pending_alarms=pending,
+        forecasts=forecasts,
+        hazards=hazards,
+        notes=leads.notes(rain) if forecasts else ["No forecast has an outcome yet."],
+    ).rounded()
+
+
+def _issued(connection: sa.Connection, track: Track, days: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indexes of the steps that were issued, with their records."""
+    query = f"""SELECT valid_time, record {_FIRST_ISSUED}
+                AND valid_time > (SELECT max(valid_time) {_FIRST_ISSUED}) - %(span)s ORDER BY valid_time"""
+    cursor = driver(connection).cursor(binary=True)
+    found = cursor.execute(query, {"track": track.id, "span": timedelta(days=days)}).fetchall()
+    indexes = np.array([track.step_ending(valid_time) for valid_time, _ in found], dtype=int)
+    return indexes, record.unpack(track.step, [blob for _, blob in found])
+
+
+def _rain(connection: sa.Connection, track: Track, period: range, spi: SpiFit | None) -> Rain:
+    span, per_day = layout.load(connection, [track]).span() or period, PER_DAY[track.step]
+    start = min(max(span.start, period.start - _CLIMATE_DAYS[track.step] * per_day), period.start)
+    steps, stride = range(start, period.stop), _DAYS_AT_ONCE[track.step] * per_day
+    parts = [
+        issued.fallen_mm(connection, track, steps[first : first + stride]) for first in range(0, len(steps), stride)
+    ]
+    return Rain(track.step, start, np.concatenate(parts), slice(period.start - start, len(steps)), spi)
+
+
+def _announced(connection: sa.Connection, track: Track, hazard: str, rain: Rain) -> np.ndarray:
+    """The positions of the alarms that were sent, never earlier than the step at which each became known."""
+    found = driver(connection).execute(
+        """SELECT valid_time, stood_from FROM events
+           WHERE basin_id = %(basin)s AND hazard = %(hazard)s AND announced
+             AND type IN ('alarm.raised', 'alarm.escalated')
+             AND level = ANY(%(levels)s) AND previous_level <> ALL(%(levels)s)""",
+        {"basin": track.basin_id, "hazard": hazard, "levels": list(ALARM_LEVELS)},
+    )
+    # One that was raised between two steps belongs to the later, and one from late readings to when they came.
+    indexes = [
+        max(track.step_ending(valid_time - timedelta(microseconds=1)) + 1, track.step_ending(stood_from))
+        for valid_time, stood_from in found
+    ]
+    positions = np.unique(np.array(indexes, dtype=int)) - rain.start
+    return positions[(positions >= rain.test.start) & (positions < rain.test.stop)]

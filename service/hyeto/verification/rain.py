@@ -1,0 +1,60 @@
+"""Basin rain, with the part of it that is under test."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from hyeto import clock
+from rmrnn.events import Hazard
+from rmrnn.scoring.alarms import window_total_mm
+from rmrnn.spi import SpiFit, spi3
+from rmrnn.steps import PER_DAY, StepName
+
+
+@dataclass(frozen=True)
+class Rain:
+    """A position counts steps from `start`. The rain before the test is all that a comparator may learn from."""
+
+    step: StepName
+    start: int
+    mm: np.ndarray  # NaN where missing
+    test: slice  # positions
+    spi: SpiFit | None  # the fit that says what is a drought
+
+    @cached_property
+    def earlier(self) -> np.ndarray:
+        """The steps before the test that have rain on record."""
+        return ~np.isnan(self.mm) & (np.arange(len(self.mm)) < self.test.start)
+
+    @cached_property
+    def tested(self) -> np.ndarray:
+        return ~np.isnan(self.mm) & ~self.earlier & (np.arange(len(self.mm)) < self.test.stop)
+
+    @property
+    def earlier_days(self) -> float:
+        return np.count_nonzero(self.earlier) / PER_DAY[self.step]
+
+    @property
+    def unit(self) -> str:
+        return "h" if self.step == "hourly" else "d"
+
+    def measure(self, hazard: Hazard) -> np.ndarray | None:
+        """What the hazard's threshold is on: SPI-3, or the rain in its window. None for a drought with no SPI."""
+        if not hazard.is_drought:
+            return window_total_mm(self.mm, hazard.window)
+        return None if self.spi is None else spi3(self.mm, self.start, self.spi)
+
+    def stamp(self, position: int) -> datetime:
+        return clock.stamp(self.step, self.start + position)
+
+    def labels(self, positions: np.ndarray) -> list[str]:
+        """ISO 8601: the end of each hour in UTC, or the date."""
+        if self.step == "daily":
+            return np.datetime_as_string((self.start + positions).astype("datetime64[D]")).tolist()
+        return np.datetime_as_string((self.start + positions).astype("datetime64[h]"), "s", "UTC").tolist()
+
+    def label(self, position: int) -> str:
+        """For people to read."""
+        return f"{self.stamp(position):%Y-%m-%d}" + f" {self.stamp(position):%H:%M} UTC" * (self.step == "hourly")
