@@ -1,0 +1,125 @@
+"""Who is told what. Each subscriber's messages follow from what that subscriber already knows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from hyeto.alarms.state import SERIOUSNESS, State
+from hyeto.db.connection import driver
+from hyeto.delivery import queue
+from hyeto.delivery.messages import Message
+from hyeto.delivery.news import News
+from hyeto.delivery.queue import Subscriber
+
+_CONCERNED = """
+    SELECT id FROM webhooks
+    WHERE basins = '{}' OR EXISTS (SELECT unnest(basins) INTERSECT SELECT unnest(%(basins)s::text[]))
+    UNION SELECT webhook_id FROM told_alarms WHERE basin_id = ANY(%(basins)s)
+    UNION SELECT webhook_id FROM told_blind WHERE basin_id = ANY(%(basins)s)
+"""
+_FORGET_ALARM = "DELETE FROM told_alarms WHERE webhook_id = %s AND episode_id = %s"
+_NOTE_ALARM = """
+    INSERT INTO told_alarms (webhook_id, episode_id, basin_id, hazard, level, simulated) VALUES (%s, %s, %s, %s, %s, %s)
+    ON CONFLICT (webhook_id, episode_id) DO UPDATE SET level = excluded.level, told_at = now()
+"""
+_FORGET_BLIND = "DELETE FROM told_blind WHERE webhook_id = %s AND basin_id = %s AND hazard = %s"
+_NOTE_BLIND = "INSERT INTO told_blind (webhook_id, basin_id, hazard) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING"
+
+Subject = tuple[UUID, str, str]  # webhook, basin, hazard
+
+
+def tell(connection: sa.Connection, news: Sequence[News], *, only: UUID | None = None) -> None:
+    """Queue what this news means to each subscriber, or to `only` one. The caller holds the queue's lock."""
+    if not news:
+        return
+    basins = list({item.place.id for item in news})
+    concerned = [only] if only else [i for (i,) in driver(connection).execute(_CONCERNED, {"basins": basins})]
+    if not concerned:
+        return
+    audience = _Audience(connection, basins)
+    for subscriber in queue.subscribers(connection, concerned).values():
+        for item in news:
+            audience.hear(subscriber, item)
+    audience.save(connection)
+
+
+class _Audience:
+    def __init__(self, connection: sa.Connection, basins: list[str]) -> None:
+        raw = driver(connection)
+        self._levels: dict[Subject, dict[UUID | None, State]] = defaultdict(dict)
+        told = "SELECT webhook_id, basin_id, hazard, episode_id, level FROM told_alarms WHERE basin_id = ANY(%s)"
+        for row in raw.execute(told, (basins,), prepare=False):
+            self._levels[row[:3]][row[3]] = row[4]
+        told = "SELECT webhook_id, basin_id, hazard FROM told_blind WHERE basin_id = ANY(%s)"
+        self._blind: set[Subject] = set(raw.execute(told, (basins,), prepare=False))
+        self._messages: list[tuple[UUID, Message]] = []
+        # The last news that each subscriber had of each episode, and the hazards whose data came or went.
+        self._last_heard: dict[tuple[UUID, UUID | None], News] = {}
+        self._sight_changed: set[Subject] = set()
+
+    def hear(self, subscriber: Subscriber, news: News) -> None:
+        subject = (subscriber.id, news.place.id, news.hazard)
+        wanted = subscriber.wants(news.place.id, news.hazard)
+        if news.type.startswith("basin."):
+            self._hear_of_data(subscriber, subject, news, wanted)
+        elif wanted or subject in self._levels:
+            self._hear_of_alarm(subscriber, self._levels[subject], news, wanted)
+
+    def _hear_of_data(self, subscriber: Subscriber, subject: Subject, news: News, wanted: bool) -> None:
+        if news.type == "basin.no_data" and wanted:
+            self._blind.add(subject)
+        elif news.type == "basin.data_restored" and subject in self._blind:
+            self._blind.remove(subject)
+        else:
+            return
+        self._sight_changed.add(subject)
+        self._messages.append((subscriber.id, subscriber.writer.hazard(news.type, news, None)))
+
+    def _hear_of_alarm(
+        self, subscriber: Subscriber, levels: dict[UUID | None, State], news: News, wanted: bool
+    ) -> None:
+        known = levels.get(news.episode)
+        if known is None and (
+            news.type == "alarm.cleared" or not (wanted and subscriber.subscription.reaches(news.state))
+        ):
+            return
+        other = None
+        if news.type == "alarm.cleared":
+            del levels[news.episode]
+            # Late readings can reveal an episode that came and went before the one that stands now.
+            other = max(levels.values(), key=SERIOUSNESS.index, default=None)
+        else:
+            levels[news.episode] = news.state
+        for kind in _kinds(known, news):
+            self._messages.append((subscriber.id, subscriber.writer.hazard(kind, news, known or "normal", other=other)))
+            self._last_heard[subscriber.id, news.episode] = news
+
+    def save(self, connection: sa.Connection) -> None:
+        cursor = driver(connection).cursor()
+        heard = self._last_heard.items()
+        standing = [
+            (*k, n.place.id, n.hazard, n.state, n.place.simulated) for k, n in heard if n.type != "alarm.cleared"
+        ]
+        for statement, rows in (
+            (_FORGET_ALARM, [key for key, news in heard if news.type == "alarm.cleared"]),
+            (_NOTE_ALARM, standing),
+            (_FORGET_BLIND, self._sight_changed - self._blind),
+            (_NOTE_BLIND, self._sight_changed & self._blind),
+        ):
+            if rows:
+                cursor.executemany(statement, rows)
+        queue.add(connection, self._messages)
+
+
+def _kinds(known: State | None, news: News) -> list[str]:
+    """An episode starts with `alarm.raised` for everyone, at whichever level they first hear of it."""
+    if news.type == "alarm.cleared":
+        return [news.type]
+    kinds = []
+    if known is None:
+        kinds.append("alarm.raised")
+    elif known != news.state:
+        kinds.append("alarm.escalated" if SERIOUSNESS.index(news.state) > SERIOUSNESS.index(known) else "alarm.eased")
+    return [*kinds, news.type] if news.type in ("alarm.acknowledged", "alarm.reminder") else kinds
