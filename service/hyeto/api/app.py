@@ -14,10 +14,23 @@ from hyeto.api import bookkeeping, document, health, problems, security
 from hyeto.api.backend import Backend
 from hyeto.api.front import Front
 from hyeto.api.settings import ApiSettings
+from hyeto.api.shortcut import Shortcut
 from hyeto.db.connection import Database
 
 # Modules of this package, each with a `router`. The documentation lists them in this order.
-ROUTERS: list[str] = ["skill"]
+ROUTERS = [
+    "basins",
+    "alarms",
+    "history",
+    "forecasting",
+    "ingest",
+    "observed",
+    "skill",
+    "admin",
+    "metrics",
+    "webhooks",
+    "cap",
+]
 
 Extension = Callable[[FastAPI], None]
 
@@ -51,10 +64,11 @@ def create_app(database: Database, *, loopback: bool = False, extend: Extension 
     for router in routers:
         app.include_router(router, dependencies=[security.may_read])
     app.include_router(health.router)
-    problems.install(app)
+    routes = [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
+    problems.install(app, routes)
     document.install(app, open_reads=open_reads)
     if extend:
         extend(app)
-    keyed = {route.endpoint for router in routers for route in router.routes if isinstance(route, APIRoute)}
-    app.add_middleware(Front, backend=backend, keyed=keyed, max_upload_bytes=256 * 2**20)
+    app.add_middleware(Shortcut, backend=backend)
+    app.add_middleware(Front, backend=backend, keyed={route.endpoint for route in routes})
     return app

@@ -9,15 +9,16 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hyeto.api import problems, security
 from hyeto.api.backend import SCOPE_KEY, Backend
+from hyeto.files.limits import MAX_BODY_BYTES, MIB
 
-MAX_JSON_BYTES = 8 * 2**20
+MAX_JSON_BYTES = 8 * MIB
 _UPLOAD_PATH = "/observations"
 
 
 class Front:
-    def __init__(self, app: ASGIApp, backend: Backend, keyed: Collection[object], max_upload_bytes: int) -> None:
+    def __init__(self, app: ASGIApp, backend: Backend, keyed: Collection[object]) -> None:
         """`keyed` are the endpoints that take a bearer key; the console's take a cookie."""
-        self._app, self._backend, self._keyed, self._max_upload_bytes = app, backend, keyed, max_upload_bytes
+        self._app, self._backend, self._keyed = app, backend, keyed
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -51,8 +52,10 @@ class Front:
         """FastAPI reads a body before it checks the key, so the check of a stranger is made here, at the first read."""
         headers = Headers(scope=scope)
         is_upload = scope["path"] == _UPLOAD_PATH or headers.get("content-type", "").startswith("multipart/")
-        left = most = self._max_upload_bytes if is_upload else MAX_JSON_BYTES
-        too_large = HTTPException(413, f"The body is over the limit of {most // 2**20} MiB: send it in parts.")
+        left = most = MAX_BODY_BYTES if is_upload else MAX_JSON_BYTES
+        too_large = HTTPException(
+            413, f"The body is over the limit of {most // MIB} MiB: pack it, or send it in parts."
+        )
         first = True
 
         async def guarded() -> Message:

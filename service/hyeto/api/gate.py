@@ -26,12 +26,16 @@ class Gate:
         if not secret and role == "reader" and self.open_reads:
             return None
         key = await self.identify(secret)
+        self.allow(key, role)
+        return key
+
+    def allow(self, key: Key, role: Role) -> None:
+        """Count a request against a key that is known to be good. Raises a 403 or 429."""
         if self._limit and (wait_s := self._limit.wait_s(key.id)):
             detail = f"This key has passed its limit of {self._limit.per_minute} requests a minute (HYETO_RATE_LIMIT)."
             raise HTTPException(429, detail, {"Retry-After": str(math.ceil(wait_s))})
         require(key, role)
         self._used.add(key.id)
-        return key
 
     async def identify(self, secret: str | None) -> Key:
         """The key with this secret, without counting a request against it. Raises a 401."""

@@ -10,6 +10,8 @@ from hyeto.errors import Unavailable
 
 PATIENCE_S = 3.0
 _SILENT = "The database does not answer."
+# Every read here is by key, so one plan serves for good, even if it was made while the tables were nearly empty.
+_PLAN_ONCE = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off"
 
 Rows = list[tuple[Any, ...]]
 
@@ -49,6 +51,7 @@ class Line:
                     if not self._connection.closed:
                         raise
             self._connection = await psycopg.AsyncConnection.connect(self._conninfo, autocommit=True)
+            await self._connection.execute(_PLAN_ONCE)
             return await _rows(self._connection, query, values)
 
     def _forget(self, task: asyncio.Task[Rows]) -> None:

@@ -1,6 +1,6 @@
 """Lists come a page at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Generic, TypeVar
 from urllib.parse import quote, urlencode
@@ -33,23 +33,25 @@ class Window:
         """The reply, for a short list that was read whole."""
         return self.page(everything[self.offset : self.offset + self.limit], len(everything))
 
-    def next_path(self, total: int) -> str | None:
-        following = self.offset + self.limit
-        return path_with(self.request, offset=following) if following < total else None
+    def next_path(self, total: int, **pinned: object) -> str | None:
+        """It names no host, since a proxy may stand between. `pinned` holds still a default that moves with time."""
+        if self.offset + self.limit >= total:
+            return None
+        query = {**self.request.query_params, **pinned, "offset": self.offset + self.limit}
+        return f"{quote(self.request.scope['path'])}?{urlencode(query)}"
 
 
-def path_with(request: Request, **changed: object) -> str:
-    """This request's path and query, with some parameters changed. It names no host: a proxy may stand between."""
-    kept = [(name, value) for name, value in request.query_params.multi_items() if name not in changed]
-    return f"{quote(request.scope['path'])}?{urlencode([*kept, *changed.items()])}"
+def _windows(usual: int, most: int) -> Callable[..., Awaitable[Window]]:
+    async def window(
+        request: Request,
+        limit: Annotated[int, Query(ge=1, le=most, description="The most items to give.")] = usual,
+        offset: Annotated[int, Query(ge=0, le=10**9, description="How many items to pass over.")] = 0,
+    ) -> Window:
+        return Window(request, limit, offset)
+
+    return window
 
 
-async def _window(
-    request: Request,
-    limit: Annotated[int, Query(ge=1, le=1000, description="The most items to give.")] = 100,
-    offset: Annotated[int, Query(ge=0, le=10**9, description="How many items to pass over.")] = 0,
-) -> Window:
-    return Window(request, limit, offset)
-
-
-Paging = Annotated[Window, Depends(_window)]
+Paging = Annotated[Window, Depends(_windows(100, 1000))]
+# For series in time, whose items are small and many.
+SeriesPaging = Annotated[Window, Depends(_windows(1000, 5000))]

@@ -3,13 +3,14 @@
 import json
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
 import psycopg
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -42,10 +43,15 @@ class Problem(BaseModel):
     errors: list[FieldError] = Field([], description="Each field that is wrong, where the cause is in fields.")
 
 
-def install(app: FastAPI) -> None:
+def install(app: FastAPI, routes: Sequence[APIRoute]) -> None:
     """Whatever these do not catch reaches `front.Front`, which presents it in the same way."""
 
-    async def handle(_: Request, error: Exception) -> Response:
+    async def handle(request: Request, error: Exception) -> Response:
+        if isinstance(error, HTTPException) and error.status_code == 405:
+            # The router names the methods of only the first route on the path.
+            here = [route for route in routes if route.path_regex.match(request.scope["path"])]
+            if allowed := ", ".join(sorted({method for route in here for method in route.methods or ()})):
+                return reply(405, f"This route takes {allowed}.", {"Allow": allowed})
         return present(error)
 
     for kind in (HyetoError, HTTPException, RequestValidationError):

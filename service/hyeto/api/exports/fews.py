@@ -1,0 +1,102 @@
+"""Delft-FEWS PI-JSON. Numbers and flags are strings, times are UTC, and rain is stamped at the end of its interval."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import pairwise
+from typing import Any
+
+import orjson
+
+from hyeto import clock
+from hyeto.api.forecasts import QUANTILES, Outlook
+from hyeto.api.places import Place
+from hyeto.api.series import Observation, Series
+
+MEDIA_TYPE = "application/vnd.fews.pi+json"
+SUFFIX = "json"
+SCHEMA = {
+    "type": "object",
+    "required": ["version", "timeZone", "timeSeries"],
+    "properties": {
+        "version": {"type": "string"},
+        "timeZone": {"type": "string"},
+        "timeSeries": {"type": "array", "items": {"type": "object", "required": ["header", "events"]}},
+    },
+}
+
+_MISSING = "-999.0"
+# Original values are 0 reliable, 3 doubtful and 6 unreliable.
+_FLAGS = {"good": 0, "doubtful": 3, "rejected": 6, "missing": 9}
+_UNEVEN = {"unit": "nonequidistant"}
+
+
+def observations(series: Series) -> bytes:
+    times = [each.time for each in series.observations]
+    if not times:
+        return _document([])
+    length = clock.LENGTH[series.span.step]
+    even = all(later - earlier == length for earlier, later in pairwise(times))  # not so across a change of clocks
+    step = {"unit": "second", "multiplier": str(int(length.total_seconds()))} if even else _UNEVEN
+    header = _header(series.place, "P.obs", [], times, step)
+    return _document([{"header": header, "events": [_observed(each) for each in series.observations]}])
+
+
+def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
+    """A series for each track and statistic. Each value is the total since `forecastDate`."""
+    found = []
+    for outlook in outlooks:
+        if not (leads := outlook.totals()):
+            continue
+        doubts = ["stale"] * outlook.stale + ["warming_up"] * outlook.warming_up
+        marks = {"flag": str(_FLAGS["doubtful"]), "comment": ", ".join(doubts)} if doubts else {"flag": "0"}
+        statistics = {"mean": [lead.mean_mm for lead in leads]}
+        statistics |= {f"q{round(100 * q):02d}": [lead.quantiles_mm[str(q)] for lead in leads] for q in QUANTILES}
+        times = [lead.until for lead in leads]
+        for name, values in statistics.items():
+            header = _header(basin, "P.fcst.cumulative", [outlook.track.step, name], times, _UNEVEN)
+            events = [{**_when(time), "value": str(mm), **marks} for time, mm in zip(times, values, strict=True)]
+            found.append({"header": header | {"forecastDate": _when(leads[0].valid_time)}, "events": events})
+    return _document(found)
+
+
+def _document(time_series: list[dict[str, Any]]) -> bytes:
+    return orjson.dumps({"version": "1.28", "timeZone": "0.0", "timeSeries": time_series})
+
+
+def _header(
+    place: Place, parameter: str, qualifiers: list[str], times: Sequence[datetime], step: dict[str, str]
+) -> dict[str, Any]:
+    header: dict[str, Any] = {
+        "type": "accumulative",
+        "moduleInstanceId": "hyeto",
+        "locationId": place.id,
+        "parameterId": parameter,
+        "timeStep": step,
+        "startDate": _when(times[0]),
+        "endDate": _when(times[-1]),
+        "missVal": _MISSING,
+        "stationName": place.name or place.id,
+        "units": "mm",
+    }
+    if qualifiers or place.simulated:
+        header["qualifierId"] = qualifiers + ["simulated"] * place.simulated
+    if place.lat is not None:
+        header |= {"lat": str(place.lat), "lon": str(place.lon), "x": str(place.lon), "y": str(place.lat)}
+    return header
+
+
+def _observed(each: Observation) -> dict[str, str]:
+    """A rejected value stays visible, with its cause: its flag keeps it out of calculations."""
+    rain_mm = each.reported_mm if each.precip_mm is None else each.precip_mm
+    event = {**_when(each.time), "value": _MISSING if rain_mm is None else str(rain_mm)}
+    event["flag"] = str(_FLAGS[each.quality])
+    if each.overruled:
+        event["flagSource"] = "MAN"
+    if each.flag:
+        event["comment"] = each.flag
+    return event
+
+
+def _when(moment: datetime) -> dict[str, str]:
+    day, time = moment.astimezone(UTC).isoformat()[:19].split("T")
+    return {"date": day, "time": time}

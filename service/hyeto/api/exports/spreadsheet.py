@@ -1,0 +1,64 @@
+"""CSV in UTF-8. An empty cell is a value that is not known."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+
+from hyeto.api.forecasts import QUANTILES, Outlook
+from hyeto.api.places import Place
+from hyeto.api.series import Series
+from hyeto.observations.readings import COVARIATES
+
+MEDIA_TYPE = "text/csv"
+SUFFIX = "csv"
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def observations(series: Series) -> bytes:
+    place, daily = series.place, series.span.step == "daily"
+    present = {name for each in series.observations for name in each.covariates or ()}
+    covariates = [name for name in COVARIATES if name in present]
+    header = ["station", "name", "date" if daily else "time", "precip_mm", "quality", "flag", "reported_mm"]
+    rows = (
+        [
+            *(place.id, place.name, each.date or each.time, each.precip_mm, each.quality, each.flag, each.reported_mm),
+            *map((each.covariates or {}).get, covariates),
+            place.simulated,
+        ]
+        for each in series.observations
+    )
+    return _table([*header, *covariates, "simulated"], rows)
+
+
+def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
+    header = ["basin", "name", "valid_time", "lead", "until", "mean_mm", "dry_probability"]
+    header += [*(f"q{round(100 * level):02d}_mm" for level in QUANTILES), "stale", "warming_up", "simulated"]
+    rows = (
+        [
+            *(basin.id, basin.name, lead.valid_time, lead.lead, lead.until, lead.mean_mm, lead.dry_probability),
+            *lead.quantiles_mm.values(),
+            *(outlook.stale, outlook.warming_up, basin.simulated),
+        ]
+        for outlook in outlooks
+        for lead in outlook.totals()
+    )
+    return _table(header, rows)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        # A spreadsheet would run it as a formula; the apostrophe keeps it text.
+        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value
+    if isinstance(value, datetime):
+        return f"{value.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return str(value).lower() if isinstance(value, bool) else value

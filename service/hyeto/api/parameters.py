@@ -1,0 +1,85 @@
+"""Parameters that several routes take, and how their times are read."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from fastapi import Path, Query
+from pydantic import BeforeValidator, Field
+
+from hyeto import clock
+from hyeto.alarms.state import Language
+from hyeto.errors import InvalidInput
+from rmrnn.steps import StepName
+
+_YEARS = range(1700, 3000)
+_CLOCKS_DIFFER = timedelta(minutes=5)
+# In a query string, a `+` that was not escaped arrives as a space.
+_LOST_PLUS = re.compile(r"(.*[T ][0-9:.,]{2,}) ([0-9]{2}(?::?[0-9]{2})?)")
+_TIME_FORMS = "ISO 8601, and UTC unless it says otherwise"
+
+
+def _language(given: str) -> str:
+    return {"en": "en", "zh": "zh-TW", "zh-tw": "zh-TW", "zh_tw": "zh-TW", "zh-hant": "zh-TW"}.get(given.lower(), given)
+
+
+# Line breaks and tabs are the only control characters that XML can carry.
+Note = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]*$")]
+BasinId = Annotated[str, Path(alias="id", description="The basin's id.", examples=["tamsui"])]
+Lang = Annotated[Language, BeforeValidator(_language), Query(description="The language of names and summaries.")]
+Search = Annotated[str, Query(max_length=200, description="Only those with this in their id or name.")]
+Step = Annotated[StepName | None, Query(description="Hourly or daily.")]
+Moment = Annotated[
+    str | None,
+    Query(
+        description=f"Give what stood at this time ({_TIME_FORMS}). A date is the end of that day in the basin's zone.",
+        examples=["2024-07-24T10:00:00Z"],
+    ),
+]
+From = Annotated[
+    str | None, Query(alias="from", description=f"The first day, or a time ({_TIME_FORMS}).", examples=["2024-07-23"])
+]
+To = Annotated[str | None, Query(description="The last day or time, which is included.", examples=["2024-07-26"])]
+
+
+def past_moment(text: str | None, zone: str) -> datetime | None:
+    """The instant that `?at=` names; None for the present, which is also how far today has got."""
+    if text is None:
+        return None
+    given, now = _parse(text, "at"), clock.now()
+    earliest, latest = _extent(given, zone)
+    if earliest > now + _CLOCKS_DIFFER:
+        raise InvalidInput(f"at must not be in the future: it is now {now:%Y-%m-%dT%H:%MZ}. /forecast looks ahead.")
+    return latest if latest < now else None
+
+
+def period(first: str | None, last: str | None, zone: str) -> tuple[datetime | None, datetime | None]:
+    """The instants that `from` and `to` name, both included. A date is the whole day in `zone`."""
+    start = None if first is None else _extent(_parse(first, "from"), zone)[0]
+    end = None if last is None else _extent(_parse(last, "to"), zone)[1]
+    if start and end and start > end:
+        raise InvalidInput(f"from ({first}) must not be after to ({last}).")
+    return start, end
+
+
+def _extent(given: date | datetime, zone: str) -> tuple[datetime, datetime]:
+    if isinstance(given, datetime):
+        return given, given
+    start, end = (datetime.combine(day, time(), ZoneInfo(zone)) for day in (given, given + timedelta(days=1)))
+    # A step is stamped at its end, so the one at midnight belongs to the day before.
+    return start.astimezone(UTC) + timedelta(microseconds=1), end.astimezone(UTC)
+
+
+def _parse(text: str, name: str) -> date | datetime:
+    spelled = _LOST_PLUS.sub(r"\1+\2", text.strip().upper()[:64])
+    try:
+        given = date.fromisoformat(spelled) if len(spelled) <= len("2024-07-24") else datetime.fromisoformat(spelled)
+    except ValueError:
+        raise InvalidInput(
+            f"{name} must be a time such as 2024-07-24T10:00:00Z or 2024-07-24T18:00:00+08:00, "
+            f"or a date such as 2024-07-24, not {text[:64]!r}."
+        ) from None
+    if given.year not in _YEARS:
+        raise InvalidInput(f"{name} must lie between the years {_YEARS[0]} and {_YEARS[-1]}.")
+    return given.replace(tzinfo=given.tzinfo or UTC).astimezone(UTC) if isinstance(given, datetime) else given

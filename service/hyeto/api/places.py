@@ -1,0 +1,26 @@
+"""A basin or a station, as a reply or an export names it."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from hyeto.basins import registry
+from hyeto.db.connection import driver
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    id: str
+    name: str | None
+    lat: float | None
+    lon: float | None
+    simulated: bool
+    timezone: str
+
+
+def basin(connection: sa.Connection, basin_id: str) -> Place:
+    query = "SELECT id, name, lat, lon, simulated, timezone FROM basins WHERE id = %s"
+    row = driver(connection).execute(query, (basin_id,)).fetchone() if basin_id.isprintable() else None
+    if row is None:
+        raise registry.unknown(connection, basin_id)
+    return Place(*row)
