@@ -15,6 +15,13 @@ def upgrade() -> None:
         sa.Column("earliest", sa.DateTime(timezone=True), nullable=False),
     )
     op.create_table(
+        "companions",
+        sa.Column("group_id", sa.Text(), nullable=False),
+        sa.Column("station_id", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("group_id", "station_id", name=op.f("companions_pkey")),
+    )
+    op.create_index(op.f("companions_station_id_idx"), "companions", ["station_id"], unique=False)
+    op.create_table(
         "readings",
         sa.Column("station_pk", sa.Integer(), nullable=False),
         sa.Column("daily", sa.Boolean(), nullable=False),
@@ -39,6 +46,13 @@ def upgrade() -> None:
         sa.Column("mark", sa.Text(), nullable=True),
         sa.Column("overruled", sa.Boolean(), nullable=True),
         sa.PrimaryKeyConstraint("station_pk", "daily", "time", name=op.f("readings_pkey")),
+    )
+    op.create_index(
+        "readings_flagged_idx",
+        "readings",
+        ["station_pk", "daily", "time"],
+        unique=False,
+        postgresql_where=sa.text("quality > 0"),
     )
     op.create_table(
         "stations",

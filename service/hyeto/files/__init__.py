@@ -1,1 +1,1 @@
-"""People's files, understood and turned into readings."""
+"""The files that people bring: unpacked, decoded, understood and handed to the store."""

@@ -54,6 +54,15 @@ def instants(time_s: np.ndarray) -> np.ndarray:
     return time_s.astype("datetime64[s]")
 
 
-def seconds(sent: np.ndarray) -> np.ndarray:
-    """What `timestamptz_send` gave, as seconds since 1970."""
-    return sent.astype(np.int64) // 1_000_000 + POSTGRES_EPOCH_S
+def received(sent: bytes | None, dtype: str) -> np.ndarray:
+    """What `array_send(array_agg(...))` gave, of values that are never null. Times come as seconds since 1970."""
+    wire = np.dtype("int64" if dtype == "time" else dtype)
+    values = np.frombuffer((sent or b"")[20:], [("size", ">i4"), ("value", wire.newbyteorder(">"))])["value"]
+    return values // 1_000_000 + POSTGRES_EPOCH_S if dtype == "time" else values.astype(wire)
+
+
+def columns(connection: sa.Connection, rows: str, dtypes: dict[str, str], **parameters: Any) -> list[np.ndarray]:
+    """The named columns of a query, each as an array."""
+    gathered = ", ".join(f"array_send(array_agg({name}))" for name in dtypes)
+    (sent,) = execute(connection, f"WITH picked AS ({rows}) SELECT {gathered} FROM picked", **parameters)
+    return [received(column, dtype) for column, dtype in zip(sent, dtypes.values(), strict=True)]

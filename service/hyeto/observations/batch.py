@@ -101,10 +101,10 @@ def checked(batch: Batch) -> tuple[Batch, int]:
         outside = (values[name] < least) | (values[name] > most)
         values[name] = np.where(outside, np.nan, values[name])
         impossible += int(outside.sum())
-    return _once_each(replace(batch, values=values)), impossible
+    return once_each(replace(batch, values=values)), impossible
 
 
-def _once_each(batch: Batch) -> Batch:
+def once_each(batch: Batch) -> Batch:
     """Merge repeated rows as if they had come one by one: each column keeps its last value."""
     key = (batch.station.astype(np.int64) << 36) + (batch.time_s - EARLIEST_S)
     if (np.diff(key) > 0).all():

@@ -1,23 +1,36 @@
 """What a user can say about a file that the file does not say itself."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from hyeto.errors import InvalidInput
 from rmrnn.steps import StepName
 
+DateOrder = Literal["dmy", "mdy", "ymd", "roc"]
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """Each is a flag of `hyeto import` and a query parameter of an upload. None leaves it to the file."""
 
-    station: str | None = None
-    lat: float | None = None
-    lon: float | None = None
-    timezone: str | None = None
-    units: Literal["mm", "in"] | None = None
-    step: StepName | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    encoding: str | None = None
-    stamped: Literal["start", "end"] | None = None
-    rain_column: str | None = None
+class ReadOptions(BaseModel):
+    """Each is a flag of `hyeto import` and a query parameter of an upload. One that is unset is left to the file."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    station: str | None = Field(None, min_length=1, description="The id for a file of one station, or a grid's cell.")
+    lat: float | None = Field(None, ge=-90, le=90, description="The station's latitude; of a grid, picks the cell.")
+    lon: float | None = Field(None, ge=-180, le=360, description="The station's longitude; of a grid, picks the cell.")
+    timezone: str | None = Field(None, description="The zone of times that name none: Asia/Taipei, UTC or +08:00.")
+    units: Literal["mm", "in"] | None = Field(None, description="The unit of rain, where the file names none.")
+    step: StepName | None = Field(None, description="Whether the readings are hourly or daily.")
+    date_order: DateOrder | None = Field(None, description="How to read 01/02/03; `roc` counts years from 1912.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="How to read 1,234.")
+    encoding: str | None = Field(None, description="The text encoding, such as big5 or cp1252.")
+    stamped: Literal["start", "end"] | None = Field(None, description="Which end of its interval a time marks (end).")
+    rain_column: str | None = Field(None, description="The heading of the column that holds the rain.")
+
+
+def from_flags(**flags: Any) -> ReadOptions:
+    try:
+        return ReadOptions(**flags)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InvalidInput(f"--{str(first['loc'][0]).replace('_', '-')} is not valid: {first['msg']}.") from None

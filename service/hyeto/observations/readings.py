@@ -35,6 +35,7 @@ TRACE = "trace"
 PRESUMED_ZERO = "presumed_zero"
 PROVIDER_CHECK = "provider_check"
 MULTI_DAY = "multi_day"
+PARTIAL_HOUR = "partial_hour"
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,10 @@ class Stored:
     last: datetime | None = None
     rows: int = 0
     stored: int = 0  # rows that were new or revised
-    missing: int = 0  # rows without rain
+    missing: int = 0  # rows whose rain was marked as missing
     doubtful: int = 0
     rejected: int = 0
+    repeated: int = 0  # rows beyond `rows` that gave a station and time again
     impossible_covariates: int = 0
 
     @property

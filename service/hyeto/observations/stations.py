@@ -1,17 +1,19 @@
 """Keeping `stations` and `series` true to what was stored."""
 
+import difflib
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 import orjson
 import sqlalchemy as sa
 
-from hyeto.errors import InvalidInput
-from hyeto.observations.arrays import execute, instants
+from hyeto.errors import InvalidInput, NotFound
+from hyeto.observations.arrays import columns, execute
 from hyeto.observations.readings import Station
+from hyeto.observations.spans import SPANS, Spans
 from rmrnn.steps import StepName
 
 MAX_TEXT_LENGTH = 200
@@ -22,40 +24,38 @@ _MEAN_OF_GAUGES = re.compile(r"\b(catchment|basin|watershed)[ -](mean|average)\b
 _GIVEN = """json_to_recordset(%(stations)s::json) AS given
     (id text, name text, lat float8, lon float8, elevation_m float8, product text, alias text)"""
 # "gauge" is what a source says when it does not know, so it never replaces another product.
-_MERGED = """coalesce(given.lat, s.lat), coalesce(given.lon, s.lon), coalesce(nullif(given.product, 'gauge'), s.product),
-    coalesce(given.alias, s.alias)"""
-_DESCRIBED = "coalesce(given.name, s.name), coalesce(given.elevation_m, s.elevation_m)"
+_PLACE = """coalesce(given.lat, s.lat), coalesce(given.lon, s.lon),
+    coalesce(nullif(given.product, 'gauge'), s.product), coalesce(given.alias, s.alias)"""
+_LABEL = "coalesce(given.name, s.name), coalesce(given.elevation_m, s.elevation_m)"
+_MOVED = f"(s.lat, s.lon, s.product, s.alias) IS DISTINCT FROM ({_PLACE})"
 _FIND = f"""
-    SELECT given.id, s.pk, (s.lat, s.lon, s.product, s.alias, s.name, s.elevation_m) IS DISTINCT FROM ({_MERGED}, {_DESCRIBED})
+    SELECT given.id, s.pk, {_MOVED} OR (s.name, s.elevation_m) IS DISTINCT FROM ({_LABEL}), {_MOVED}
     FROM {_GIVEN} LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = given.id LIMIT 1) s ON true"""
 _UPSERT = f"""
     INSERT INTO stations AS s (id, name, lat, lon, elevation_m, product, alias) SELECT * FROM {_GIVEN} ORDER BY id
     ON CONFLICT (id) DO UPDATE SET (lat, lon, product, alias, name, elevation_m, linked) = (
-        SELECT {_MERGED}, {_DESCRIBED}, s.linked AND (s.lat, s.lon, s.product, s.alias) IS NOT DISTINCT FROM ({_MERGED})
-        FROM (SELECT excluded.*) given)
+        SELECT {_PLACE}, {_LABEL}, s.linked AND NOT {_MOVED} FROM (SELECT excluded.*) given)
     RETURNING id, pk"""
-_EXTEND = """
+_EXTEND = f"""
     WITH given AS (
         SELECT pk, CASE WHEN first <= last THEN first END AS first, CASE WHEN first <= last THEN last END AS last
-        FROM unnest(%(pk)s, %(first)s, %(last)s) AS given (pk, first, last)
+        FROM {SPANS}
     ), grown AS (
-        SELECT given.*, old.station_pk IS NULL AS new, old.last_rain_at AS before
+        SELECT pk, least(old.first_rain_at, first) AS first, greatest(old.last_rain_at, last) AS last,
+            old.station_pk IS NULL AS new, old.last_rain_at AS before
         FROM given LEFT JOIN series old ON old.station_pk = given.pk AND old.step = %(step)s
         WHERE old.station_pk IS NULL OR (old.first_rain_at, old.last_rain_at)
             IS DISTINCT FROM (least(old.first_rain_at, first), greatest(old.last_rain_at, last))
     ), written AS (
-        INSERT INTO series AS old (station_pk, step, first_rain_at, last_rain_at)
-        SELECT pk, %(step)s, first, last FROM grown ORDER BY pk
-        ON CONFLICT (station_pk, step) DO UPDATE SET first_rain_at = least(old.first_rain_at, excluded.first_rain_at),
-            last_rain_at = greatest(old.last_rain_at, excluded.last_rain_at)
+        INSERT INTO series (station_pk, step, first_rain_at, last_rain_at) SELECT pk, %(step)s, first, last FROM grown
+        ON CONFLICT (station_pk, step) DO UPDATE
+        SET first_rain_at = excluded.first_rain_at, last_rain_at = excluded.last_rain_at
     )
-    SELECT pk FROM grown
-    WHERE new OR (before IS NULL AND last IS NOT NULL) OR last > before + interval '7 days'
-        OR (date_trunc('month', last) > date_trunc('month', before)
-            AND (SELECT product NOT IN ('gauge', 'derived') FROM stations WHERE stations.pk = grown.pk))"""
-_UNLINK = """
-    UPDATE stations SET linked = false
-    WHERE pk IN (SELECT pk FROM stations WHERE pk = ANY(%(pk)s) ORDER BY pk FOR NO KEY UPDATE)"""
+    UPDATE stations SET linked = false FROM grown
+    WHERE stations.pk = grown.pk AND (
+        new OR (before IS NULL AND last IS NOT NULL) OR last > before + interval '7 days'
+        OR (date_trunc('month', last) > date_trunc('month', before) AND product NOT IN ('gauge', 'derived')))"""
+_SERIES_OF = "SELECT pk, step FROM stations LEFT JOIN series ON station_pk = pk WHERE id = %(id)s"
 
 
 def find_fault(station: Station) -> str | None:
@@ -108,32 +108,46 @@ def merged(earlier: Station, later: Station) -> Station:
     return replace(earlier, **said)
 
 
-def register(connection: sa.Connection, stations: Collection[Station]) -> dict[str, int]:
-    """Add or update the stations, and give the key of each. Those that did not change are not locked."""
+def register(connection: sa.Connection, stations: Sequence[Station]) -> tuple[np.ndarray, list[int]]:
+    """Add or update the stations. Returns the key of each, and the keys of those whose place or kind changed."""
     found = execute(connection, _FIND, stations=_json(stations)).fetchall()
-    keys = {id: pk for id, pk, differs in found if pk is not None and not differs}
+    keys = {id: pk for id, pk, differs, _ in found if pk is not None and not differs}
     if changed := [station for station in stations if station.id not in keys]:
         keys.update(execute(connection, _UPSERT, stations=_json(changed)).fetchall())
-    return keys
+    moved = [pk for _, pk, _, elsewhere in found if pk is not None and elsewhere]
+    return np.array([keys[station.id] for station in stations], np.int32), moved
 
 
-def extend_series(
-    connection: sa.Connection, step: StepName, pk: np.ndarray, first_s: np.ndarray, last_s: np.ndarray
-) -> list[int]:
-    """Widen each station's series to its rain, of which it brought none where `first_s > last_s`.
-
-    Returns the stations that basins should look at again.
-    """
-    rows = execute(connection, _EXTEND, step=step, pk=pk, first=instants(first_s), last=instants(last_s))
-    return [row[0] for row in rows]
+def extend_series(connection: sa.Connection, step: StepName, rain: Spans) -> None:
+    """Widen each station's series to its rain, of which it brought none where its first is after its last."""
+    execute(connection, _EXTEND, step=step, **rain.parameters())
 
 
-def unlink(connection: sa.Connection, pks: Collection[int]) -> None:
-    if pks:
-        execute(connection, _UNLINK, pk=np.array(list(pks), np.int32))
+def whole_series(connection: sa.Connection, step: StepName, pks: Sequence[int]) -> Spans:
+    """The span of rain of those of the stations that have any."""
+    rows = "SELECT * FROM series WHERE station_pk = ANY(%(pk)s) AND step = %(step)s AND first_rain_at IS NOT NULL"
+    dtypes = {"station_pk": "int32", "first_rain_at": "time", "last_rain_at": "time"}
+    return Spans.of(*columns(connection, rows, dtypes, pk=np.array(pks, np.int32), step=step))
 
 
-def _json(stations: Collection[Station]) -> str:
+def find(connection: sa.Connection, id: str, step: StepName | None) -> tuple[int, StepName]:
+    """A station's key, and the step that was asked for or else its only one."""
+    asked = _UNPRINTABLE.sub("", id)[:MAX_TEXT_LENGTH]
+    rows = execute(connection, _SERIES_OF, id=asked).fetchall()
+    if not rows:
+        ids = {known.lower(): known for (known,) in execute(connection, "SELECT id FROM stations")}
+        near = [ids[match] for match in difflib.get_close_matches(asked.lower(), ids, 3)]
+        raise NotFound(f"There is no station {asked!r}" + (f"; did you mean {' or '.join(near)}?" if near else "."))
+    steps = [row[1] for row in rows if row[1] and step in (None, row[1])]
+    if not steps:
+        other = f", only {rows[0][1]} ones" if rows[0][1] else ""
+        raise NotFound(f"The station {asked} has no {step + ' ' if step else ''}readings{other}.")
+    if len(steps) > 1:
+        raise InvalidInput(f"The station {asked} has hourly and daily readings; say which with --step.")
+    return rows[0][0], steps[0]
+
+
+def _json(stations: Sequence[Station]) -> str:
     return orjson.dumps(list(stations)).decode()
 
 

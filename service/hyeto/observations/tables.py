@@ -47,6 +47,9 @@ class Reading(Base):
     """One step at one station. `time` is the end of the hour, or the station's date at midnight UTC."""
 
     __tablename__ = "readings"
+    __table_args__ = (
+        Index("readings_flagged_idx", "station_pk", "daily", "time", postgresql_where=text("quality > 0")),
+    )
 
     # No foreign key: checking one for each row would slow a bulk load severalfold.
     station_pk: Mapped[int] = mapped_column(primary_key=True)
@@ -74,6 +77,16 @@ class Reading(Base):
     mark: Mapped[str | None]
     # True while an operator's verdict stands in place of the checks'; otherwise null, which takes no room.
     overruled: Mapped[bool | None]
+
+
+class Companion(Base):
+    """A gauge of a listed group. Where positions are not known, the group stands in for the neighbourhood."""
+
+    __tablename__ = "companions"
+
+    group_id: Mapped[str] = mapped_column(primary_key=True)
+    # An id and no key, since a gauge may be listed before it first reports.
+    station_id: Mapped[str] = mapped_column(primary_key=True, index=True)
 
 
 class Arrival(Base):

@@ -8,10 +8,10 @@ import sqlalchemy as sa
 from hyeto.observations.arrays import execute, instants
 from hyeto.observations.batch import Batch
 from hyeto.observations.readings import COVARIATES
-from hyeto.observations.spans import Spans
+from hyeto.observations.spans import SPANS, Spans
 
-_OVERLAPS = """
-    SELECT 1 FROM unnest(%(pk)s, %(first)s, %(last)s) AS span (pk, first, last), LATERAL (
+_OVERLAPS = f"""
+    SELECT 1 FROM {SPANS}, LATERAL (
         SELECT FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last LIMIT 1
     ) found LIMIT 1"""
 _SUMMARY = """
@@ -19,9 +19,9 @@ _SUMMARY = """
     FROM written GROUP BY station_pk ORDER BY station_pk"""
 
 
-def write(connection: sa.Connection, batch: Batch, pk: np.ndarray) -> tuple[Spans, int]:
-    """Store a checked batch whose rows belong to stations `pk`. Returns where rows changed, and how many did."""
-    spans, daily = Spans.of(pk, batch.time_s, batch.time_s), batch.step == "daily"
+def write(connection: sa.Connection, batch: Batch, pk: np.ndarray, spans: Spans) -> tuple[Spans, int]:
+    """Store a checked batch of stations `pk` that lies within `spans`. Returns where rows changed, and how many."""
+    daily = batch.step == "daily"
     covariates = [name for name in COVARIATES if name in batch.values]
     mark = np.zeros(len(batch), np.int16)
     for number, borne in enumerate(batch.marks.values(), 1):
@@ -37,8 +37,7 @@ def write(connection: sa.Connection, batch: Batch, pk: np.ndarray) -> tuple[Span
         "final": batch.final,
         "source": batch.source,
     }
-    first, last = instants(spans.first_s), instants(spans.last_s)
-    if not execute(connection, _OVERLAPS, pk=spans.pk, first=first, last=last, daily=daily).fetchone():
+    if not execute(connection, _OVERLAPS, daily=daily, **spans.parameters()).fetchone():
         execute(connection, f"INSERT INTO readings ({_columns(covariates)}) {_given(covariates)}", **parameters)
         return spans, len(batch)
     rows = np.array(execute(connection, _merge(covariates), **parameters).fetchall(), np.int64).reshape(-1, 4)
@@ -80,7 +79,8 @@ def _merge(covariates: list[str]) -> str:
         ), written AS (
             INSERT INTO readings AS old (station_pk, daily, time, source, {names}) SELECT * FROM merged
             ON CONFLICT (station_pk, daily, time) DO UPDATE
-            SET ({names}, source, arrived_at) = ({", ".join(f"excluded.{name}" for name in merged)}, excluded.source, now()),
+            SET ({names}) = ({", ".join(f"excluded.{name}" for name in merged)}),
+                source = excluded.source, arrived_at = now(),
                 overruled = CASE WHEN old.precip_mm = excluded.precip_mm THEN old.overruled END
             RETURNING station_pk, time
         ) {_SUMMARY}"""

@@ -1,0 +1,155 @@
+"""The way in for files on disk, uploads and posted lists. All of one call is stored, or none of it."""
+
+import io
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import sqlalchemy as sa
+
+from hyeto.errors import InvalidInput, TooLarge
+from hyeto.feeds import formats
+from hyeto.feeds.parsed import Extra
+from hyeto.files import decoding, delimited, documents, tabular, unpacking, workbook, zones
+from hyeto.files.limits import MAX_BODY_BYTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_UPLOAD_BYTES, MIB
+from hyeto.files.report import Report, Understanding
+from hyeto.files.table import NoReadings, Table
+from hyeto.files.unpacking import Member
+from hyeto.observations.batch import Batch
+from hyeto.observations.options import ReadOptions
+from hyeto.observations.readings import Readings
+from hyeto.observations.store import store
+
+_FLAG = re.compile(rf"(?<= )--({'|'.join(name.replace('_', '-') for name in ReadOptions.model_fields)})\b|^--(\w+)")
+
+
+def import_paths(
+    connection: sa.Connection, paths: Sequence[Path], options: ReadOptions, *, dry_run: bool = False
+) -> Report:
+    """Store the readings in files and folders."""
+    members = [member for path in paths for member in _members(path)]
+    return _store(connection, _Reading(options, "import", MAX_UNPACKED_BYTES), members, dry_run)
+
+
+def take_in(
+    connection: sa.Connection,
+    body: bytes | BinaryIO,
+    name: str,
+    options: ReadOptions,
+    *,
+    source: str = "api",
+    dry_run: bool = False,
+) -> Report:
+    """Store the readings in a request's body, which is a JSON list or any file that `import_paths` reads.
+
+    A `name` with an extension is the file's own, and names the station if nothing else does.
+    """
+    name = re.sub(r"[\x00-\x1f]", "", re.split(r"[/\\]", name)[-1])[:200] or "body"
+    with tempfile.TemporaryDirectory(prefix="hyeto-") as scratch:
+        path = unpacking.scratch_path(Path(scratch), name)
+        with path.open("wb") as file:
+            shutil.copyfileobj(io.BytesIO(body) if isinstance(body, bytes | bytearray) else body, file)
+        if path.stat().st_size > MAX_BODY_BYTES:
+            raise TooLarge(f"{name} is over the limit of {MAX_BODY_BYTES // MIB} MiB; pack it, or use `hyeto import`.")
+        member = Member(path, name, unpacking.stem_of(name) if "." in name else None)
+        try:
+            return _store(connection, _Reading(options, source, MAX_UNPACKED_UPLOAD_BYTES), [member], dry_run)
+        except InvalidInput as error:
+            raise type(error)(_with_parameters(str(error))) from None
+
+
+def _with_parameters(message: str) -> str:
+    """Name the query parameter beside the flag that a message asks for."""
+    if not (flag := _FLAG.search(message)):
+        return message
+    return f"{message.rstrip('.')} (in a request, the query parameter `{(flag[1] or flag[2]).replace('-', '_')}`)."
+
+
+def _members(path: Path) -> list[Member]:
+    if not path.is_dir():
+        path.stat()
+        return [Member(path, str(path), unpacking.stem_of(path.name))]
+    files = [f for f in sorted(path.rglob("*")) if f.is_file() and not unpacking.is_litter(f.relative_to(path))]
+    if not files:
+        raise InvalidInput(f"{path} is an empty folder.")
+    return [Member(file, str(file), unpacking.stem_of(file.name), among_others=True) for file in files]
+
+
+def _store(connection: sa.Connection, reading: "_Reading", members: list[Member], dry_run: bool) -> Report:
+    # A dry run does it all and takes it back: only so can it tell what is new, and what the neighbours make of it.
+    trial = connection.begin_nested() if dry_run else None
+    stored = store(connection, reading.of(members))
+    for sentence in formats.keep(connection, reading.extras):
+        reading.understood.note(sentence)
+    if trial:
+        trial.rollback()
+    return Report.of(stored, reading.understood, dry_run)
+
+
+class _Reading:
+    """One pass over some files."""
+
+    def __init__(self, options: ReadOptions, source: str, limit_bytes: int) -> None:
+        if (options.lat is None) != (options.lon is None):
+            raise InvalidInput("Give --lat and --lon together.")
+        if options.timezone:
+            zones.named(options.timezone)
+        self.options, self.source, self.limit_bytes = options, source, limit_bytes
+        self.understood = Understanding()
+        self.providers_files = 0
+        self.extras: list[Extra] = []
+        self.passed_over: list[InvalidInput] = []
+
+    def of(self, members: Iterable[Member]) -> Iterator[Readings | Batch]:
+        for packed in members:
+            for member in unpacking.unpack(packed, self.limit_bytes):
+                try:
+                    yield from self._file(member)
+                except (NoReadings, decoding.NotText) as error:
+                    if not member.among_others:
+                        raise
+                    self.passed_over.append(error)
+        if not self.understood.formats and not self.providers_files:
+            raise self.passed_over[0] if self.passed_over else InvalidInput("The archive holds no files.")
+        for error in self.passed_over:
+            self.understood.note(f"Skipped: {error}")
+
+    def _file(self, member: Member) -> Iterator[Readings | Batch]:
+        if member.workbook:
+            for table in workbook.read(member):
+                try:
+                    yield from self._table(table)
+                except NoReadings as error:
+                    self.passed_over.append(error)
+        elif (provided := formats.parse(member.path, self.options, self.extras)) is not None:
+            yield from self._provided(provided)
+        else:
+            for table in self._text_tables(member):
+                yield from self._table(table)
+
+    def _provided(self, provided: Iterable[Readings]) -> Iterator[Readings]:
+        self.providers_files += 1
+        for readings in provided:
+            self.understood.formats.add(readings.source)
+            if "precip_mm" in readings.frame:
+                self.understood.units.add("mm")
+            yield readings
+
+    def _table(self, table: Table) -> Iterator[Batch]:
+        return tabular.read(table, self.options, self.source, self.understood)
+
+    def _text_tables(self, member: Member) -> Iterator[Table]:
+        with member.path.open("rb") as file:
+            if file.read(4) == b"\xd0\xcf\x11\xe0":
+                raise InvalidInput(f"{member.name} is an old or locked Excel file; save it as xlsx or CSV.")
+            codec = decoding.detect(file, member.name, self.options.encoding)
+        with member.path.open(encoding=codec) as text:
+            head = text.read(4096)
+        if documents.is_json(head):
+            yield from documents.read(member, codec)
+            self.understood.formats.add("JSON")  # An empty list is a post with nothing to say.
+        else:
+            yield delimited.read(member, codec)

@@ -1,0 +1,91 @@
+"""The stations that a table speaks of."""
+
+import math
+import unicodedata
+from dataclasses import replace
+
+import numpy as np
+
+from hyeto.errors import InvalidInput
+from hyeto.files import amounts
+from hyeto.files.layout import Layout
+from hyeto.files.table import Rows, Table, shown
+from hyeto.observations.options import ReadOptions
+from hyeto.observations.readings import Station
+from hyeto.observations.stations import find_fault
+
+_DESCRIBING = ("name", "lat", "lon", "elevation_m", "product")
+
+
+class Roster:
+    """Numbers the stations as they appear. Each is described by the first row that names it."""
+
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+        self.stations: list[Station] = []
+        self._table, self._layout, self._options = table, layout, options
+        self._numbers: dict[str, int] = {}
+        self._describing = {role: layout.single[role] for role in _DESCRIBING if role in layout.single}
+
+    def number(self, rows: Rows) -> np.ndarray:
+        """The station of each reading: row by row, and in a wide table column after column."""
+        if self._layout.wide:
+            gauges = [self._enter(self._layout.columns[at].gauge, rows, None) for at in self._layout.rain]
+            return np.repeat(gauges, len(rows.cells))
+        if "station" not in self._layout.single:
+            id = self._options.station or self._table.stem
+            if id is None:
+                raise self._table.fault(rows.numbers[0], "the station is not named; add it, or give --station")
+            return np.full(len(rows.cells), self._enter(id, rows, 0))
+        cells = rows.column(self._layout.single["station"])
+        first_rows = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
+        numbers = {cell: self._enter(cell, rows, first_rows[cell]) for cell in dict.fromkeys(cells)}
+        return np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
+
+    def _enter(self, cell: str, rows: Rows, at: int | None) -> int:
+        id = unicodedata.normalize("NFC", cell).replace("\u200b", "").strip()
+        if id in self._numbers:
+            return self._numbers[id]
+        try:
+            station = Station(id) if at is None or not self._describing else self._described(id, rows.cells[at])
+        except amounts.BadCell as error:
+            raise self._table.fault(rows.numbers[at or 0], str(error)) from None
+        if self._layout.timed:
+            station = self._as_told(station)
+        if fault := find_fault(station):
+            raise self._table.fault(rows.numbers[at or 0], fault)
+        self._numbers[id] = len(self.stations)
+        self.stations.append(station)
+        return self._numbers[id]
+
+    def _described(self, id: str, row: list[str]) -> Station:
+        cells = {role: row[at].strip() for role, at in self._describing.items()}
+        unit = self._layout.columns[self._describing["elevation_m"]].unit if "elevation_m" in cells else None
+        scale, _ = amounts.CONVERSIONS["elevation_m"][unit or "m"]
+        elevation_m = amounts.number(cells.get("elevation_m", ""), "point")[0] * scale
+        return Station(
+            id,
+            unicodedata.normalize("NFC", cells.get("name", "")) or None,
+            _degrees(cells.get("lat", ""), "n", "s"),
+            _degrees(cells.get("lon", ""), "e", "w"),
+            elevation_m if elevation_m > -500 else None,
+            "derived" if cells.get("product", "").lower() == "derived" else "gauge",
+        )
+
+    def _as_told(self, station: Station) -> Station:
+        options = self._options
+        if options.station is None and options.lat is None:
+            return station
+        if self.stations:
+            both = f"{shown(next(iter(self._numbers)))} and {shown(station.id)}"
+            raise InvalidInput(f"{self._table.name} holds {both}, but --station, --lat and --lon are for one station.")
+        if options.lat is not None:
+            station = replace(station, lat=options.lat, lon=options.lon)
+        return replace(station, id=options.station or station.id)
+
+
+def _degrees(cell: str, positive: str, negative: str) -> float | None:
+    # No coordinate reaches a thousand, so a comma in one is always a decimal comma.
+    value, written = amounts.number(cell.replace(",", ".").replace("°", ""), "point")
+    if written not in ("", positive, negative):
+        raise amounts.BadCell(cell, "is not in decimal degrees")
+    return None if math.isnan(value) else -value if written == negative else value

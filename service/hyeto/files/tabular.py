@@ -1,0 +1,163 @@
+"""From a table's rows to batches of readings."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from hyeto.errors import InvalidInput
+from hyeto.files import amounts, dates, layout, summing, timing
+from hyeto.files.headings import RAIN_UNITS
+from hyeto.files.report import Understanding
+from hyeto.files.roster import Roster
+from hyeto.files.table import NoReadings, Rows, Table, shown
+from hyeto.observations.batch import Batch
+from hyeto.observations.options import ReadOptions
+from hyeto.observations.readings import TRACE
+
+
+def read(table: Table, options: ReadOptions, source: str, understood: Understanding) -> Iterator[Batch]:
+    chunks = table.chunks()
+    top = next(chunks, None)
+    if top is None or not any(cell.strip() for row in top.cells for cell in row):
+        raise NoReadings(f"{table.name} is empty.")
+    reader = _Reader(table, layout.find(table, top, options), options, source, understood)
+    rows = layout.body(table, reader.layout, chain([top], chunks))
+    yield from reader.readings(rows) if reader.layout.timed else reader.stations(rows)
+    understood.formats.add(table.kind)
+
+
+class _Reader:
+    def __init__(
+        self, table: Table, found: layout.Layout, options: ReadOptions, source: str, understood: Understanding
+    ) -> None:
+        self.table, self.layout, self.options, self.source, self.understood = table, found, options, source, understood
+        self.roster = Roster(table, found, options)
+        self.order, self.decimal = options.date_order, options.decimal
+
+    def stations(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
+        """A table with no times is a list of stations."""
+        for rows in chunks:
+            self.roster.number(
+                rows.take(i for i, row in enumerate(rows.cells) if not layout.is_aside(row, self.layout))
+            )
+        nothing = np.zeros(0, np.int64)
+        yield Batch("hourly", self.source, True, self.roster.stations, nothing, nothing, {})
+
+    def readings(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
+        dated = (pair for pair in map(self._dated, chunks) if pair[0].cells)
+        if (first := next(dated, None)) is None:
+            raise NoReadings(f"{self.table.name} has a heading but no readings.")
+        times = timing.find(self.table, self.layout, *first, self.options)
+        measured = [*self.layout.rain, *chain(*self.layout.covariates.values())]
+        self.decimal = self.decimal or amounts.decimal_mark({cell for at in measured for cell in first[0].column(at)})
+        units = self._rain_units(first[0])
+        batches = (self._batch(rows, times, stamps, units) for rows, stamps in chain([first], dated))
+        yield from self._hours(batches, times.interval_s) if times.interval_s < timing.HOUR_S else batches
+        self._tell(times)
+
+    def _hours(self, batches: Iterator[Batch], interval_s: int) -> Iterator[Batch]:
+        whole = broken = 0
+        for batch in summing.to_hours(batches, interval_s):
+            whole, broken = whole + len(batch) * batch.final, broken + len(batch) * (not batch.final)
+            yield batch
+        if not whole:
+            raise InvalidInput(f"{self.table.name}: its {interval_s // 60}-minute readings fill no whole hour.")
+        self.understood.note(f"{interval_s // 60}-minute readings were summed to hours.")
+        if broken:
+            self.understood.note(f"{self.table.name}: hours that lack a part, and so have no total: {broken:,}.")
+
+    def _tell(self, times: timing.Timing) -> None:
+        note = self.understood.note
+        if self.order:
+            note(f"Dates were read in the order {self.order}.")
+        if times.step == "hourly" and times.zone:
+            note(f"Times that name no zone were read in {times.zone}.")
+        if times.shifted:
+            note("Intervals that end between two of UTC were stored under the earlier.")
+        if ignored := self.layout.ignored:
+            note(f"Columns not used: {', '.join(map(shown, ignored[:12]))}{', ...' if ignored[12:] else ''}.")
+
+    def _dated(self, rows: Rows) -> tuple[Rows, dates.Stamps]:
+        """The rows that are readings, and their times as written."""
+        cells = self.layout.times(rows)
+        stamps = dates.read_column(cells, self.order)
+        if self.order is None and not stamps.valid.all():
+            self.order = timing.date_order(self.table, self.layout, rows)
+            stamps = dates.read_column(cells, self.order) if self.order else stamps
+        if stamps.valid.all():
+            return rows, stamps
+        for at in np.flatnonzero(~stamps.valid):
+            if self.table.strict or not layout.is_aside(rows.cells[at], self.layout):
+                order = f" in the order {self.order}" if self.order else " such as 2024-07-24 or 2024-07-24T10:00Z"
+                cause = (
+                    f"{shown(cells[at])} is not a date{order}" if cells[at].strip() else "the time or date is missing"
+                )
+                raise self.table.fault(rows.numbers[at], cause)
+        return rows.take(np.flatnonzero(stamps.valid)), dates.Stamps(*(part[stamps.valid] for part in stamps))
+
+    def _rain_units(self, first: Rows) -> dict[int, str]:
+        units = {at: self._stated_unit(at, first) for at in self.layout.rain}
+        if unstated := [at for at, unit in units.items() if unit is None]:
+            amounts_mm = np.concatenate([self._rain_mm(first, at, "mm") for at in unstated])
+            heading = self.layout.columns[unstated[0]].text
+            # NOAA's PRCP comes in inches, millimetres or tenths of them, as the download was set.
+            if heading.lower() == "prcp" or amounts.looks_like_inches(amounts_mm):
+                cause = f"{shown(heading)} names no unit, and may be in inches; give --units mm or --units in"
+                raise InvalidInput(f"{self.table.name}: {cause}.")
+            self.understood.note("Rain that names no unit was read as mm; give --units in if it is inches.")
+        self.understood.units.update(unit or "mm" for unit in units.values())
+        return {at: unit or "mm" for at, unit in units.items()}
+
+    def _stated_unit(self, at: int, first: Rows) -> str | None:
+        column, told = self.layout.columns[at], self.options.units
+        # In a gauge's heading, brackets more often hold its code than a unit.
+        written = None if self.layout.wide and column.unit not in RAIN_UNITS else column.unit
+        if not written and "unit" in self.layout.single:
+            written = first.cells[0][self.layout.single["unit"]].strip().lower()
+        if not written:
+            in_cells = {amounts.unit_in(cell) for cell in set(first.column(at))} - {None}
+            return told or self.layout.title_unit or (in_cells.pop() if len(in_cells) == 1 else None)
+        unit = RAIN_UNITS.get(written)
+        if unit is None and told is None:
+            cause = f"the unit {shown(written)} of {shown(column.text)} is not known; give --units mm or --units in"
+            raise InvalidInput(f"{self.table.name}: {cause}.")
+        if unit and told and unit != told:
+            raise InvalidInput(f"{self.table.name}: {shown(column.text)} is in {unit}, but --units says {told}.")
+        return unit or told
+
+    def _batch(self, rows: Rows, times: timing.Timing, stamps: dates.Stamps, units: dict[int, str]) -> Batch:
+        station = self.roster.number(rows)
+        time_s = np.tile(times.ends_s(rows, stamps), len(station) // len(rows.cells))
+        values = {name: self._covariate(rows, name, columns) for name, columns in self.layout.covariates.items()}
+        marks = {}
+        if units:
+            rain_mm = np.concatenate([self._rain_mm(rows, at, unit) for at, unit in units.items()])
+            marks[TRACE] = rain_mm == amounts.TRACE
+            values["precip_mm"] = np.where(marks[TRACE], 0.0, rain_mm)
+        return Batch(times.step, self.source, True, tuple(self.roster.stations), station, time_s, values, marks)
+
+    def _rain_mm(self, rows: Rows, at: int, unit: str) -> np.ndarray:
+        cells = rows.column(at)
+        if "unit" in self.layout.single:
+            written = map(str.strip, rows.column(self.layout.single["unit"]))
+            cells = [amounts.with_unit(*pair) for pair in zip(cells, written, strict=True)]
+        return self._numbers(rows, at, cells, partial(amounts.rain_mm, decimal=self.decimal, unit=unit))
+
+    def _covariate(self, rows: Rows, name: str, columns: list[int]) -> np.ndarray:
+        """Where a covariate has two columns, the second fills the gaps of the first."""
+        values = np.full(len(rows.cells), np.nan)
+        for at in columns:
+            scale, shift = amounts.CONVERSIONS.get(name, {}).get(self.layout.columns[at].unit or "", (1.0, 0.0))
+            parse = partial(amounts.measure, decimal=self.decimal, scale=scale, shift=shift)
+            values = np.where(np.isnan(values), self._numbers(rows, at, rows.column(at), parse), values)
+        return values
+
+    def _numbers(self, rows: Rows, at: int, cells: list[str], parse: Callable[[str], float]) -> np.ndarray:
+        try:
+            known = {cell: parse(cell) for cell in dict.fromkeys(cells)}
+        except amounts.BadCell as error:
+            cause = f"under {shown(self.layout.columns[at].text)}, {error}"
+            raise self.table.fault(rows.numbers[cells.index(error.cell)], cause) from None
+        return np.fromiter(map(known.__getitem__, cells), float, len(cells))

@@ -1,0 +1,166 @@
+"""When each row of a table was measured: the order of its dates, its step and its zone."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+import numpy as np
+
+from hyeto.errors import InvalidInput
+from hyeto.files import dates, zones
+from hyeto.files.dates import NO_ZONE, Stamps
+from hyeto.files.layout import Layout, body
+from hyeto.files.table import Rows, Table, shown
+from hyeto.observations.batch import EARLIEST_S, latest_s
+from hyeto.observations.options import DateOrder, ReadOptions
+from rmrnn.steps import StepName
+
+HOUR_S, DAY_S = 3600, 86400
+_STEPS: dict[str, StepName] = {"hourly": "hourly", "daily": "daily"}
+
+
+@dataclass
+class Timing:
+    table: Table
+    layout: Layout
+    step: StepName
+    interval_s: int  # of one row, which may be a part of the step
+    zone: tzinfo | None
+    stamped_at_start: bool
+    newest_first: bool
+    shifted: bool = False  # some hours did not end on a whole hour of UTC
+    _seen_once: set[tuple[str, int]] = field(default_factory=set)
+
+    def ends_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
+        """For each row, the end of its interval in UTC, or its date."""
+        self._refuse(rows, (stamps.wall_s < EARLIEST_S), "is before the year 1700")
+        self._refuse(rows, stamps.wall_s > latest_s("daily") + DAY_S, "is in the future")
+        if "step" in self.layout.single:
+            steps = rows.column(self.layout.single["step"])
+            odd = {cell for cell in set(steps) if cell.strip().lower() not in ("", self.step)}
+            self._refuse(rows, np.isin(steps, list(odd)), f"is not {self.step} like the rows before it")
+        ends_s = self._days_s(rows, stamps) if self.step == "daily" else self._instants_s(rows, stamps)
+        self._refuse(rows, ends_s > latest_s(self.step), "is in the future")
+        return ends_s
+
+    def _days_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
+        days_s = stamps.wall_s // DAY_S * DAY_S
+        if stamps.clocked.any():
+            # A day that ends at 24:00 is the day that was written.
+            days_s -= (
+                DAY_S * np.array(["24:00" in cell for cell in self.layout.times(rows)]) * (stamps.wall_s == days_s)
+            )
+            order = np.lexsort((stamps.wall_s, station := np.unique(self._stations(rows), return_inverse=True)[1]))
+            again = (np.diff(station[order]) == 0) & (np.diff(days_s[order]) == 0) & (np.diff(stamps.wall_s[order]) > 0)
+            self._refuse(
+                rows, np.isin(np.arange(len(order)), order[1:][again]), "is a second daily reading for its day"
+            )
+        return days_s
+
+    def _instants_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
+        # Spreadsheets leave the time off at midnight, but a column of bare dates cannot be hourly.
+        self._refuse(rows, ~stamps.clocked & ~stamps.clocked.any(), "has no time of day, which an hourly reading needs")
+        wall_s = _with_day_end_rounded(stamps.wall_s) if self.interval_s > 60 else stamps.wall_s
+        instants_s = wall_s - self._offsets_s(rows, wall_s, stamps.offset_s)
+        between = instants_s % self.interval_s
+        grid = "a whole hour" if self.interval_s == HOUR_S else f"the file's step of {self.interval_s // 60} minutes"
+        self._refuse(rows, (between != 0) & (wall_s % self.interval_s != 0), f"is not on {grid}")
+        # India's and Nepal's hours end between two of UTC. The earlier one keeps a live reading out of the future.
+        self.shifted |= bool(between.any())
+        return instants_s - between + (self.interval_s if self.stamped_at_start else 0)
+
+    def _offsets_s(self, rows: Rows, wall_s: np.ndarray, written_s: np.ndarray) -> np.ndarray:
+        naive = written_s == NO_ZONE
+        if self.zone is None or not naive.any():
+            self._refuse(rows, naive, "names no time zone; give --timezone, such as UTC or Asia/Taipei")
+            return written_s
+        before, after = zones.offsets_s(self.zone, wall_s)
+        skipped = f"does not exist in {self.zone}; if the logger ignores summer time, give --timezone as an offset"
+        self._refuse(rows, naive & (before < after), skipped)
+        twice = np.flatnonzero(naive & (before > after))
+        stations = self._stations(rows) if len(twice) else []
+        for row in twice:
+            key = (stations[row], int(wall_s[row]))
+            if (key in self._seen_once) != self.newest_first:
+                before[row] = after[row]
+            self._seen_once.add(key)
+        return np.where(naive, before, written_s)
+
+    def _stations(self, rows: Rows) -> list[str]:
+        at = self.layout.single.get("station")
+        return [""] * len(rows.cells) if at is None else rows.column(at)
+
+    def _refuse(self, rows: Rows, wrong: np.ndarray, cause: str) -> None:
+        if wrong.any():
+            row = rows.take([int(wrong.argmax())])
+            whose = f" of {shown(station)}" if (station := self._stations(row)[0]) else ""
+            raise self.table.fault(row.numbers[0], f"{shown(self.layout.times(row)[0])}{whose} {cause}")
+
+
+def date_order(table: Table, layout: Layout, first: Rows) -> DateOrder | None:
+    """The order that the file's own dates prove, read as far as it takes. None if its dates need none."""
+    cells = layout.times(first)
+    days = set() if dates.read_column(cells, None).valid.all() else dates.open_days(set(cells))
+    if not days:
+        return None
+    roc_beside = any(re.match(r"\s*1\d\d[-/.]", cell) for cell in cells)
+    orders = dates.likely_orders(days, roc_beside)
+    more = body(table, layout, table.chunks())
+    while len(orders) > 1 and (rows := next(more, None)):
+        days |= dates.open_days(set(layout.times(rows)))
+        orders = dates.likely_orders(days, roc_beside)
+    if len(orders) == 1:
+        return orders[0]
+    differing = (at for at, cell in enumerate(cells) if len({dates.read(cell, order) for order in orders}) > 1)
+    at = next(differing, 0)
+    doubt = "day or month first" if orders == ["dmy", "mdy"] else "in more than one way"
+    cause = f"{shown(cells[at])} is ambiguous: it can be read {doubt}; give --date-order {' or '.join(orders)}"
+    raise table.fault(first.numbers[at], cause)
+
+
+def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: ReadOptions) -> Timing:
+    declared = _declared_step(table, layout, first)
+    if declared and options.step and declared != options.step:
+        raise table.fault(first.numbers[0], f"the step is {declared}, but --step says {options.step}")
+    moments = np.unique(_with_day_end_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
+    step = declared or options.step or _evident_step(table, layout, stamps, moments)
+    interval_s = HOUR_S if step == "hourly" else DAY_S
+    if step == "hourly" and not declared and len(moments) > 1:
+        gaps, counts = np.unique(np.diff(moments), return_counts=True)
+        usual = int(gaps[counts.argmax()])
+        interval_s = usual if usual % 60 == 0 and HOUR_S % usual == 0 else HOUR_S
+    in_heading = next((layout.columns[at].zone for at in layout.single.values() if layout.columns[at].zone), None)
+    name = in_heading or options.timezone
+    newest_first = bool(np.sign(np.diff(stamps.wall_s)).sum() < 0)
+    zone = zones.named(name) if name else None
+    return Timing(table, layout, step, interval_s, zone, options.stamped == "start", newest_first)
+
+
+def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None:
+    cell = first.cells[0][layout.single["step"]].strip() if "step" in layout.single else ""
+    if cell and cell.lower() not in _STEPS:
+        raise table.fault(first.numbers[0], f"the step must be hourly or daily, not {shown(cell)}")
+    return _STEPS.get(cell.lower())
+
+
+def _evident_step(table: Table, layout: Layout, stamps: Stamps, moments: np.ndarray) -> StepName:
+    if not stamps.clocked.any():
+        return "daily"
+    times_of_day = np.unique(stamps.wall_s % DAY_S)
+    if len(times_of_day) == 1:
+        dated = not layout.single.keys() & {"time", "hour"} or (len(moments) > 1 and stamps.offset_s[0] == NO_ZONE)
+        if (times_of_day[0] == 0 and dated) or (np.diff(moments) == DAY_S).sum() >= 4:
+            return "daily"
+    gap_h = int(np.gcd.reduce(np.diff(moments))) // HOUR_S if len(moments) > 1 else 0
+    if gap_h > 1 and (gap_h % 24 == 0 or len(moments) > 5):
+        raise InvalidInput(
+            f"{table.name}: its readings are {gap_h} hours apart; if each is one hour's or one day's rain, "
+            "say which with --step hourly or daily."
+        )
+    return "hourly"
+
+
+def _with_day_end_rounded(wall_s: np.ndarray) -> np.ndarray:
+    """Systems that cannot write 24:00 end the day at 23:59."""
+    left_s = DAY_S - wall_s % DAY_S
+    return np.where((left_s == 60) | (left_s == 1), wall_s + left_s, wall_s)
