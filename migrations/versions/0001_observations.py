@@ -13,6 +13,7 @@ def upgrade() -> None:
         sa.Column("station_pk", sa.Integer(), nullable=False),
         sa.Column("step", sa.Text(), nullable=False),
         sa.Column("earliest", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False),
     )
     op.create_table(
         "companions",

@@ -97,5 +97,6 @@ class Arrival(Base):
     station_pk: Mapped[int]
     step: Mapped[str]
     earliest: Mapped[datetime]
+    at: Mapped[datetime] = mapped_column(server_default=func.now())
 
     __mapper_args__ = {"primary_key": ["station_pk", "step", "earliest"]}  # noqa: RUF012
