@@ -5,6 +5,7 @@ import threading
 
 import httpx
 
+from hyeto import clock
 from hyeto.api import role
 
 
@@ -24,3 +25,17 @@ def serving(database, extend=None):
         finally:
             server.should_exit = True
             thread.join(30)
+
+
+def every_item(api, path):
+    """The items of all the pages from `path` on."""
+    items = []
+    while path:
+        page = api.get(path).raise_for_status().json()
+        items, path = items + page["items"], page["next"]
+    assert len(items) == page["total"]
+    return items
+
+
+def hour_text(index):
+    return f"{clock.stamp('hourly', index):%Y-%m-%dT%H:%M:%SZ}"

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
 from functools import partial
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import orjson
@@ -19,7 +20,7 @@ from hyeto.api.basin_detail import BasinDetail
 from hyeto.api.paging import Page, Paging
 from hyeto.api.parameters import BasinId, Lang, Search
 from hyeto.basins import geometry
-from hyeto.basins.definition import Area
+from hyeto.basins.definition import Area, Ring
 from hyeto.db.connection import driver
 
 router = APIRouter(tags=["Basins"])
@@ -125,5 +126,13 @@ def _features(connection: sa.Connection, ids: Sequence[str], language: Language)
     for basin in _summaries(connection, [basin_id for basin_id in ids if basin_id in areas], language):
         centre = None if basin.lat is None or basin.lon is None else (basin.lat, basin.lon)
         shape = geometry.as_geojson(Area.model_validate(orjson.loads(areas[basin.id])), centre)
+        if shape and shape["type"] == "MultiPolygon":
+            shape["coordinates"] = [_wound(polygon) for polygon in shape["coordinates"]]
         features.append(Feature(id=basin.id, geometry=shape, properties=basin).model_dump_json().encode())
     return b",".join(features)
+
+
+def _wound(polygon: list[Ring]) -> list[Ring]:
+    """GeoJSON has the outer ring anticlockwise and holes clockwise; some maps draw the rest of the world otherwise."""
+    anticlockwise = [sum(x0 * y1 - x1 * y0 for (x0, y0), (x1, y1) in pairwise(ring)) > 0 for ring in polygon]
+    return [ring if anticlockwise[n] == (n == 0) else ring[::-1] for n, ring in enumerate(polygon)]

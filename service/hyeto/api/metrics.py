@@ -19,6 +19,8 @@ from hyeto.alarms.state import SERIOUSNESS
 from hyeto.api import basin_metrics, bookkeeping, traffic
 from hyeto.api.backend import backend_of
 from hyeto.db.connection import driver
+from hyeto.delivery import metrics as delivery_metrics
+from hyeto.scheduler import metrics as feed_metrics
 
 router = APIRouter(tags=["Service"])
 
@@ -83,6 +85,8 @@ def _service(connection: sa.Connection, basins_by_state: Iterable[int]) -> Itera
     for name, (meaning, query) in _GAUGES.items():
         [(value,)] = driver(connection).execute(query)
         yield GaugeMetricFamily(name, meaning, value)
+    yield from feed_metrics.collect(connection)
+    yield from delivery_metrics.collect(connection)
     yield _latency(connection)
 
 

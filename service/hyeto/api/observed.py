@@ -13,13 +13,14 @@ from hyeto.api import exports, places, series, spans, stations
 from hyeto.api.backend import Transaction
 from hyeto.api.exports import Format, FormatName
 from hyeto.api.paging import Page, Paging, SeriesPaging, Window
-from hyeto.api.parameters import BasinId, From, Note, Search, Step, To
+from hyeto.api.parameters import BasinId, From, Search, Step, To
 from hyeto.api.security import Operator
 from hyeto.api.series import Observation, Series
 from hyeto.api.spans import Span
 from hyeto.api.stations import Station
 from hyeto.errors import InvalidInput
 from hyeto.inference import layout, tracks
+from hyeto.observations.overrule import overrule
 from rmrnn.steps import StepName
 
 router = APIRouter(tags=["Observations"])
@@ -44,7 +45,7 @@ class Verdict(BaseModel):
     quality: Literal["good", "doubtful", "rejected", "auto"] = Field(
         description="`auto` gives the readings back to the checks."
     )
-    note: Note | None = Field(None, examples=["The funnel was being flushed."])
+    note: str | None = Field(None, max_length=1000, description="One line.", examples=["The funnel was being flushed."])
 
 
 class Overruled(BaseModel):
@@ -93,8 +94,6 @@ def get_readings(
 @router.post("/stations/{id:path}/flags")
 def overrule_flags(station_id: StationId, verdict: Verdict, caller: Operator, connection: Transaction) -> Overruled:
     """Set the quality of readings in place of the checks. The basins that read them are computed again."""
-    from hyeto.observations.overrule import overrule
-
     station_pk, place = stations.find(connection, station_id)
     step, stored = stations.stored(connection, station_pk, verdict.step)
     steps = spans.asked(step, place.timezone, verdict.first, verdict.to or verdict.first, stored).steps
