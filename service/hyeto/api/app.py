@@ -27,6 +27,7 @@ ROUTERS = [
     "observed",
     "skill",
     "admin",
+    "feeds",
     "metrics",
     "webhooks",
     "cap",

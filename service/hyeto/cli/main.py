@@ -13,9 +13,12 @@ COMMAND_MODULES = [
     "serve",
     "readings",
     "basin",
+    "feeds",
     "models",
     "backtest",
+    "study",
     "keys",
+    "backup",
 ]
 
 

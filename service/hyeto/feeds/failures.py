@@ -1,0 +1,37 @@
+"""How a fetch can fail. Each message is one plain sentence, with no key in it."""
+
+from datetime import timedelta
+
+from hyeto.errors import HyetoError
+
+
+class FeedError(HyetoError):
+    """One request or one reply was no good. Others may be."""
+
+
+class NotPublished(FeedError):
+    """It is not there (HTTP 404), which for something recent only means not yet."""
+
+
+class Forbidden(FeedError):
+    """This one address is refused (HTTP 403)."""
+
+
+class Unreachable(FeedError):
+    """The provider does not answer at all."""
+
+
+class Barred(FeedError):
+    """Further requests would be useless or unwelcome for a while."""
+
+    def __init__(self, message: str, wait: timedelta) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+class Queued(Exception):
+    """Not a failure: the provider is still preparing the reply."""
+
+
+class Stopped(Exception):
+    """The process is shutting down."""

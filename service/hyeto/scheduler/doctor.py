@@ -1,0 +1,104 @@
+"""Trying the database, each feed and each key, and saying what to fix."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Literal
+
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.basins import registry
+from hyeto.db import migrate
+from hyeto.db.connection import OUTAGES, Database, describe_outage, driver
+from hyeto.errors import HyetoError
+from hyeto.feeds.catalogue import FEEDS, Feed
+from hyeto.feeds.failures import Unreachable
+from hyeto.feeds.http import OFF, Client
+from hyeto.feeds.settings import FeedSettings
+from hyeto.feeds.status import describe_age, key_advice, lacks_key
+from hyeto.scheduler import demand
+from hyeto.scheduler.jobs import job_of
+from hyeto.scheduler.ledger import Ledger
+from hyeto.scheduler.rounds import Round
+from hyeto.scheduler.running import explain
+from hyeto.settings import Settings
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Literal["ok", "note", "FIX"]
+    subject: str
+    text: str
+
+
+def examine() -> Iterator[Finding]:
+    try:
+        database = registry.open_basins()
+        with database.begin() as connection:
+            findings = [_database(database, connection), *_basins(connection)]
+    except (HyetoError, *OUTAGES) as error:
+        cause = str(error) if isinstance(error, HyetoError) else describe_outage(error)
+        yield Finding("FIX", "database", f"{cause} Check HYETO_DATABASE_URL, or HYETO_HOME if that is unset.")
+        return
+    yield from findings
+    try:
+        settings = FeedSettings.load()
+    except HyetoError as error:
+        yield Finding("FIX", "feeds", str(error))
+        return
+    if not Settings.load().feeds:
+        yield Finding("note", "feeds", OFF)
+        return
+    lanes: dict[str, list[Feed]] = {}
+    for feed in FEEDS.values():
+        lanes.setdefault(feed.provider or feed.name, []).append(feed)
+    with ThreadPoolExecutor(len(lanes)) as pool:
+        for found in pool.map(lambda lane: [_feed(database, feed, settings) for feed in lane], lanes.values()):
+            yield from found
+
+
+def _database(database: Database, connection: sa.Connection) -> Finding:
+    version, basins = (
+        connection.scalar(sa.text("SHOW server_version")),
+        connection.scalar(sa.text("SELECT count(*) FROM basins")),
+    )
+    kind = "Embedded Postgres" if database.embedded else "Postgres"
+    return Finding("ok", "database", f"{kind} {version}, schema {migrate.current(connection)}, {basins:,} basins.")
+
+
+def _basins(connection: sa.Connection) -> Iterator[Finding]:
+    mixed = driver(connection).execute(
+        """SELECT t.basin_id, string_agg(DISTINCT f.reading_time, ', ') FROM tracks t
+           JOIN members m ON m.track_id = t.id AND m.role = 0 JOIN station_facts f ON f.station_id = m.site
+           WHERE t.step = 'daily' GROUP BY 1 HAVING min(f.reading_time) < '12:00' AND max(f.reading_time) > '16:00'"""
+    )
+    for basin, times in mixed:
+        text = f"Its gauges are read at {times}, so one storm falls on two dates: list gauges of one reading time."
+        yield Finding("note", basin, text)
+
+
+def _feed(database: Database, feed: Feed, settings: FeedSettings) -> Finding:
+    """A feed that no basin names is left alone, unless its key is set and can be tried."""
+    with database.begin() as connection:
+        basins = demand.served_by(connection, feed)
+    if not basins and (feed.key is None or lacks_key(feed, settings)):
+        return Finding("note", feed.name, "No basin names it, so it was not tried.")
+    if lacks_key(feed, settings):
+        return Finding("note", feed.name, key_advice(feed))
+    with Client(settings, feed.gap_s) as client:
+        turn = Round(feed, database, client, Ledger(database, feed.name), basins, clock.now())
+        try:
+            newest_at = job_of(feed).probe(turn)
+        except Exception as error:
+            advice = " Behind a proxy, set HTTPS_PROXY." if isinstance(error, Unreachable) else ""
+            return Finding("FIX", feed.name, explain(turn, error) + advice)
+    if newest_at is None:
+        if feed.provider == "cds":
+            return Finding("ok", feed.name, "The key is accepted. The dataset's licence must be accepted too, once.")
+        return Finding("FIX", feed.name, "It answers, but with no value: try again later.")
+    age = clock.now() - newest_at
+    text = f"Its newest value is {describe_age(max(age.total_seconds(), 0))} old"
+    if age > feed.stale_after:
+        return Finding("FIX", feed.name, f"{text}: the provider has stopped updating this address.")
+    return Finding("ok", feed.name, f"{text}.")

@@ -1,0 +1,107 @@
+"""CHIRPS, a day at a time: the preliminary value first, and the final one in its place once that is out."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from functools import partial
+
+from hyeto import clock
+from hyeto.basins.sources import FEED_PRODUCTS
+from hyeto.errors import HyetoError
+from hyeto.feeds.clients import chirps as client
+from hyeto.feeds.failures import Barred, FeedError, NotPublished, Unreachable
+from hyeto.feeds.formats import readable
+from hyeto.feeds.parsed import Place
+from hyeto.feeds.parsers import chirps
+from hyeto.scheduler import demand
+from hyeto.scheduler.rounds import Round, Task
+
+_INLAND = Place(9.025, 38.725)
+_FINAL_AFTER = timedelta(days=10)  # from the end of its month, at the earliest
+_FINAL_BY = timedelta(days=200)
+_PRELIMINARY_BY = timedelta(days=15)
+
+
+def plan(turn: Round) -> Iterator[list[Task]]:
+    product = str(FEED_PRODUCTS[turn.feed.name])
+    areas = {demand.signature(cells): cells for basin in turn.basins if (cells := basin.cells(product))}
+    days = _Days(turn, product, areas)
+    yield [
+        Task(str(day), partial(days.fetch, day), [f"{area} {day}" for area in areas])
+        for day in _days_since(max(turn.since.date(), client.FIRST_DAY))
+        if areas
+    ]
+
+
+def probe(turn: Round) -> datetime | None:
+    product = str(FEED_PRODUCTS[turn.feed.name])
+    places = [place for basin in turn.basins for place in basin.cells(product)[:1]] or [_INLAND]
+    # Days come out in blocks that end on the 5th, the 10th and so on, and on the last of the month.
+    for day in _days_since(clock.now().date() - _PRELIMINARY_BY):
+        ends_block = (day.day % 5 == 0 and day.day < 30) or (day + timedelta(days=1)).day == 1
+        if ends_block and _first_sound(turn, client.preliminary_paths(product, day), places):
+            return clock.stamp("daily", clock.index_of("daily", day) + 1)
+    raise NotPublished(f"No preliminary day of the last {_PRELIMINARY_BY.days} is on the server.")
+
+
+def _days_since(first: date) -> list[date]:
+    """Newest first."""
+    today = clock.now().date()
+    return [today - timedelta(days=back) for back in range(2, (today - first).days + 1)]
+
+
+@dataclass
+class _Days:
+    turn: Round
+    product: str
+    areas: dict[str, list[Place]]
+    # Finals come a month at a time, so two days without one spare the rest of their month the asking.
+    without_final: Counter[date] = field(default_factory=Counter)
+
+    def fetch(self, day: date) -> timedelta | None:
+        ledger, age = self.turn.ledger, clock.now().date() - day
+        areas = [area for area in self.areas if ledger.is_due(f"{area} {day}")]
+        if self._may_be_final(day):
+            if self._save(client.final_paths(self.product, day), areas, day, final=True):
+                return None
+            self.without_final[day.replace(day=1)] += 1
+        lacking = [area for area in areas if ledger.is_due(f"{area} {day} preliminary")]
+        if lacking and not self._save(client.preliminary_paths(self.product, day), lacking, day, final=False):
+            if age > _PRELIMINARY_BY:
+                raise NotPublished("The day is on the server in no form (HTTP 404).")
+            return timedelta(hours=5)
+        ledger.succeeded([f"{area} {day} preliminary" for area in lacking])
+        return timedelta(days=2)
+
+    def _may_be_final(self, day: date) -> bool:
+        today, month = clock.now().date(), day.replace(day=1)
+        ended = (month + timedelta(days=32)).replace(day=1)
+        return today - ended >= _FINAL_AFTER and (today - day > _FINAL_BY or self.without_final[month] < 2)
+
+    def _save(self, paths: Sequence[str], areas: Sequence[str], day: date, *, final: bool) -> bool:
+        cells = _first_sound(self.turn, paths, list({place for area in areas for place in self.areas[area]}))
+        if cells:
+            self.turn.save([chirps.readings_of(cells, self.product, day, final=final)])
+        return bool(cells)
+
+
+def _first_sound(turn: Round, paths: Sequence[str], places: Sequence[Place]) -> dict[Place, float]:
+    """The cells from the first form that can be read; none if no form is there."""
+    failure: HyetoError | None = None
+    for path in paths:
+        name = path.rpartition("/")[2]
+        try:
+            with readable(name, "a CHIRPS GeoTIFF"), client.opened(turn.client, path) as raster:
+                if cells := chirps.read_cells(raster, places):
+                    return cells
+            failure = FeedError(f"{name} has no value there: the place is sea or beyond CHIRPS, or the file is empty.")
+        except NotPublished:
+            continue
+        except (Barred, Unreachable):
+            raise
+        except HyetoError as error:
+            failure = error
+    if failure:
+        raise failure
+    return {}

@@ -1,0 +1,111 @@
+"""The days that ERA5 lags, filled from IFS as preliminary readings, mapped onto ERA5 once the two have overlapped."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+from psycopg.types.json import Jsonb
+
+from hyeto import clock
+from hyeto.db.connection import driver
+from hyeto.feeds import grids, quantile_map
+from hyeto.observations.readings import Readings
+from hyeto.observations.store import store
+from hyeto.scheduler.jobs.reanalysis_cells import Cell, nearest_real_cells
+from hyeto.scheduler.rounds import Round
+
+SOURCE = "ifs"
+
+_MAPPED = ("temp_c", "dewpoint_c", "pressure_hpa", "wind_ms", "soil_moisture", "vorticity_850")
+_OVERLAP = timedelta(days=90)
+_LONGEST_FILL = timedelta(days=14)
+_STEP_HOURS = 3
+
+
+def cells_of(turn: Round) -> list[Cell]:
+    cells = set()
+    for product in ("era5-land", "era5"):
+        basins = [basin for basin in turn.basins if product in (basin.definition.feeds or ())]
+        if places := [place for basin in basins for place in basin.cells(product)]:
+            cells |= set(nearest_real_cells(turn, product, places))
+    return sorted(cells, key=lambda cell: cell.id)
+
+
+def needed_since(cells: Sequence[Cell], since: datetime) -> datetime:
+    """No further back than where the reanalysis ends."""
+    return max(min(cell.newest_at or since for cell in cells), since, clock.now() - _LONGEST_FILL)
+
+
+def keep(turn: Round, cells: Sequence[Cell], run: datetime, steps: Mapping[datetime, Mapping[str, np.ndarray]]) -> None:
+    """Store a run's steps, each column having a value for each cell. A later run's step replaces an earlier one's."""
+    rows = [
+        (cell.id, time, run, Jsonb({name: float(v[at]) for name, v in columns.items() if np.isfinite(v[at])}))
+        for at, cell in enumerate(cells)
+        for time, columns in steps.items()
+    ]
+    with turn.database.begin() as connection:
+        driver(connection).cursor().executemany(
+            """INSERT INTO ifs_steps AS old (station_id, time, run_time, fields) VALUES (%s, %s, %s, %s)
+               ON CONFLICT (station_id, time) DO UPDATE SET run_time = excluded.run_time, fields = excluded.fields
+               WHERE excluded.run_time >= old.run_time""",
+            rows,
+        )
+
+
+def write(turn: Round, cells: Sequence[Cell]) -> None:
+    """Give each cell the hours after the reanalysis's last, up to now."""
+    with turn.database.begin() as connection:
+        # The store's own lock: no hour of the reanalysis can arrive between reading its last and writing after it.
+        store(connection, [])
+        filled = [_filled(connection, cell) for cell in cells]
+        turn.stored += store(connection, [readings for readings in filled if readings]).stored
+
+
+def _filled(connection: sa.Connection, cell: Cell) -> Readings | None:
+    now = clock.now()
+    query = "SELECT time, fields FROM ifs_steps WHERE station_id = %s AND time > %s ORDER BY time"
+    if not (found := dict(driver(connection).execute(query, (cell.id, now - _OVERLAP)))):
+        return None
+    steps = pd.DataFrame(list(found.values()), index=pd.to_datetime(list(found), utc=True))
+    real = _reanalysis(connection, cell, now - _OVERLAP)
+    hours = _hourly(_mapped(steps, real))
+    after = max([now - _LONGEST_FILL, *real["precip_mm"].dropna().index[-1:]])
+    frame = hours[(hours.index > after) & (hours.index <= now)].rename_axis("time").reset_index()
+    station = grids.cell_station(cell.product, cell.place)
+    return Readings("hourly", frame.assign(station=cell.id), [station], SOURCE, final=False) if len(frame) else None
+
+
+def _reanalysis(connection: sa.Connection, cell: Cell, since: datetime) -> pd.DataFrame:
+    columns = ("precip_mm", *_MAPPED)
+    rows = (
+        driver(connection)
+        .execute(
+            f"""SELECT time, {", ".join(columns)} FROM readings r JOIN stations s ON s.pk = r.station_pk
+            WHERE s.id = %s AND NOT daily AND time > %s AND source = s.product ORDER BY time""",
+            (cell.id, since),
+        )
+        .fetchall()
+    )
+    times = pd.to_datetime([row[0] for row in rows], utc=True)
+    return pd.DataFrame([row[1:] for row in rows], index=times, columns=columns, dtype=float)
+
+
+def _mapped(steps: pd.DataFrame, real: pd.DataFrame) -> pd.DataFrame:
+    targets = real.reindex(steps.index)
+    hours_mm = (real["precip_mm"].reindex(steps.index - pd.Timedelta(hours=back)) for back in range(_STEP_HOURS))
+    targets["precip_mm"] = np.sum([hour_mm.to_numpy() for hour_mm in hours_mm], axis=0)
+    mapped = steps.copy()
+    for name in targets.columns.intersection(steps.columns):
+        own = steps[name].to_numpy()
+        mapped[name] = quantile_map.corrected(own, own, targets[name].to_numpy(), rain=name == "precip_mm")
+    return mapped
+
+
+def _hourly(steps: pd.DataFrame) -> pd.DataFrame:
+    """Each step's rain shared evenly among its hours, and the weather drawn straight from one step to the next."""
+    hours = pd.concat([steps.shift(freq=pd.Timedelta(hours=-back)) for back in range(_STEP_HOURS)]).sort_index()
+    smooth = steps.columns.intersection(_MAPPED)
+    hours[smooth] = steps[smooth].reindex(hours.index).interpolate("time", limit_direction="both")
+    return hours.assign(precip_mm=(hours["precip_mm"] / _STEP_HOURS).round(4))

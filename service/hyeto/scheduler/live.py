@@ -1,0 +1,134 @@
+"""A feed's scheduled round: taken by one scheduler only, and put on record."""
+
+import logging
+import threading
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import psycopg
+from apscheduler.triggers.cron import CronTrigger
+
+from hyeto import clock
+from hyeto.db.connection import OUTAGES, Database, driver
+from hyeto.feeds.catalogue import FEEDS, Feed
+from hyeto.feeds.failures import Stopped
+from hyeto.feeds.http import Client
+from hyeto.feeds.settings import FeedSettings
+from hyeto.feeds.status import lacks_key
+from hyeto.scheduler import demand
+from hyeto.scheduler.ledger import Ledger, back_off
+from hyeto.scheduler.rounds import Round
+from hyeto.scheduler.running import Outcome, explain, work_through
+
+log = logging.getLogger(__name__)
+
+_QUEUE_POLL = timedelta(seconds=50)
+
+
+class _State(NamedTuple):
+    due_at: datetime | None
+    barred_until: datetime | None
+    served: str | None
+    lacks_key: bool
+    caught_up_at: datetime | None
+    failures: int
+    error: str | None
+
+
+def rhythm(feed: Feed) -> CronTrigger:
+    return CronTrigger.from_crontab(feed.rhythm, timezone=UTC)
+
+
+def run_if_due(database: Database, feed: Feed, settings: FeedSettings, stop: threading.Event) -> Outcome | None:
+    """None if it is not due, no basin wants it, or another scheduler is at it."""
+    if _due(database, feed, settings) is None:
+        return None
+    # The lock goes with the connection, so a scheduler that dies lets go of it.
+    with psycopg.connect(database.conninfo, autocommit=True) as lock:
+        [(mine,)] = lock.execute("SELECT pg_try_advisory_lock(hashtext(%s))", (f"hyeto.feed.{feed.name}",))
+        state = _due(database, feed, settings) if mine else None
+        return None if state is None else _run(database, feed, settings, stop, state)
+
+
+def bar(database: Database, feed: Feed, wait: timedelta) -> None:
+    """Leave a provider alone, whichever of its feeds would ask."""
+    names = [each.name for each in FEEDS.values() if (each.provider or each.name) == (feed.provider or feed.name)]
+    with database.begin() as connection:
+        driver(connection).execute(
+            """INSERT INTO feed_states (feed, barred_until) SELECT unnest(%s::text[]), %s
+               ON CONFLICT (feed) DO UPDATE SET barred_until = excluded.barred_until""",
+            (names, clock.now() + wait),
+        )
+
+
+def _due(database: Database, feed: Feed, settings: FeedSettings) -> _State | None:
+    """The feed's state, with the basins that it now serves, if a round is due."""
+    lacking, now = lacks_key(feed, settings), clock.now()
+    with database.begin() as connection:
+        raw = driver(connection)
+        found = raw.execute(f"SELECT {', '.join(_State._fields)} FROM feed_states WHERE feed = %s", (feed.name,))
+        state = next(map(_State._make, found), None)
+        if state is None or state.lacks_key != lacking:
+            [row] = raw.execute(
+                f"""INSERT INTO feed_states (feed, lacks_key) VALUES (%s, %s) ON CONFLICT (feed)
+                    DO UPDATE SET lacks_key = excluded.lacks_key RETURNING {", ".join(_State._fields)}""",
+                (feed.name, lacking),
+            )
+            state = _State(*row)
+        served = None if lacking else demand.fingerprint(connection, feed)
+    if served is None or (state.barred_until and state.barred_until > now):
+        return None
+    due = state.due_at is None or state.due_at <= now or state.served != served
+    return state._replace(served=served) if due else None
+
+
+def _run(database: Database, feed: Feed, settings: FeedSettings, stop: threading.Event, state: _State) -> Outcome:
+    started = clock.now()
+    with database.begin() as connection:
+        basins = demand.served_by(connection, feed)
+    with Client(settings, feed.gap_s, stop) as client:
+        since = (state.caught_up_at or started) - feed.window
+        turn = Round(feed, database, client, Ledger(database, feed.name), basins, since)
+        try:
+            outcome = work_through(turn)
+        except (Stopped, *OUTAGES):
+            raise
+        except Exception as error:
+            outcome = Outcome(errors=[explain(turn, error)], cut_short=True)
+    _record(database, feed, state, started, outcome)
+    if outcome.errors and not state.failures:
+        log.warning(outcome.error, extra={"feed": feed.name})
+    elif state.failures and not outcome.error:
+        log.info("The feed has recovered.", extra={"feed": feed.name})
+    return outcome
+
+
+def _record(database: Database, feed: Feed, state: _State, started: datetime, outcome: Outcome) -> None:
+    now, failures = clock.now(), state.failures + 1 if outcome.error else 0
+    # Counted from the start, so that a beat which passed during a long round is not lost.
+    due_at = rhythm(feed).get_next_fire_time(None, started + timedelta(microseconds=1))
+    if failures:
+        due_at = min(due_at, now + back_off(failures))
+    if outcome.queued:
+        due_at = min(due_at, now + _QUEUE_POLL)
+    if outcome.barred_for:
+        bar(database, feed, outcome.barred_for)
+        due_at = now + outcome.barred_for
+    with database.begin() as connection:
+        driver(connection).execute(
+            """UPDATE feed_states SET tried_at = %s, due_at = %s, served = %s, failures = %s,
+                   succeeded_at = coalesce(%s, succeeded_at), caught_up_at = coalesce(%s, caught_up_at),
+                   error = coalesce(%s, error), error_at = coalesce(%s, error_at)
+               WHERE feed = %s""",
+            (
+                started,
+                due_at,
+                state.served,
+                failures,
+                None if outcome.error else now,
+                None if outcome.cut_short or outcome.queued or len(outcome.errors) > outcome.fetched else started,
+                outcome.error,
+                now if outcome.errors else None,
+                feed.name,
+            ),
+        )

@@ -1,0 +1,94 @@
+"""A round of one feed: the interface that every job has, and what a job is given to work with."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Protocol
+
+from hyeto import clock
+from hyeto.db.connection import Database
+from hyeto.feeds.catalogue import Feed
+from hyeto.feeds.http import Client
+from hyeto.feeds.keeping import keep
+from hyeto.feeds.parsed import Parsed
+from hyeto.observations.readings import Readings
+from hyeto.observations.store import store
+from hyeto.scheduler.demand import Served
+from hyeto.scheduler.ledger import Ledger
+
+
+@dataclass(frozen=True)
+class Task:
+    """One piece of work, whose failure costs no other.
+
+    `run` returns how soon the piece is worth another look, or None once it is complete. A task is skipped while none
+    of its `keys` is due; one without keys runs in every round.
+    """
+
+    label: str
+    run: Callable[[], timedelta | None]
+    keys: Sequence[str] = ()
+
+
+@dataclass
+class Round:
+    feed: Feed
+    database: Database
+    client: Client
+    ledger: Ledger
+    basins: Sequence[Served]
+    since: datetime
+    backfill: bool = False
+    # What the round has brought so far.
+    newest_at: datetime | None = None
+    stored: int = 0
+
+    def save(self, parsed: Iterable[Parsed]) -> None:
+        """Store all that one reply held, or nothing."""
+        items = list(parsed)
+        readings = [item for item in items if isinstance(item, Readings)]
+        with self.database.begin() as connection:
+            stored = store(connection, readings).stored
+            keep(connection, [item for item in items if not isinstance(item, Readings)])
+        self.stored += stored
+        self.saw(newest_rain(readings))
+
+    def saw(self, moment: datetime | None) -> None:
+        """The feed has a value for `moment`."""
+        self.newest_at = max(filter(None, (self.newest_at, moment)), default=None)
+
+
+class Job(Protocol):
+    """A module of `hyeto.scheduler.jobs`."""
+
+    def plan(self, turn: Round) -> Iterator[list[Task]]:
+        """The tasks from `turn.since` until now, in stages. A stage is planned once the one before it has run."""
+
+    def probe(self, turn: Round) -> datetime | None:
+        """Try the provider, storing nothing. Gives the time of its newest value, if that is quickly known."""
+
+
+def newest_rain(parsed: Iterable[Parsed]) -> datetime | None:
+    """When the newest value ends. A row of missing marks is no value."""
+    ends = []
+    for item in parsed:
+        if isinstance(item, Readings) and "precip_mm" in item.frame and item.frame["precip_mm"].notna().any():
+            stamp = item.frame["time"][item.frame["precip_mm"].notna()].max().to_pydatetime()
+            ends.append(min(stamp + timedelta(days=item.step == "daily"), clock.now()))
+    return max(ends, default=None)
+
+
+def months(first: date, last: date) -> list[tuple[date, date]]:
+    """The first and last day of each calendar month that the span touches, cut off at `last`."""
+    spans, start = [], first.replace(day=1)
+    while start <= last:
+        following = (start + timedelta(days=32)).replace(day=1)
+        spans.append((start, min(following - timedelta(days=1), last)))
+        start = following
+    return spans
+
+
+def years(first: date, last: date) -> list[tuple[date, date]]:
+    """The parts of the span in each calendar year."""
+    every = range(first.year, last.year + 1) if first <= last else ()
+    return [(max(date(year, 1, 1), first), min(date(year, 12, 31), last)) for year in every]
