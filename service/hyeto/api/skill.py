@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from hyeto.api.backend import Transaction
+from hyeto.api.parameters import BasinId
 from hyeto.inference import tracks
 from hyeto.verification import live, stored
 from hyeto.verification.figures import BacktestFigures, LiveFigures
@@ -25,7 +26,7 @@ class Skill(BaseModel):
 
 @router.get("/basins/{id}/skill", summary="Measured skill")
 def get_skill(
-    basin_id: Annotated[str, Path(alias="id", examples=["tamsui"])],
+    basin_id: BasinId,
     connection: Transaction,
     days: Annotated[int, Query(ge=1, le=1100, description="Score this many days, up to the newest live step.")] = 365,
 ) -> Skill:

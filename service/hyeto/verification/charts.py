@@ -37,8 +37,8 @@ def timeline(backtest: Backtest, slot: int) -> Chart:
 
     alarms = np.setdiff1d(backtest.raised[hazard.name]["served"], match.false_alarms)
     data = [
-        {"name": title, "y": _values(trial.measure[rain.test]), "line": {"color": _BLUE, "width": 1}, **line},
-        {"name": "statistic", "y": _values(statistic), "yaxis": "y2", "line": {"color": _GREY, "width": 1}, **line},
+        {"name": title, "y": values(trial.measure[rain.test]), "line": {"color": _BLUE, "width": 1}, **line},
+        {"name": "statistic", "y": values(statistic), "yaxis": "y2", "line": {"color": _GREY, "width": 1}, **line},
         marks("Warned early", onsets[match.leads > 0], "onsets", "circle", _GREEN),
         marks("At or after onset", onsets[match.leads <= 0], "onsets", "diamond", _ORANGE),
         marks("Missed", onsets[np.isnan(match.leads)], "onsets", "x", _RED),
@@ -46,14 +46,14 @@ def timeline(backtest: Backtest, slot: int) -> Chart:
         marks("False alarm", match.false_alarms, "alarms", "triangle-up-open", _GREY),
     ]
     levels = zip(LEVELS[1:], calibrated.thresholds, (_ORANGE, _RED, _PURPLE), strict=True)
-    return _chart(
+    return chart(
         data,
         height=460,
         xaxis={"type": "date", "anchor": "y2", "range": ends},
-        yaxis=_axis(title, domain=[0.46, 0.85]),
-        yaxis2=_axis("SR statistic", domain=[0, 0.4], type="log", dtick=2, exponentformat="power"),
+        yaxis=axis(title, domain=[0.46, 0.85]),
+        yaxis2=axis("SR statistic", domain=[0, 0.4], type="log", dtick=2, exponentformat="power"),
         yaxis3={"domain": [0.88, 1], "type": "category", "categoryarray": ["alarms", "onsets"], "range": [-0.5, 1.5]},
-        shapes=[_rule("y", hazard.threshold, _RED), *(_rule("y2", at, colour, name) for name, at, colour in levels)],
+        shapes=[rule("y", hazard.threshold, _RED), *(rule("y2", at, colour, name) for name, at, colour in levels)],
     )
 
 
@@ -73,11 +73,11 @@ def run_lengths(calibrated: HazardCalibration, seen_arl0: float | None, unit: st
         {"name": "Calibration", "mode": "lines", "line": {"color": _BLUE}, **curve},
         {"name": "This period", "mode": "markers", "x": alarm, "y": [seen_arl0], "marker": {"color": _RED, "size": 11}},
     ]
-    return _chart(
+    return chart(
         data,
-        xaxis=_axis("Threshold on the statistic", type="log", dtick=1),
-        yaxis=_axis(f"ARL0 ({unit})", type="log", dtick="D2", tickformat=","),
-        shapes=[_rule("y", calibrated.hazard.arl0[1], _GREY, "Target")],
+        xaxis=axis("Threshold on the statistic", type="log", dtick=1),
+        yaxis=axis(f"ARL0 ({unit})", type="log", dtick="D2", tickformat=","),
+        shapes=[rule("y", calibrated.hazard.arl0[1], _GREY, "Target")],
     )
 
 
@@ -86,9 +86,9 @@ def skill(leads: list[LeadFigures]) -> Chart:
     value, low, high = (
         np.array([getattr(lead.crps_skill, end) for lead in known], float) for end in ("value", "low", "high")
     )
-    errors = {"type": "data", "array": _values(high - value), "arrayminus": _values(value - low), "color": _GREY}
-    bars = {"type": "bar", "x": [lead.lead for lead in known], "y": _values(value), "marker": {"color": _BLUE}}
-    return _chart([bars | {"error_y": errors}], xaxis=_axis("Lead"), yaxis=_axis("CRPS skill over climatology"))
+    errors = {"type": "data", "array": values(high - value), "arrayminus": values(value - low), "color": _GREY}
+    bars = {"type": "bar", "x": [lead.lead for lead in known], "y": values(value), "marker": {"color": _BLUE}}
+    return chart([bars | {"error_y": errors}], xaxis=axis("Lead"), yaxis=axis("CRPS skill over climatology"))
 
 
 def reliability(lead: LeadFigures) -> Chart:
@@ -96,30 +96,30 @@ def reliability(lead: LeadFigures) -> Chart:
     data: list[Chart] = [diagonal | {"line": {"color": _GREY, "dash": "dot", "width": 1}}]
     for curve, colour in zip(lead.reliability, (_BLUE, _GREEN, _ORANGE, _PURPLE), strict=True):
         enough = np.array(curve.count) >= _FEWEST_CASES
-        x, y, count = (np.array(values)[enough].tolist() for values in (curve.chance, curve.frequency, curve.count))
+        x, y, count = (np.array(part)[enough].tolist() for part in (curve.chance, curve.frequency, curve.count))
         name, text = f"> {curve.threshold_mm:g} mm", [f"{each:,} forecasts" for each in count]
         data.append({"name": name, "x": x, "y": y, "text": text, "mode": "lines+markers", "line": {"color": colour}})
     whole = [-0.03, 1.03]
-    return _chart(
-        data, xaxis=_axis(f"Forecast chance, {lead.lead}", range=whole), yaxis=_axis("How often it fell", range=whole)
+    return chart(
+        data, xaxis=axis(f"Forecast chance, {lead.lead}", range=whole), yaxis=axis("How often it fell", range=whole)
     )
 
 
-def _values(values: np.ndarray) -> list[float | None]:
-    return [float(f"{value:.4g}") if value == value else None for value in values.tolist()]
+def values(series: np.ndarray) -> list[float | None]:
+    return [float(f"{value:.4g}") if value == value else None for value in series.tolist()]
 
 
-def _axis(title: str, **more: object) -> Chart:
+def axis(title: str, **more: object) -> Chart:
     return {"title": {"text": title}, "automargin": True, "gridcolor": "#e5e7eb", "zerolinecolor": "#d1d5db", **more}
 
 
-def _rule(axis: str, at: float, colour: str, name: str | None = None) -> Chart:
-    place = {"xref": "paper", "x0": 0, "x1": 1, "yref": axis, "y0": at, "y1": at}
+def rule(axis_name: str, at: float, colour: str, name: str | None = None) -> Chart:
+    place = {"xref": "paper", "x0": 0, "x1": 1, "yref": axis_name, "y0": at, "y1": at}
     line = {"color": colour, "dash": "dash", "width": 1}
     return {"type": "line", "line": line, "name": (name or "").capitalize(), "showlegend": bool(name), **place}
 
 
-def _chart(data: list[Chart], height: int = 340, **layout: object) -> Chart:
+def chart(data: list[Chart], height: int = 340, **layout: object) -> Chart:
     common = {
         "height": height,
         "margin": {"l": 60, "r": 12, "t": 10, "b": 45},
