@@ -1,0 +1,28 @@
+"""Acknowledging an alarm, and closing one that has lost its data."""
+
+from typing import Annotated, Literal
+from uuid import UUID
+
+from fastapi import Form, Response
+
+from hyeto.alarms import actions
+from hyeto.api.backend import Transaction
+from hyeto.api.parameters import Note
+from hyeto.console import guard
+from hyeto.console.visit import CurrentVisit, go_to, local_path
+
+router = guard.pages("operator")
+
+
+@router.post("/console/alarms/{episode_id}/{action}")
+def act(
+    visit: CurrentVisit,
+    connection: Transaction,
+    episode_id: UUID,
+    action: Literal["acknowledge", "close"],
+    note: Annotated[Note, Form()] = "",
+    next: Annotated[str, Form()] = "/",
+) -> Response:
+    do = actions.acknowledge if action == "acknowledge" else actions.close
+    do(connection, episode_id, actor=visit.caller.name, note=note.strip() or None)
+    return go_to(local_path(next))

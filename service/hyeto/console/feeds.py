@@ -1,0 +1,27 @@
+"""Each feed's freshness and last error."""
+
+from fastapi import Response
+
+from hyeto.api.backend import Transaction
+from hyeto.console import guard
+from hyeto.console.visit import CurrentVisit
+from hyeto.feeds.status import FeedState, statuses
+
+# The most troubled first, each with the state of a basin that it is drawn like.
+_LOOKS: dict[FeedState, str] = {
+    "failing": "alarm",
+    "stale": "watch",
+    "waiting": "warming_up",
+    "ok": "normal",
+    "needs_key": "no_data",
+    "off": "no_data",
+    "unused": "no_data",
+}
+
+router = guard.pages("reader")
+
+
+@router.get("/console/feeds")
+def feeds(visit: CurrentVisit, connection: Transaction) -> Response:
+    found = sorted(statuses(connection), key=lambda feed: list(_LOOKS).index(feed.state))
+    return visit.page("feeds.html", feeds=found, looks=_LOOKS)

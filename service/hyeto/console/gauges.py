@@ -1,0 +1,69 @@
+"""Which of a basin's gauges were reporting at a step, and which were flagged."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.db.connection import driver
+from hyeto.inference.tracks import Track
+from rmrnn.neighbourhood import INSIDE
+
+WINDOW = {"hourly": 24, "daily": 7}
+
+Condition = Literal["rejected", "doubtful", "reporting", "silent"]
+CONDITIONS: tuple[Condition, ...] = ("rejected", "doubtful", "reporting", "silent")
+
+# A daily track can read hourly gauges. Stations with one site are one instrument: the last heard stands for it.
+_GAUGES = """
+    SELECT DISTINCT ON (m.site) s.id, coalesce(s.name, s.id), s.lat, s.lon, kind.daily, newest.time, recent.*
+    FROM members m JOIN stations s ON s.pk = m.station_pk
+    JOIN series r ON r.station_pk = s.pk AND (r.step = 'hourly' OR %(daily)s),
+    LATERAL (SELECT r.step = 'daily' AS daily, CASE r.step WHEN 'daily' THEN %(stamp)s ELSE %(end)s END AS last) kind,
+    LATERAL (SELECT time FROM readings
+             WHERE station_pk = s.pk AND daily = kind.daily AND time <= kind.last AND precip_mm IS NOT NULL
+             ORDER BY time DESC LIMIT 1) newest,
+    LATERAL (SELECT sum(precip_mm) FILTER (WHERE quality < 2 AND time > kind.last - %(step)s),
+                    sum(precip_mm) FILTER (WHERE quality < 2), count(precip_mm) FILTER (WHERE quality < 2),
+                    max(quality), (array_agg(flag ORDER BY quality DESC, time DESC))[1]
+             FROM readings WHERE station_pk = s.pk AND daily = kind.daily
+               AND time > kind.last - %(window)s AND time <= kind.last) recent
+    WHERE m.track_id = %(track)s AND m.role = %(inside)s ORDER BY m.site, newest.time DESC
+"""
+
+
+@dataclass(frozen=True)
+class Gauge:
+    id: str
+    name: str
+    lat: float | None
+    lon: float | None
+    condition: Condition
+    flag: str | None
+    last_heard: datetime
+    step_mm: float | None
+    window_mm: float | None
+    whole: bool  # no reading is missing from `window_mm`
+
+
+def at_step(connection: sa.Connection, track: Track, index: int) -> list[Gauge]:
+    """Those flagged within the window first, then the wettest. A gauge that started later is left out."""
+    length = clock.LENGTH[track.step]
+    window = WINDOW[track.step] * length
+    values = {"track": track.id, "inside": INSIDE, "daily": track.step == "daily", "step": length, "window": window}
+    times = {"stamp": clock.stamp(track.step, index), "end": track.valid_time(index)}
+    gauges = []
+    for row in driver(connection).execute(_GAUGES, values | times):
+        station, name, lat, lon, daily, heard, step_mm, window_mm, readings, quality, flag = row
+        condition: Condition = "silent" if step_mm is None else "reporting"
+        if quality:
+            condition = "doubtful" if quality == 1 else "rejected"
+        if daily:
+            heard = track.valid_time(clock.index_of("daily", heard))
+        whole = readings * clock.LENGTH["daily" if daily else "hourly"] >= window
+        gauges.append(
+            Gauge(station, name, lat, lon, condition, flag if quality else None, heard, step_mm, window_mm, whole)
+        )
+    return sorted(gauges, key=lambda gauge: (CONDITIONS.index(gauge.condition), -(gauge.window_mm or 0), gauge.id))

@@ -1,0 +1,93 @@
+"""What every page passes through: its role, the checks against other sites, its headers, and errors as pages."""
+
+import hmac
+import json
+from collections.abc import Awaitable, Callable, Coroutine
+from functools import partial
+from typing import Any
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
+
+from hyeto.access.keys import Role
+from hyeto.api import gate, problems
+from hyeto.api.backend import backend_of
+from hyeto.console import sessions
+from hyeto.console.visit import PREFERENCES, Visit
+
+# The hash is that of an empty <style>, to which plotly adds its rules through the CSSOM.
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {"Content-Security-Policy": POLICY, "Cache-Control": "no-store", "Referrer-Policy": "same-origin"}
+_YEAR_S = 365 * 24 * 3600
+_FORGED = "This form did not come from this console, or is out of date: load the page again."
+
+Handler = Callable[[Request], Awaitable[Response]]
+
+
+def pages(role: Role | None) -> APIRouter:
+    """A router whose pages need `role`. None lets in anyone, even where reads need a key."""
+
+    class PageRoute(APIRoute):
+        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+            return partial(_serve, handler=super().get_route_handler(), role=role)
+
+    return APIRouter(route_class=PageRoute)
+
+
+def explain(error: Exception) -> tuple[int, str]:
+    """The status and the sentence that the API would give."""
+    problem = problems.present(error)
+    return problem.status_code, json.loads(bytes(problem.body))["detail"]
+
+
+async def _serve(request: Request, handler: Handler, role: Role | None) -> Response:
+    visit = request.state.visit = Visit(request)
+    try:
+        response = await _admit(visit, role) or await handler(request)
+    except Exception as error:
+        status, detail = explain(error)
+        response = visit.page("problem.html", status, status=status, detail=detail)
+    finally:
+        await request.close()
+    response.headers.update(_HEADERS)
+    for name, allowed in PREFERENCES.items():
+        if (chosen := request.query_params.get(name, "")) in allowed:
+            response.set_cookie(f"hyeto_{name}", chosen, max_age=_YEAR_S, httponly=True)
+    return response
+
+
+async def _admit(visit: Visit, role: Role | None) -> Response | None:
+    """None lets the request go on. No body is read until its sender is known."""
+    request, backend = visit.request, backend_of(visit.request)
+    writes = request.method != "GET"
+    if writes and _from_another_site(request):
+        raise HTTPException(403, _FORGED)
+    visit.key = await sessions.key_of(backend.line, visit.session)
+    if role is None or (role == "reader" and backend.gate.open_reads and not writes):
+        if writes and not request.headers.get("content-type", "").startswith("application/x-www-form-urlencoded"):
+            raise HTTPException(403, _FORGED)
+        return None
+    if visit.key is None:
+        # Reading in the open, a page that only offers a form is no failure; a browser would log a 401 as one.
+        status = 200 if backend.gate.open_reads and not writes else 401
+        return visit.page("sign_in.html", status, next=visit.here(), role=role, problem=None)
+    gate.require(visit.key, role)
+    if writes:
+        sent = str((await request.form()).get("token", ""))
+        if not hmac.compare_digest(sent.encode(errors="replace"), visit.form_token.encode()):
+            raise HTTPException(403, _FORGED)
+    return None
+
+
+def _from_another_site(request: Request) -> bool:
+    """Browsers send Sec-Fetch-Site only over HTTPS and on loopback, and Origin everywhere."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("origin")
+    hosts = (request.headers.get("host"), request.headers.get("x-forwarded-host"))
+    return origin is not None and urlsplit(origin).netloc not in hosts

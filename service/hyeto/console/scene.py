@@ -1,0 +1,71 @@
+"""What one track had issued by a moment, and the rain around it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import sqlalchemy as sa
+
+from hyeto import clock
+from hyeto.api.forecasts import Outlook
+from hyeto.inference import issued
+from hyeto.inference.issued import Issue
+from hyeto.inference.tracks import Track
+from rmrnn.distribution import Forecast
+from rmrnn.steps import LEADS
+
+HISTORY = {"hourly": 72, "daily": 180}
+
+
+@dataclass(frozen=True)
+class Scene:
+    track: Track
+    index: int  # the step that the charts stand on: the newest issued while that is fresh, or else the moment's own
+    issues: dict[int, Issue]  # by step, over `steps`
+    last_issued: datetime | None
+    forecast: Forecast | None  # only a fresh one, from a model that has warmed up
+    warming: bool
+    rain_mm: np.ndarray  # over `steps`
+    afterwards_mm: np.ndarray | None  # over the longest lead; None in the present
+
+    @property
+    def steps(self) -> range:
+        return range(self.index - HISTORY[self.track.step] + 1, self.index + 1)
+
+    @property
+    def leads(self) -> list[str]:
+        return [f"{lead}{self.track.step[0]}" for lead in LEADS[self.track.step]]
+
+    def values(self, name: str, slot: int | None = None) -> np.ndarray:
+        """A field of the issued records over `steps`; NaN where the step had no data, or nothing was issued."""
+        values = np.full(len(self.steps), np.nan)
+        for index, issue in self.issues.items():
+            if issue.record["informed"][slot or 0]:
+                values[index - self.steps.start] = issue.record[name] if slot is None else issue.record[name][slot]
+        return values
+
+
+def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Scene:
+    """The scene as it stood `at` a past moment, or now."""
+    track, moment, history = outlook.track, at or clock.now(), HISTORY[outlook.track.step]
+    fresh = None if outlook.stale else outlook.issue
+    index = track.step_ending(fresh.valid_time if fresh else moment)
+    earlier = issued.before(connection, track, moment, count=history)
+    by_step = {track.step_ending(issue.valid_time): issue for issue in (*earlier, outlook.issue) if issue}
+    issues = {step: issue for step, issue in by_step.items() if index - history < step <= index}
+    ahead = LEADS[track.step][-1] if at else 0
+    rain_mm = issued.fallen_mm(connection, track, range(index - history + 1, index + 1 + ahead)).copy()
+    for step, issue in issues.items() if at else ():
+        # A reading that came late was not known then.
+        rain_mm[history - 1 - (index - step)] = issue.record["rain_mm"]
+    warming = fresh is not None and outlook.warming_up
+    return Scene(
+        track,
+        index,
+        issues,
+        last_issued=max((issue.valid_time for issue in earlier if issue.record["reporting"]), default=None),
+        forecast=Forecast(track.step, fresh.record["forecast"]) if fresh and not warming else None,
+        warming=warming,
+        rain_mm=rain_mm[:history],
+        afterwards_mm=rain_mm[history:] if at else None,
+    )

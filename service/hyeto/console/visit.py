@@ -1,0 +1,106 @@
+"""One request for a page: who asks, in which language, and how the page is rendered for them."""
+
+import json
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.metadata import version
+from typing import Annotated, Any, cast
+from urllib.parse import quote, urlencode, urlsplit
+
+import jinja2
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from hyeto import clock
+from hyeto.access.keys import Key
+from hyeto.alarms.state import Language
+from hyeto.console import assets, language, sessions
+from hyeto.console.language import Words
+
+# Each can be set in any page's query, and is then remembered in a cookie.
+PREFERENCES = {"lang": ("en", "zh-TW"), "theme": ("auto", "light", "dark")}
+
+
+@dataclass
+class Visit:
+    request: Request
+    key: Key | None = None
+
+    @property
+    def words(self) -> Words:
+        chosen = cast(Language | None, self.preference("lang"))
+        return Words(chosen or language.preferred(self.request.headers.get("accept-language", "")))
+
+    @property
+    def caller(self) -> Key:
+        """The key, on a page that needs one."""
+        assert self.key is not None
+        return self.key
+
+    @property
+    def session(self) -> str:
+        return self.request.cookies.get(sessions.COOKIE, "")
+
+    @property
+    def form_token(self) -> str:
+        return sessions.form_token(self.session)
+
+    def preference(self, name: str) -> str | None:
+        given = (self.request.query_params.get(name), self.request.cookies.get(f"hyeto_{name}"))
+        return next((value for value in given if value in PREFERENCES[name]), None)
+
+    def here(self, **changes: object) -> str:
+        """This page's address with some of its query changed; None removes. For a form, the page that it was on."""
+        if self.request.method != "GET":
+            path, query = local_path(self.request.headers.get("referer", "")).partition("?")[0], {}
+        else:
+            path, query = quote(self.request.scope["path"]), dict(self.request.query_params)
+        kept = {name: value for name, value in query.items() if name not in PREFERENCES}
+        return address(path, **{**kept, **changes})
+
+    def page(self, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
+        html = _templates().get_template(template).render(visit=self, _=self.words, **values)
+        return HTMLResponse(html.encode(errors="replace"), status_code)
+
+
+def address(path: str, /, **query: object) -> str:
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    return f"{path}?{urlencode(given, safe=':/')}" if given else path
+
+
+def local_path(url: str) -> str:
+    """The path and query of `url` if they are those of a console page, so that no link can lead off the site."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return "/"
+    if parts.path != "/" and not parts.path.startswith("/console/"):
+        return "/"
+    return f"{parts.path}?{parts.query}" if parts.query else parts.path
+
+
+def go_to(url: str) -> RedirectResponse:
+    return RedirectResponse(url, 303)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("hyeto.console"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        assets=assets, address=address, now=clock.now, day=clock.LENGTH["daily"], version=version("hyeto")
+    )
+    environment.filters.update(mm=language.millimetres, json=partial(json.dumps, indent=2, ensure_ascii=False))
+    return environment
+
+
+async def _current(request: Request) -> Visit:
+    return cast(Visit, request.state.visit)
+
+
+CurrentVisit = Annotated[Visit, Depends(_current)]

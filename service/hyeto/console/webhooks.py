@@ -1,0 +1,153 @@
+"""Managing webhooks, and reading their deliveries."""
+
+from typing import Annotated, Any, Literal
+from uuid import UUID
+
+import sqlalchemy as sa
+from fastapi import Query, Response
+from pydantic import BaseModel, Field
+
+from hyeto.api.backend import Transaction
+from hyeto.console import forms, guard
+from hyeto.console.forms import Attempt, Sent, Typed
+from hyeto.console.visit import CurrentVisit, Visit, go_to
+from hyeto.delivery import deliveries, webhooks
+from hyeto.delivery.subscription import Changes, Subscription
+from hyeto.delivery.webhooks import Manager, Webhook
+
+_PAGE_SIZE = 25
+_PATH = "/console/webhooks"
+
+PageNumber = Annotated[int, Query(ge=1, le=10**6)]
+
+router = guard.pages("operator")
+
+
+class _Converted(BaseModel):
+    """The boxes whose units are not those of a subscription."""
+
+    heartbeat_minutes: float | None = Field(None, gt=0, le=31 * 24 * 60)
+    reminder_minutes: float | None = Field(None, gt=0, le=31 * 24 * 60)
+    percent: float | None = Field(None, gt=0, lt=100)
+
+
+@router.get(_PATH)
+def list_webhooks(visit: CurrentVisit, connection: Transaction, page: PageNumber = 1) -> Response:
+    return _list_page(visit, connection, page, Typed.of(language=visit.words.language), Attempt())
+
+
+@router.post(_PATH)
+def create_webhook(visit: CurrentVisit, connection: Transaction, form: Sent) -> Response:
+    with forms.attempt(connection) as outcome:
+        made = webhooks.create(connection, _manager(visit), Subscription(**_fields(form)))
+    if outcome.problem:
+        return _list_page(visit, connection, 1, form, outcome)
+    return visit.page("secret.html", 201, webhook=made, secret=made.secret, warnings=made.warnings, old_until=None)
+
+
+@router.get(_PATH + "/{webhook_id}")
+def show_webhook(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, page: PageNumber = 1) -> Response:
+    return _webhook_page(visit, connection, webhook_id, page=page)
+
+
+@router.post(_PATH + "/{webhook_id}")
+def change_webhook(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, form: Sent) -> Response:
+    with forms.attempt(connection) as outcome:
+        saved = webhooks.change(connection, _manager(visit), webhook_id, Changes(**_fields(form)))
+    if outcome.problem:
+        return _webhook_page(visit, connection, webhook_id, form=form, outcome=outcome)
+    return _webhook_page(visit, connection, webhook_id, warnings=saved.warnings)
+
+
+@router.post(_PATH + "/{webhook_id}/{action}")
+def act_on_webhook(
+    visit: CurrentVisit,
+    connection: Transaction,
+    webhook_id: UUID,
+    action: Literal["test", "pause", "resume", "rotate", "delete"],
+) -> Response:
+    manager = _manager(visit)
+    if action == "rotate":
+        new = webhooks.rotate_secret(connection, manager, webhook_id)
+        webhook = webhooks.get(connection, manager, webhook_id)
+        return visit.page(
+            "secret.html", webhook=webhook, secret=new.secret, warnings=[], old_until=new.old_secret_until
+        )
+    if action == "delete":
+        webhooks.delete(connection, manager, webhook_id)
+        return go_to(_PATH)
+    if action == "test":
+        deliveries.send_test(connection, manager, webhook_id)
+    else:
+        webhooks.change(connection, manager, webhook_id, Changes.model_validate({"paused": action == "pause"}))
+    return go_to(f"{_PATH}/{webhook_id}")
+
+
+@router.post(_PATH + "/{webhook_id}/deliveries/{delivery_id}")
+def deliver_again(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, delivery_id: UUID) -> Response:
+    deliveries.redeliver(connection, _manager(visit), webhook_id, delivery_id)
+    return go_to(f"{_PATH}/{webhook_id}")
+
+
+def _manager(visit: Visit) -> Manager:
+    return Manager(visit.caller.name, visit.caller.may("admin"))
+
+
+def _list_page(visit: Visit, connection: sa.Connection, page: int, form: Typed, outcome: Attempt) -> Response:
+    found, total = webhooks.page(connection, _manager(visit), limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
+    values = {"webhooks": found, "page": page, "more": total > page * _PAGE_SIZE}
+    return visit.page("webhooks.html", outcome.status, form=form, problem=outcome.problem, **values)
+
+
+def _webhook_page(
+    visit: Visit,
+    connection: sa.Connection,
+    webhook_id: UUID,
+    *,
+    page: int = 1,
+    form: Typed | None = None,
+    outcome: Attempt | None = None,
+    warnings: list[str] | None = None,
+) -> Response:
+    """`warnings` are those of a change that was just saved."""
+    manager, outcome = _manager(visit), outcome or Attempt()
+    webhook = webhooks.get(connection, manager, webhook_id)
+    sent, total = deliveries.page(connection, manager, webhook_id, limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
+    return visit.page(
+        "webhook.html",
+        outcome.status,
+        webhook=webhook,
+        deliveries=sent,
+        page=page,
+        more=total > page * _PAGE_SIZE,
+        form=form or _filled_in(webhook),
+        problem=outcome.problem,
+        warnings=warnings,
+    )
+
+
+def _fields(form: Typed) -> dict[str, Any]:
+    converted, rule = _Converted(**form.given(*_Converted.model_fields)), None
+    if form["threshold_mm"] or converted.percent:
+        rule = form.given("threshold_mm", "lead") | {"probability": converted.percent and converted.percent / 100}
+    return form.given("url", "min_level", "format", "language") | {
+        "description": form["description"],
+        "basins": form.listed("basins"),
+        "hazards": form.ticked("hazards"),
+        "heartbeat_seconds": converted.heartbeat_minutes and round(60 * converted.heartbeat_minutes),
+        "reminder_seconds": converted.reminder_minutes and round(60 * converted.reminder_minutes),
+        "rule": rule,
+    }
+
+
+def _filled_in(webhook: Webhook) -> Typed:
+    rule = webhook.rule
+    return Typed.of(
+        **webhook.model_dump(include={"url", "description", "hazards", "min_level", "format", "language"}),
+        basins=", ".join(webhook.basins),
+        heartbeat_minutes=webhook.heartbeat_seconds and f"{webhook.heartbeat_seconds / 60:.8g}",
+        reminder_minutes=webhook.reminder_seconds and f"{webhook.reminder_seconds / 60:.8g}",
+        threshold_mm=rule and f"{rule.threshold_mm:.8g}",
+        lead=rule and rule.lead,
+        percent=rule and f"{100 * rule.probability:.8g}",
+    )
