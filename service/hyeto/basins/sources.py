@@ -1,12 +1,12 @@
 """The feeds that a basin can name, and what each one gives it."""
 
-import re
 from collections.abc import Sequence
 
 from hyeto.feeds.grids import CELL_DEGREES
+from hyeto.feeds.station_ids import CWA_ID, GHCN_ID
 from rmrnn.steps import StepName
 
-__all__ = ["CELL_DEGREES", "FEED_PRODUCTS", "GHCN_ID", "default_feeds", "too_late_for_flood"]
+__all__ = ["CELL_DEGREES", "FEED_PRODUCTS", "default_feeds", "too_late_for_flood"]
 
 # The product that each feed's rain is stored as; None where it brings no rain of its own.
 FEED_PRODUCTS: dict[str, str | None] = {
@@ -23,8 +23,6 @@ FEED_PRODUCTS: dict[str, str | None] = {
     "rmm": None,
 }
 
-GHCN_ID = re.compile(r"[A-Z]{2}(1[A-Z]{2}[A-Za-z0-9]{3}\d{3}|[0CEMNRSW][0-9A-Z]\d{2}[0-9A-Z]{5})")
-_CWA_ID = re.compile(r"46\d{4}|C[0-2][A-Z][0-9A-Z]{3}")
 _CHIRPS_REACH_DEGREES = 60
 _REANALYSES = ("era5", "era5-land")
 
@@ -56,7 +54,7 @@ def _feeds_of_stations(step: StepName, stations: Sequence[str]) -> tuple[str, ..
     """The feeds that the ids belong to. The user's own gauges have none."""
     products = {station.partition(":")[0] for station in stations if ":" in station}
     feeds = [feed for feed, product in FEED_PRODUCTS.items() if product in products]
-    if any(_CWA_ID.fullmatch(station) for station in stations):
+    if any(CWA_ID.fullmatch(station) for station in stations):
         feeds.append("cwa")
     if step == "daily" and any(GHCN_ID.fullmatch(station) for station in stations):
         feeds.append("ghcn")

@@ -10,6 +10,7 @@ from hyeto.errors import InvalidInput
 from hyeto.feeds.keeping import keep
 from hyeto.feeds.parsed import CountyWarnings, Extra, IndexSeries, Parsed, RainForecast, Remark
 from hyeto.feeds.parsers import indices
+from hyeto.feeds.station_ids import GHCN_ID
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings
 
@@ -18,7 +19,7 @@ __all__ = ["keep", "parse", "readable"]
 Reader = Callable[[Path, ReadOptions], Iterable[Parsed]]
 
 _HEAD_BYTES = 4096
-_GHCN_ID = r"[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}"
+_GHCN_ID = GHCN_ID.pattern
 # What a parser raises when a file is not as its format promises.
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, SyntaxError, RuntimeError, csv.Error)
 

@@ -70,11 +70,12 @@ class _Month:
             return _SOON
         return _SOON if open_month else None if final else _ONCE_FINAL
 
-    def _days(self, first: date, last: date) -> bool:
+    def _days(self, first: date, last: date, part: str = "") -> bool:
         """Whether every hour came, and came final. A request that costs too much is halved, and remembered as such."""
         turn, product = self.turn, self.turn.feed.name
-        key = f"{product} {self.area} {self.build.__name__} {first} {last}"
-        if turn.ledger.is_due(f"{key} whole"):
+        # Without the days: the open month gains one each midnight, and its job must not lose its place in the queue.
+        key = f"{product} {self.area} {self.build.__name__} {first:%Y-%m}/{part}"
+        if first == last or turn.ledger.is_due(f"{key} whole"):
             kind = Kind(product, running=product == "era5-land")
             request = self.build(product, self.places, first, last)
             try:
@@ -86,15 +87,13 @@ class _Month:
             else:
                 return _save(turn, key, parsed, last)
         middle = first + (last - first) // 2
-        return all([self._half(first, middle), self._half(middle + timedelta(days=1), last)])
+        return self._half(first, middle, f"{part}a") & self._half(middle + timedelta(days=1), last, f"{part}b")
 
-    def _half(self, first: date, last: date) -> bool:
+    def _half(self, first: date, last: date, part: str) -> bool:
         """Remembered once stored, so that it is not asked for again while the other half waits in the queue."""
         ledger, key = self.turn.ledger, f"{self.area} {self.build.__name__} {first} {last}"
         if ledger.is_due(key):
-            final = self._days(first, last)
-            ledger.succeeded([key], None if final else _SOON)
-            return final
+            ledger.succeeded([key], None if self._days(first, last, part) else _SOON)
         return ledger.is_complete(key)
 
 

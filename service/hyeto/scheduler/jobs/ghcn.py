@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from hyeto import clock
-from hyeto.basins.sources import GHCN_ID
 from hyeto.db.connection import driver
 from hyeto.errors import HyetoError
 from hyeto.feeds.clients import ghcn as client
@@ -15,6 +14,7 @@ from hyeto.feeds.formats import readable
 from hyeto.feeds.parsed import Parsed, Place
 from hyeto.feeds.parsers import ghcn
 from hyeto.feeds.parsers.values import frame_of
+from hyeto.feeds.station_ids import GHCN_ID
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings, Station
 from hyeto.scheduler import demand

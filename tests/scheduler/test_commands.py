@@ -1,0 +1,91 @@
+"""`hyeto backfill` and `hyeto doctor`."""
+
+import json
+from datetime import date, timedelta
+
+import pytest
+from typer.testing import CliRunner
+
+from hyeto import clock
+from hyeto.basins import registry
+from hyeto.cli.main import build_app
+from tests.feeds.provider import Answer
+from tests.scheduler.replies import snapshot
+
+
+@pytest.fixture
+def command(bench, monkeypatch):
+    """Runs a command in this process and without the shipped basins. Gives what it printed, and how it failed."""
+    monkeypatch.setattr(registry, "open_basins", lambda: bench.database)
+
+    def run(*arguments):
+        result = CliRunner().invoke(build_app(), arguments)
+        return result.output, str(result.exception or "")
+
+    return run
+
+
+def open_meteo(asked):
+    assert (asked.query["timezone"], "daily" in asked.query) == ("GMT", False)
+    first = date.fromisoformat(asked.query.get("start_date", str(clock.now().date())))
+    times = [f"{first + timedelta(days=hour // 24)}T{hour % 24:02d}:00" for hour in range(48)]
+    hourly = {"time": times, "precipitation": [None, *[0.5] * 47], "temperature_2m": [20] * 48}
+    return json.dumps({"latitude": 5.01, "longitude": -6.49, "utc_offset_seconds": 0, "hourly": hourly}).encode()
+
+
+def test_backfill_carries_on_past_a_failure_and_then_resumes(bench, provider, command, set_clock):
+    set_clock("2026-03-10T05:30Z")
+    bench.add(["open-meteo"], lat=4.97, lon=-6.57, radius_km=5)
+    provider.serve(
+        "", lambda asked: Answer(b"x", 502) if "2024" in asked.query.get("start_date", "") else open_meteo(asked)
+    )
+    printed, failure = command("backfill", "here", "--from", "2023-06-01")
+    assert "4 fetched, 0 held already, 1 failed" in printed
+    assert "run the same command again" in failure
+    provider.serve("", open_meteo)
+    provider.asked.clear()
+    assert command("backfill", "here", "--from", "2023-06-01")[1] == ""
+    assert [(asked.query["models"], asked.query["start_date"]) for asked in provider.asked[1:]] == [
+        ("era5", "2024-01-01")
+    ]
+    rain = bench.rain("open-meteo:5,-6.5", "precip_mm, temp_c, final")
+    assert (rain["2023-06-01 00"], rain["2024-01-01 01"]) == ((None, 20, True), (0.5, 20, True))
+    assert list(rain.items())[-1] == ("2026-03-10 05", (0.5, 20, False))
+
+
+def test_backfill_says_what_stands_in_its_way(bench, command):
+    bench.add([], gauges=["mine"])
+    bench.add(["era5-land", "ifs"], basin="cell", lat=5, lon=5, radius_km=5)
+    assert "names no feed with history" in command("backfill", "here", "--from", "2020-01-01")[1]
+    assert "HYETO_CDS_KEY" in command("backfill", "cell", "--from", "2020-01-01")[1]
+    assert "future" in command("backfill", "cell", "--from", "2999-01-01")[1]
+
+
+def test_with_feeds_off_nothing_goes_out_and_both_say_so(bench, provider, command, monkeypatch):
+    monkeypatch.setenv("HYETO_FEEDS", "off")
+    bench.add(["cwa"], gauges=["466920"])
+    assert "HYETO_FEEDS is off" in command("backfill", "here", "--from", "2020-01-01")[1]
+    printed, failure = command("doctor")
+    assert ("HYETO_FEEDS is off" in printed, failure) == (True, "")
+    assert (bench.status("cwa").state, provider.asked) == ("off", [])
+
+
+def test_doctor_tries_each_feed_and_key_and_stores_nothing(bench, provider, command, monkeypatch, samples):
+    monkeypatch.setenv("HYETO_CDS_KEY", "SECRET")
+    bench.add(["cwa", "nino34"], gauges=["C0A001"])
+    provider.serve("O-A0002", snapshot(clock.now(), {"C0A001": (0, 0)}))
+    provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
+    provider.serve("/cds/", Answer(b'{"title": "Authentication failed"}', 401))
+    printed, failure = command("doctor")
+    lines = {line.split()[1]: line for line in printed.splitlines()}
+    assert [lines[name].split()[0] for name in ("database", "cwa", "cwa-history", "nino34")] == [
+        "ok",
+        "ok",
+        "note",
+        "FIX",
+    ]
+    assert "check HYETO_CDS_KEY" in lines["era5"]
+    assert "SECRET" not in printed
+    assert "nino34" in failure
+    assert not provider.paths("open_meteo|bom")
+    assert bench.rows("SELECT count(*) FROM stations") == [(0,)]

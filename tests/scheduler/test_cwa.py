@@ -1,0 +1,141 @@
+import gzip
+import json
+from datetime import date, timedelta
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pytest
+
+from hyeto import clock
+from hyeto.feeds import official
+from hyeto.scheduler.sliding import basin_total_mm
+from tests.feeds.provider import Answer
+from tests.scheduler.replies import snapshot
+
+CIRCLE = {"lat": 24.9, "lon": 121.6, "radius_km": 10}
+GAUGES = ("C0A001", "C0A002", "C0A003", "C0A004")
+
+
+@pytest.fixture
+def poll(bench, provider, set_clock):
+    """A basin of four gauges, and a way to give it their 3 h totals at some minutes past the hour."""
+    hour = clock.stamp("hourly", clock.index_of("hourly", clock.now()) - 1)
+    bench.add(["cwa"], **CIRCLE)
+
+    def give(minutes, totals_mm, *, late=4):
+        moment = hour + timedelta(minutes=minutes)
+        set_clock(moment + timedelta(minutes=late))
+        provider.serve(
+            "O-A0002", snapshot(moment, {code: (1.5, mm) for code, mm in zip(GAUGES, totals_mm, strict=True)})
+        )
+        return bench.run("cwa")
+
+    give(0, [3, 3, 3, 3])
+    return give
+
+
+def test_only_the_snapshot_on_the_hour_is_an_hourly_reading(bench, poll):
+    poll(10, [5, 5, 5, 5])
+    assert list(bench.rain("C0A001", "precip_mm, final").values()) == [(1.5, False)]
+    assert bench.status("cwa").state == "ok"
+
+
+def test_a_flood_between_two_steps_raises_the_alarm_at_once(bench, poll):
+    poll(10, [48, 45, 49, 50])
+    assert bench.episodes() == []
+    poll(20, [62, 55, "X", 70])
+    assert bench.episodes() == [("flood", "alarm", "observed")]
+    assert bench.rows("SELECT type FROM events WHERE unsent") == [("alarm.raised",)]
+
+
+@pytest.mark.parametrize("totals_mm", [[400, 0, 0, 0], [7999, 1, 2, -99], [160, 40, 35, 30], [300, 2, -99, -99]])
+def test_one_broken_gauge_among_good_ones_raises_nothing(bench, poll, totals_mm):
+    assert not poll(10, totals_mm).error
+    assert bench.episodes() == []
+
+
+def test_a_frozen_storm_raises_nothing(bench, poll):
+    poll(10, [90, 90, 90, 90], late=45)
+    assert (bench.episodes(), bench.status("cwa").state) == ([], "stale")
+
+
+def test_a_lone_gauge_stands_unless_neighbours_contradict_it():
+    alone, usual = np.array([80.0]), np.ones(1)
+    assert basin_total_mm(alone, usual, []) == basin_total_mm(alone, usual, [0, 30]) == 80
+    assert np.isnan(basin_total_mm(alone, usual, [0, 1]))
+
+
+def test_gauges_that_are_always_wetter_do_not_make_a_flood():
+    assert basin_total_mm(np.array([60.0, 60.0]), np.array([1.5, 1.5]), []) == pytest.approx(40)
+
+
+def test_the_mirror_stands_in_for_a_refused_key(bench, provider, samples, monkeypatch):
+    monkeypatch.setenv("HYETO_CWA_KEY", "CWA-WRONG")
+    bench.add(["cwa"], gauges=["C0S730", "C1I230"])
+    old = gzip.decompress((samples / "cwa/O-A0002-001_file_2022_oldschema.json.gz").read_bytes())
+    provider.serve("/cwa_mirror/Observation/O-A0002-001.json", old.replace(b"T23:10:00", b"T23:00:00"))
+    provider.serve("/cwa/api/v1/rest/datastore/O-A0002-001", Answer(b"401 Forbidden", 401))
+    bench.run("cwa")
+    assert provider.asked[0].query["Authorization"] == "CWA-WRONG"
+    assert (bench.rain("C0S730"), bench.rain("C1I230")) == ({"2022-03-10 15": 2.5}, {"2022-03-10 15": 0})
+    assert "HYETO_CWA_KEY" in bench.status("cwa").last_error
+
+
+def test_history_fills_only_the_hours_that_were_missed(bench, provider, set_clock, monkeypatch):
+    monkeypatch.setenv("HYETO_CWA_KEY", "CWA-KEY")
+    bench.add(["cwa"], gauges=["C0A001"])
+    set_clock("2026-05-01T01:00Z")
+    provider.serve("datastore", snapshot(clock.now(), {"C0A001": (1, 1)}))
+    bench.run("cwa")
+    xml = """<?xml version="1.0"?><cwaopendata xmlns="urn:cwa:gov:tw:cwacommon:0.1"><dataset><Station>
+        <StationId>C0A001</StationId><ObsTime><DateTime>2026-05-01T{0}:00:00+08:00</DateTime></ObsTime><RainfallElement>
+        <Past1hr><Precipitation>{0}</Precipitation></Past1hr></RainfallElement></Station></dataset></cwaopendata>"""
+    provider.serve("getData/O-A0002-001/2026/05/01/", lambda asked: xml.format(asked.path.split("/")[-3]).encode())
+    set_clock("2026-05-01T03:25Z")
+    bench.run("cwa-history", days=0.1)
+    assert bench.rain("C0A001") == {"2026-05-01 01": 1, "2026-05-01 02": 10, "2026-05-01 03": 11}
+    assert len(provider.paths("getData")) == 2
+
+
+def test_warnings_are_shown_until_lifted_and_marked_when_unchecked(bench, poll, provider, samples, set_clock):
+    def shown():
+        with bench.database.begin() as connection:
+            return official.for_basin(connection, "here")
+
+    calm = (samples / "cwa/W-C0033-001_rest_2026.json").read_bytes()
+    stormy = json.loads(calm)
+    times = {"startTime": clock.now().isoformat(), "endTime": (clock.now() + timedelta(hours=9)).isoformat()}
+    for county in stormy["records"]["location"]:
+        kind = "大豪雨" if county["locationName"] == "新北市" else "大雨"
+        county["hazardConditions"]["hazards"] = [
+            {"info": {"phenomena": kind, "significance": "特報"}, "validTime": times}
+        ]
+    assert shown().stale
+    provider.serve("Warning/W-C0033-001", json.dumps(stormy).encode())
+    bench.run("cwa-warnings")
+    assert [(each.county, each.title_en) for each in shown().warnings] == [("新北市", "Torrential rain")]
+    provider.serve("Warning/W-C0033-001", calm)
+    bench.run("cwa-warnings")
+    assert (shown().warnings, shown().stale) == ([], False)
+    set_clock(clock.now() + timedelta(hours=1))
+    assert shown().stale
+
+
+def test_codis_gives_a_new_basin_its_past_even_one_day_at_a_time(bench, provider, set_clock):
+    def first_day_only(asked):
+        form = dict(parse_qsl(asked.body.decode()))
+        assert (form["type"], form["stn_type"]) == ("report_date", "auto_C0")
+        day = date.fromisoformat(form["date"][:10])
+        stamps = [f"{day}T{hour:02d}:00:00" for hour in range(1, 24)] + [f"{day}T23:59:00"]
+        rows = [{"DataTime": stamp, "Precipitation": {"Accumulation": day.day / 10}} for stamp in stamps]
+        return json.dumps({"code": 200, "data": [{"StationID": form["stn_ID"], "dts": rows}]}).encode()
+
+    set_clock("2026-05-10T02:14Z")
+    bench.add(["cwa"], **CIRCLE)
+    provider.serve("O-A0002", snapshot(clock.now() - timedelta(minutes=4), {"C0A001": (0, 0), "L1A790": (0, 0)}))
+    provider.serve("/codis/api/station", first_day_only)
+    bench.run("cwa")
+    assert not bench.run("codis").error
+    rain = bench.rain("C0A001")
+    assert (len(rain), rain["2026-05-08 16"], rain["2026-05-08 17"]) == (9 * 24, 0.8, 0.9)
+    assert bench.run("codis").fetched == 0

@@ -1,0 +1,34 @@
+import pytest
+
+from hyeto.basins import registry
+from hyeto.basins.sources import default_feeds
+from hyeto.feeds.parsed import Place
+from hyeto.scheduler.demand import Served
+
+
+@pytest.mark.parametrize(
+    ("step", "place", "gauges", "feeds"),
+    [
+        ("hourly", (24.9, 121.6), [], ("cwa", "ifs")),
+        ("hourly", (25.3, 119.5), [], ("era5-land", "ifs")),
+        ("daily", (6, 43), [], ("chirps",)),
+        ("daily", (65, 20), [], ("era5-land", "ifs")),
+        ("daily", (None, None), ["USC00411429", "US1TXKR0012"], ("ghcn",)),
+        ("hourly", (None, None), ["C0A530"], ("cwa", "ifs")),
+        ("daily", (None, None), ["chirps-v2:6.525,7.525"], ("chirps-v2",)),
+        ("hourly", (None, None), ["RAINGAUGE01"], ()),
+    ],
+)
+def test_default_feeds(step, place, gauges, feeds):
+    assert default_feeds(step, *place, gauges) == feeds
+
+
+@pytest.mark.parametrize(
+    ("basin", "product", "most"), [("chirps-taiwan", "chirps-v3", 36), ("era5-land-taiwan", "era5-land", 12)]
+)
+def test_a_basin_is_sampled_by_a_few_cells_inside_it(basin, product, most):
+    definition = registry.shipped()[basin]
+    served = Served(definition, Place(definition.area.lat, definition.area.lon), 50)
+    cells = served.cells(product)
+    assert most / 3 < len(set(cells)) <= most
+    assert not served.outside_km(cells).any()

@@ -1,0 +1,58 @@
+import gzip
+
+import pytest
+
+from tests.feeds.provider import FAULTS
+
+
+def long_form(station, last_day):
+    return gzip.compress(
+        "".join(f"{station},202603{day:02d},PRCP,{day},,,7,0700\n" for day in range(1, last_day + 1)).encode()
+    )
+
+
+def listed(station, lat, lon):
+    return f"{station} {lat:8.4f} {lon:9.4f}  304.8 TX {'SOMEWHERE':<30}\n"
+
+
+@pytest.fixture(autouse=True)
+def _march(set_clock):
+    set_clock("2026-03-21T12:00Z")
+
+
+def test_a_refused_or_frozen_file_gives_way_to_another_form(bench, provider):
+    bench.add(["ghcn"], "daily", gauges=["USC00000001", "USC00000002"])
+    wide = '"STATION","DATE","NAME","PRCP","PRCP_ATTRIBUTES"\n"{}","2026-03-19","A, TX US","  254",",,7,0700"\n'
+    provider.serve("by_station/USC00000001", FAULTS["403"][0])
+    provider.serve("by_station/USC00000002", long_form("USC00000002", 2))
+    provider.serve("access/", lambda asked: wide.format(asked.path[-15:-4]).encode())
+    bench.run("ghcn")
+    assert bench.rain("USC00000001") == bench.rain("USC00000002") == {"2026-03-19": 25.4}
+
+
+def test_one_failing_station_holds_up_no_other_and_alone_is_retried(bench, provider, set_clock):
+    set_clock("1995-09-10T12:00Z")
+    bench.add(["ghcn"], "daily", gauges=["USC00000001", "USW00003870"])
+    provider.serve("USC00000001.csv.gz", long_form("USC00000001", 9)[:-20])
+    provider.serve("USW00003870.csv.gz", b"USW00003870,19950909,PRCP,2367,,,0,2400\n")
+    provider.serve("ghcnd-stations", listed("USW00003870", 34.9, -82.2).encode())
+    bench.run("ghcn")
+    assert (bench.rain("USW00003870"), bench.rain("USC00000001")) == ({"1995-09-09": 236.7}, {})
+    assert bench.status("ghcn").last_error.startswith("USC00000001: ")
+    bench.run("ghcn")
+    assert bench.status("ghcn").state == "failing"
+    provider.asked.clear()
+    set_clock("1995-09-10T12:05Z")
+    bench.run("ghcn")
+    assert provider.paths("USC00000001")
+    assert provider.paths("USW00003870") == []
+
+
+def test_stations_are_found_by_place(bench, provider):
+    bench.add(["ghcn"], "daily", lat=30, lon=-99, radius_km=20)
+    provider.serve("ghcnd-stations", (listed("USC00000001", 30.05, -99) + listed("USC00000002", 31, -99)).encode())
+    provider.serve("by_station", lambda asked: long_form(asked.path[-18:-7], 20))
+    bench.run("ghcn")
+    assert bench.rows("SELECT s.id, s.lat FROM members JOIN stations s ON pk = station_pk") == [("USC00000001", 30.05)]
+    assert bench.rows("SELECT reading_time FROM station_facts") == [("07:00",)]
+    assert bench.status("ghcn").state == "ok"

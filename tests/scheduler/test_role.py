@@ -1,0 +1,48 @@
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+from hyeto.db.connection import Database
+from hyeto.scheduler import role
+from tests.feeds.provider import FAULTS
+
+
+def wait_until(holds):
+    deadline = time.monotonic() + 60
+    while not holds():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, samples):
+    bench.add(["nino34", "dmi"], "daily", gauges=["mine"])
+    provider.serve("dmi", FAULTS["hang"][0])
+    provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
+    stop, databases = threading.Event(), [Database(bench.database.conninfo) for _ in range(3)]
+    schedulers = [threading.Thread(target=role.run, args=(database, stop)) for database in databases]
+    for scheduler in schedulers:
+        scheduler.start()
+    try:
+        wait_until(lambda: bench.status("nino34").last_success_at and provider.paths("dmi"))
+        assert bench.run("nino34", force=False) is bench.run("dmi", force=False) is None
+    finally:
+        stop.set()
+    for scheduler, database in zip(schedulers, databases, strict=True):
+        scheduler.join(20)
+        assert not scheduler.is_alive()
+        database.close()
+    assert (len(provider.paths("nino34")), len(provider.paths("dmi"))) == (1, 1)
+
+
+def test_the_process_ends_although_a_fetch_hangs(bench, provider, monkeypatch):
+    monkeypatch.setenv("HYETO_FEED_TIMEOUT_S", "600")
+    provider.serve("", FAULTS["hang"][0])
+    process = subprocess.Popen([sys.executable, "-m", "hyeto", "scheduler"])
+    try:
+        wait_until(lambda: provider.paths("O-A0002"))
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(20) == 0
+    finally:
+        process.kill()
