@@ -37,7 +37,7 @@ def upgrade(engine: sa.Engine) -> None:
             raise Unavailable(
                 f"The database is newer than this program (schema {found}, against {known[-1]}): upgrade Hyeto."
             )
-        if (connection.dialect.server_version_info or (0,))[0] < _OLDEST_POSTGRES:
+        if int((connection.dialect.server_version_info or (0,))[0]) < _OLDEST_POSTGRES:
             raise Unavailable(f"Hyeto needs Postgres {_OLDEST_POSTGRES} or later.")
         from alembic import command
 

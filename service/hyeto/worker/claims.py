@@ -46,7 +46,7 @@ class Claim:
     @property
     def changed_from(self) -> int | None:
         """The first step whose readings have changed."""
-        hour = self.changed_hourly and clock.index_of("hourly", self.changed_hourly)
+        hour = None if self.changed_hourly is None else clock.index_of("hourly", self.changed_hourly)
         if self.track.step == "hourly":
             return hour
         days = [] if hour is None else [day_of_hour(hour, self.track.timezone)]

@@ -52,7 +52,7 @@ def compute(
 ) -> Run:
     gauges = inputs.read(connection, layout, steps)
     calibrations = [each.calibration for each in in_use]
-    parts, kept, advanced = [], [], []
+    parts, kept = [], []
     for cut in checkpoints.cuts(steps):
         # Tracks take turns to leave a checkpoint, so that no hour bears the cost of them all.
         kept += [
@@ -98,7 +98,7 @@ def _windows(connection: sa.Connection, run: Run, wanted: Sequence[tuple[int, in
     by_step = defaultdict(set)
     for position, index in wanted:
         by_step[index].add(position)
-    found = {}
+    found: dict[tuple[int, int], tuple[Gauges, int]] = {}
     for index, positions in by_step.items():
         window = range(index + 1 - length, index + 1)
         if window.start >= run.steps.start:

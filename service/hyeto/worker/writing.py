@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -59,7 +59,7 @@ def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, rep
     if not len(positions):
         return
     records = run.records[positions, offsets]
-    values = {
+    values: dict[str, tuple[Any, Any]] = {
         "track_id": (">i4", np.array([track.id for track in run.layout.tracks])[positions]),
         "valid_time": (">i8", (_valid_times_s(run, offsets) - POSTGRES_EPOCH_S) * 10**6),
         "revision": (">i2", REPLAYED if replayed else 0),
