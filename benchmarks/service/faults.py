@@ -125,7 +125,7 @@ def weather(storm: Storm, faults: int, seed: int = 0) -> Outcome:
             if body["type"].startswith("alarm."):
                 data = body["data"]
                 told.setdefault((data["basin"], data["hazard"]), []).append(
-                    (body["type"], data["state"], data["valid_time"])
+                    (body["type"], data["level"], data["valid_time"])
                 )
         accepted = len(storm.history) + sum(map(len, storm.hours))
         return Outcome(tables, told, accepted, len(receiver.received) - len(firsts), injected)

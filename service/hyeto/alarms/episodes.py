@@ -148,6 +148,7 @@ class Watch:
         if kind is None:
             return None
         status = hazard_status(self.track, self.slot, issue, self.episode, fresh_until=fresh_until, moment=valid_time)
+        status.observed = episode.observed
         self.changes.append(Change(kind, episode, previous, valid_time, stood_from, episode.announced, status))
         return self.changes[-1]
 

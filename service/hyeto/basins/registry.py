@@ -3,7 +3,7 @@
 import difflib
 import tomllib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ from hyeto.basins.definition import Definition, validate
 from hyeto.basins.sources import default_feeds
 from hyeto.db.connection import Database, driver, open_database
 from hyeto.errors import Conflict, InvalidInput, NotFound
+from hyeto.observations import companions
 from rmrnn.neighbourhood import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
@@ -55,6 +56,7 @@ def install_shipped(connection: sa.Connection) -> None:
     new = [basin for (basin,) in raw.execute(offer, (list(shipped()),))]
     taken = _existing(connection, new)
     if free := [shipped()[basin] for basin in new if basin not in taken]:
+        _lock(connection, {definition.id: definition.area.gauges for definition in free})
         _write(connection, free)
 
 
@@ -63,7 +65,7 @@ def add(connection: sa.Connection, definitions: Sequence[Definition], *, actor: 
     ids = [definition.id for definition in definitions]
     if twice := [basin for basin, count in Counter(ids).items() if count > 1]:
         raise InvalidInput(f"The id {twice[0]} is given to more than one basin.")
-    membership.lock(connection)
+    _lock(connection, {definition.id: definition.area.gauges for definition in definitions})
     taken = _existing(connection, ids)
     if taken and not replace:
         raise Conflict(f"The basin {min(taken)} exists already: replace it (--replace), or choose another id.")
@@ -128,14 +130,20 @@ def members(connection: sa.Connection, basin_id: str) -> list[MemberStation]:
 
 def remove(connection: sa.Connection, basin_id: str, *, actor: str) -> None:
     """Remove a basin with its forecasts and episodes. Its gauges' readings stay."""
-    membership.lock(connection)
     get(connection, basin_id)
+    _lock(connection, {basin_id: ()})
     # In the worker's order of locks, so that the two cannot deadlock.
     driver(connection).execute(
         "SELECT FROM track_states WHERE track_id IN (SELECT id FROM tracks WHERE basin_id = %s) FOR UPDATE", (basin_id,)
     )
     connection.execute(sa.text("DELETE FROM basins WHERE id = :id"), {"id": basin_id})
     audit.record(connection, actor, "basin.removed", basin_id, {})
+
+
+def _lock(connection: sa.Connection, listed: Mapping[str, Sequence[str]]) -> None:
+    """Tell quality control which gauges lie together, whose lock comes first, and then take the members' lock."""
+    companions.declare(connection, listed)
+    membership.lock(connection)
 
 
 def _existing(connection: sa.Connection, ids: list[str]) -> set[str]:
@@ -167,7 +175,6 @@ def _with_feeds(definition: Definition) -> Definition:
 
 
 def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None:
-    membership.lock(connection)
     raw = driver(connection)
     ids = [definition.id for definition in definitions]
     raw.cursor().executemany(

@@ -115,6 +115,10 @@ def _inside(area: Area, product: str, placed: list[_Placed]) -> list[_Placed]:
 
 def _best_product(definition: Definition, by_product: dict[str, list[_Placed]]) -> str | None:
     """Gauges before grids, then the order of the basin's feeds; but not one that stopped while another goes on."""
+    fed = [FEED_PRODUCTS[feed] for feed in definition.feeds or ()]
+    if "gauge" in fed and not definition.area.gauges:
+        # A basin on a gauge feed waits for its gauges, rather than take cells that were fetched for another.
+        by_product = {product: inside for product, inside in by_product.items() if product in fed}
     if definition.product is not None or not by_product:
         return definition.product if definition.product in by_product else None
     newest = {
@@ -122,7 +126,7 @@ def _best_product(definition: Definition, by_product: dict[str, list[_Placed]]) 
         for product, inside in by_product.items()
     }
     current = [product for product, time in newest.items() if time >= max(newest.values()) - _ABANDONED]
-    order = ["gauge", *(FEED_PRODUCTS[feed] for feed in definition.feeds or ()), *FEED_PRODUCTS.values()]
+    order = ["gauge", *fed, *FEED_PRODUCTS.values()]
     return min(current, key=lambda product: (order.index(product) if product in order else len(order), product))
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hyeto.db.connection import Database
 
 Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback, reads need a key too.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
+Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")]
 Demo = Annotated[bool, typer.Option("--demo", help="Add a simulated basin, in which a storm soon arrives.")]
 
 _BACKGROUND_ROLES = {
@@ -37,6 +37,7 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000, demo: Demo = False) -> No
     """Run the whole service: api, scheduler, worker and dispatcher."""
     from hyeto.cli.supervisor import Supervisor
 
+    os.environ.setdefault("HYETO_PUBLIC_URL", _address(host, port))
     database = _start("api", patient=False)
     with Supervisor(database, [role for role in _BACKGROUND_ROLES if demo or role != "simulator"]):
         _run_api(database, host, port, demo)
@@ -61,12 +62,16 @@ def _run_api(database: "Database", host: str, port: int, demo: bool) -> None:
     from hyeto.console.app import mount
 
     def announce() -> None:
-        shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-        base, basin = f"http://{shown}:{port}", "demo" if demo else "tamsui"
+        base, basin = _address(host, port), "demo" if demo else "tamsui"
         typer.echo(f"Hyeto is running. Ctrl-C stops it.\n  Console  {base}/\n  API      {base}/docs")
         typer.echo(f"  Alarm    {base}/basins/{basin}/alarm" + "  (simulated: a storm arrives within a minute)" * demo)
 
     role.run(database, host, port, announce, mount)
+
+
+def _address(host: str, port: int) -> str:
+    shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    return f"http://{shown}:{port}"
 
 
 def _background(role: str, module: str) -> Callable[[], None]:

@@ -141,7 +141,9 @@ def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, step
     step_s = int(clock.LENGTH[step].total_seconds())
 
     def cells(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return arrays.seconds(rows["time"]) // step_s - steps.start, np.searchsorted(stations, rows["pk"])
+        return (rows["time"] // 10**6 + arrays.POSTGRES_EPOCH_S) // step_s - steps.start, np.searchsorted(
+            stations, rows["pk"]
+        )
 
     at_once = max(1, _ROWS_PER_QUERY // max(len(steps), 1))
     for first in range(0, len(stations), at_once):
