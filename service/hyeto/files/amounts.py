@@ -13,7 +13,7 @@ from hyeto.files.table import shown
 
 Decimal = Literal["point", "comma"]
 
-MM_PER = {"mm": 1.0, "cm": 10.0, "in": 25.4}
+MM_PER = {"mm": 1.0, "0.1 mm": 0.1, "cm": 10.0, "in": 25.4}
 TRACE = -math.inf  # stands for a trace until it is stored as zero with a mark; no cell can spell it
 
 # X, &, V and / are how Taiwan's CWA marks a fault, rain counted later, no steady wind and an unknown cause.
@@ -50,7 +50,6 @@ class BadCell(ValueError):
 
     def __init__(self, cell: str, cause: str) -> None:
         super().__init__(f"{shown(cell)} {cause}")
-        self.cell = cell
 
 
 def decimal_mark(cells: Iterable[str]) -> Decimal | None:

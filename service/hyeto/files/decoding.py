@@ -97,10 +97,15 @@ def _reads_as_chinese(sample: bytes) -> bool:
     everyday = [match for match in found if 0xA1 <= match[0][0] <= 0xC6]
     ends = {match.end() for match in found}
     telling = any(match[0][1] >= 0xA1 or match.start() in ends for match in everyday)
-    return telling and len(everyday) >= 0.75 * len(found)
+    # Simplified Chinese and Korean decode as Big5 too, but keep to a quarter of its codes.
+    distinct = {match[0] for match in found}
+    elsewhere = len(distinct) > 2 and all(lead >= 0xB0 and trail >= 0xA1 for lead, trail in distinct)
+    return telling and not elsewhere and len(everyday) >= 0.75 * len(found)
 
 
 def _reads_as_western(sample: bytes) -> bool:
-    """Western words hold their accents one or two at a time, unlike Greek, Cyrillic or damaged UTF-8."""
+    """Western words hold their accents one or two at a time, unlike Greek or Cyrillic, and never as UTF-8 does."""
+    if re.search(rb"[\xc2-\xc5][\x80-\xbf]", sample):
+        return False
     runs = re.findall(rb"[\x80-\xff]+", sample)
     return sum(len(run) for run in runs if len(run) > 2) <= 0.2 * sum(map(len, runs))

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 from typing import TextIO
@@ -11,8 +11,8 @@ from typing import TextIO
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.files import headings
 from hyeto.files.decoding import NAMES
-from hyeto.files.limits import MAX_LINE_CHARACTERS, MAX_TITLE_ROWS
-from hyeto.files.table import Rows, Table, in_chunks
+from hyeto.files.limits import CHUNK_CHARACTERS, MAX_LINE_CHARACTERS, MAX_TITLE_ROWS
+from hyeto.files.table import EvenRows, Rows, Table, in_chunks
 from hyeto.files.unpacking import Member
 
 SEPARATORS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "CSV with bars", " ": "text with spaces"}
@@ -21,24 +21,24 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
 def read(member: Member, codec: str) -> Table:
     with member.path.open(encoding=codec) as file:
-        top = list(islice(lines(file, member.name), MAX_TITLE_ROWS))
+        top = list(islice(lines(blocks(file, member.name)), MAX_TITLE_ROWS))
     separator = max(SEPARATORS, key=lambda separator: _merit(top, separator))
     kind = f"{SEPARATORS[separator]} in {NAMES.get(codec, codec.upper())}"
     return Table(member.name, kind, "line", member.stem, partial(_chunks, member, codec, separator))
 
 
-def lines(file: TextIO, name: str) -> Iterator[str]:
-    """The file's lines, of which none may pass the limit."""
-    return chain.from_iterable(_blocks(file, name))
+def lines(blocks: Iterable[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, blocks))
 
 
-def _blocks(file: TextIO, name: str) -> Iterator[io.StringIO]:
-    while block := file.read(2**16):
+def blocks(file: TextIO, name: str) -> Iterator[str]:
+    """The file's text, some whole lines at a time, of which none may pass the limit."""
+    while block := file.read(CHUNK_CHARACTERS):
         rest = file.readline(MAX_LINE_CHARACTERS)
-        if len(rest) == MAX_LINE_CHARACTERS:
+        if len(block) - block.rfind("\n") + len(rest) > MAX_LINE_CHARACTERS:
             raise TooLarge(f"{name} has a line longer than the limit of {MAX_LINE_CHARACTERS:,} characters.")
         # Files joined end to end keep a byte-order mark each, and DOS ends a file with Ctrl-Z.
-        yield io.StringIO((block + rest).replace("\ufeff", "").replace("\x1a", ""))
+        yield (block + rest).replace("\ufeff", "").replace("\x1a", "")
 
 
 def _merit(top: list[str], separator: str) -> tuple[bool, bool, int]:
@@ -54,19 +54,36 @@ def _merit(top: list[str], separator: str) -> tuple[bool, bool, int]:
 
 
 def _chunks(member: Member, codec: str, separator: str) -> Iterator[Rows]:
+    """Plain blocks are simply split. From the first that has a quote or a ragged row, the csv module takes over."""
     with member.path.open(encoding=codec) as file:
-        rows = _numbered(lines(file, member.name), member.name, separator)
-        yield from in_chunks(_with_clocks_rejoined(rows) if separator == " " else rows)
+        remaining, done = blocks(file, member.name), 0
+        for block in remaining:
+            if (even := _split(block, separator, done)) is None:
+                rows = _numbered(lines(chain([block], remaining)), member.name, separator, done)
+                yield from in_chunks(_with_clocks_rejoined(rows) if separator == " " else rows)
+                return
+            yield even
+            done += len(even)
 
 
-def _numbered(text: Iterator[str], name: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _split(block: str, separator: str, done: int) -> EvenRows | None:
+    block = block.removesuffix("\n")
+    shape = (block + "\n").encode().translate(None, bytes(set(range(256)) - set(f'{separator}"\n'.encode())))
+    width = shape.index(b"\n") + 1
+    count = len(shape) // width
+    if separator == " " or shape != (separator * (width - 1) + "\n").encode() * count:
+        return None
+    return EvenRows(range(done + 1, done + count + 1), block.replace("\n", separator).split(separator), width)
+
+
+def _numbered(text: Iterator[str], name: str, separator: str, done: int) -> Iterator[tuple[int, list[str]]]:
     # A last line of our own shows whether a quote that was never closed has swallowed the rest of the file.
     reader = csv.reader(chain(text, ["\n"]), delimiter=separator, skipinitialspace=True)
-    start = ended = 0
+    start = ended = done
     row: list[str] = []
     try:
         for row in reader:
-            start, ended = ended + 1, reader.line_num
+            start, ended = ended + 1, done + reader.line_num
             yield start, row
     except csv.Error:
         raise InvalidInput(f"{name}, line {ended + 1}: a cell is too long, or its quote is never closed.") from None

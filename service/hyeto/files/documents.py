@@ -31,7 +31,8 @@ def read(member: Member, codec: str) -> Iterator[Table]:
     with member.path.open(encoding=codec) as file:
         if _is_one_object_a_line(file.read(2**16)):
             file.seek(0)
-            lines = (pair for pair in enumerate(delimited.lines(file, member.name), 1) if pair[1].strip())
+            numbered = enumerate(delimited.lines(delimited.blocks(file, member.name)), 1)
+            lines = (pair for pair in numbered if pair[1].strip())
             while some := list(islice(lines, _LINES_AT_A_TIME)):
                 yield from _tables(member, "line", ((at, _parse(line, member.name, at)) for at, line in some))
             return
@@ -97,7 +98,8 @@ def _tables(member: Member, row_word: str, items: Iterable[tuple[int, Any]]) -> 
         groups[_text(item.get("step")), item.get("date") is None].append((number, item))
     for group in groups.values():
         fields = list({key: None for _, item in group for key, value in item.items() if value is not None})
-        fields += [key for key in group[0][1] if key not in fields[:MAX_JSON_FIELDS] and key not in ("time", "date")]
+        # A field that is null throughout still says what was to be measured.
+        fields = list(dict.fromkeys([*fields, *(key for key in group[0][1] if key not in ("time", "date"))]))
         if len(fields) > MAX_JSON_FIELDS:
             raise TooLarge(f"{member.name} has more than the limit of {MAX_JSON_FIELDS:,} different fields.")
         yield Table(member.name, "JSON", row_word, member.stem, partial(_chunks, fields, group), strict=True)

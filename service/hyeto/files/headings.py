@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from hyeto.files.limits import MAX_TITLE_ROWS
+from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 
 # Spelled in lower case with nothing between the words. For a role that several columns claim, the earlier name wins.
 _NAMES = {
@@ -58,11 +58,14 @@ _OTHER = re.compile(
 RAIN_UNITS = {
     **dict.fromkeys(("mm", "millimetres", "millimeters", "毫米", "公釐", "mm/h", "mm/hr", "mm/d", "mm/day"), "mm"),
     **dict.fromkeys(("in", "inch", "inches", '"', "英吋", "in/h", "in/hr", "in/day"), "in"),
+    **dict.fromkeys(("0.1 mm", "0.1mm", "1/10 mm", "tenths of mm", "tenths mm"), "0.1 mm"),
     "cm": "cm",
 }
-_SUFFIXES = {*RAIN_UNITS, "c", "f", "k", "degc", "degf", "pct", "%", "hpa", "mb", "kpa", "pa", "inhg", "ms", "m/s"}
-_SUFFIXES |= {"kmh", "km/h", "mph", "kt", "knots", "deg", "m", "ft"}
+UNITS = {*RAIN_UNITS, "c", "f", "k", "degc", "degf", "pct", "%", "hpa", "mb", "kpa", "pa", "inhg", "ms", "m/s"}
+UNITS |= {"kmh", "km/h", "mph", "kt", "knots", "deg", "m", "ft"}
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*([+-]\d{1,2}(?::?\d\d)?))?(?![a-z])")
+_GLUED_UNIT = re.compile(rf"^({_RAIN.pattern}|prcp)(mm|cm|in|inch|inches)$")
+_DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute")
 
@@ -92,13 +95,14 @@ def understand(text: str) -> Heading:
     text = text.strip()
     if not text or len(text) > 200:
         return Heading(text[:200], "other")
-    lowered = _without_accents(_plain(text)).lower()
+    lowered = _GLUED_UNIT.sub(r"\1 \2", _without_accents(_plain(text)).lower())
+    lowered = re.sub(r"tenths([ _]of)?[ _]mm$", "(tenths mm)", lowered)
     zone = None
     if found := _ZONE.search(lowered):
         zone, lowered = found[1] or "UTC", lowered.replace(found[0], " ")
     unit = next((inside.strip() for inside in _BRACKETED.findall(lowered) if inside.strip()), None)
     words = re.findall(r"[^\W_]+(?:/(?:s|h|hr|d|day)\b)?|%", _BRACKETED.sub(" ", lowered))
-    if unit is None and words and words[-1] in _SUFFIXES and (len(words) > 1 or words[0] in RAIN_UNITS):
+    if unit is None and words and words[-1] in UNITS and (len(words) > 1 or words[0] in RAIN_UNITS):
         unit = words.pop()
         words = words[:-1] if words[-1:] == ["in"] else words
     name = "".join(words)
@@ -132,13 +136,20 @@ def find_row(rows: Sequence[Sequence[str]]) -> int | None:
     """Which of a table's first rows is its heading: of those that could be, the one that names the most."""
     best, most = None, 0
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        named = [cell for cell in row if cell.strip()]
-        if best is not None and any(re.match(r"\s*\d+[-/.]\d+[-/.]\d", cell) for cell in named[:3]):
+        named = [cell for cell in row[:MAX_COLUMNS] if cell.strip()]
+        if best is not None and any(_DATE.match(cell) for cell in named[:3]):
             break
         roles = {understand(cell).role for cell in named} - {"other"}
         timed = roles & {"time", "date"} or {"year", "month", "day"} <= roles or {"day", "rain"} <= roles
         placed = {"lat", "lon"} <= roles and roles & {"station", "name"}
-        dated = any(re.match(r"\s*\d+[-/.]\d+[-/.]\d", cell) for cell in named)  # "Date:, 2024-07-24" is a title
+        dated = any(_DATE.match(cell) for cell in named)  # "Date:, 2024-07-24" is a title
         if len(named) > 1 and (timed or placed) and not dated and len(roles) > most:
             best, most = at, len(roles)
-    return best
+    return best if best is not None else _row_above_dates(rows[:MAX_TITLE_ROWS])
+
+
+def _row_above_dates(rows: Sequence[Sequence[str]]) -> int | None:
+    """A first column of dates needs no name that is known here, or any at all."""
+    first = next((at for at, row in enumerate(rows) if row and _DATE.match(row[0])), 0)
+    headed = first and len(rows[first - 1]) == len(rows[first]) and any(cell.strip() for cell in rows[first - 1][1:])
+    return first - 1 if headed else None

@@ -31,7 +31,7 @@ def import_paths(
 ) -> Report:
     """Store the readings in files and folders."""
     members = [member for path in paths for member in _members(path)]
-    return _store(connection, _Reading(options, "import", MAX_UNPACKED_BYTES), members, dry_run)
+    return _store(connection, Reading(options, "import", MAX_UNPACKED_BYTES), members, dry_run)
 
 
 def take_in(
@@ -56,7 +56,7 @@ def take_in(
             raise TooLarge(f"{name} is over the limit of {MAX_BODY_BYTES // MIB} MiB; pack it, or use `hyeto import`.")
         member = Member(path, name, unpacking.stem_of(name) if "." in name else None)
         try:
-            return _store(connection, _Reading(options, source, MAX_UNPACKED_UPLOAD_BYTES), [member], dry_run)
+            return _store(connection, Reading(options, source, MAX_UNPACKED_UPLOAD_BYTES), [member], dry_run)
         except InvalidInput as error:
             raise type(error)(_with_parameters(str(error))) from None
 
@@ -78,7 +78,7 @@ def _members(path: Path) -> list[Member]:
     return [Member(file, str(file), unpacking.stem_of(file.name), among_others=True) for file in files]
 
 
-def _store(connection: sa.Connection, reading: "_Reading", members: list[Member], dry_run: bool) -> Report:
+def _store(connection: sa.Connection, reading: "Reading", members: list[Member], dry_run: bool) -> Report:
     # A dry run does it all and takes it back: only so can it tell what is new, and what the neighbours make of it.
     trial = connection.begin_nested() if dry_run else None
     stored = store(connection, reading.of(members))
@@ -89,7 +89,7 @@ def _store(connection: sa.Connection, reading: "_Reading", members: list[Member]
     return Report.of(stored, reading.understood, dry_run)
 
 
-class _Reading:
+class Reading:
     """One pass over some files."""
 
     def __init__(self, options: ReadOptions, source: str, limit_bytes: int) -> None:

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.files import dates, headings
 from hyeto.files.amounts import CONVERSIONS, MISSING_MARKS
 from hyeto.files.headings import RAIN_UNITS, Heading
-from hyeto.files.limits import MAX_COLUMNS
+from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from hyeto.files.table import NoReadings, Rows, Table, shown
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import COVARIATES
@@ -53,18 +53,23 @@ class Layout:
 
 
 def find(table: Table, top: Rows, options: ReadOptions) -> Layout:
-    at = headings.find_row(top.cells[:1] if table.strict else top.cells)
+    at = headings.find_row(top.head(1 if table.strict else MAX_TITLE_ROWS))
     if at is None:
         raise _without_heading(table, top)
-    if len(top.cells[at]) > MAX_COLUMNS:
+    if len(top.row(at)) > MAX_COLUMNS:
         raise TooLarge(f"{table.name} has more than the limit of {MAX_COLUMNS:,} columns.")
-    layout = Layout(at, [headings.understand(cell) for cell in top.cells[at]])
-    stated = {a or b for row in top.cells[:at] for cell in row for a, b in _UNIT_IN_TITLE.findall(cell)}
+    layout = Layout(at, [headings.understand(cell) for cell in top.row(at)])
+    stated = {a or b for row in top.head(at) for cell in row for a, b in _UNIT_IN_TITLE.findall(cell)}
     units = {RAIN_UNITS[unit.lower()] for unit in stated}
     layout.title_unit = units.pop() if len(units) == 1 else None
     if not table.strict:
         _take_unit_row(layout, top)
     _assign_roles(layout)
+    if not layout.timed and not {"lat", "lon", "station"} <= layout.single.keys():
+        layout.columns[0] = replace(layout.columns[0], role="time")
+        layout.single.clear()
+        layout.covariates.clear()
+        _assign_roles(layout)
     if layout.timed:
         _assign_rain(layout, table, top, options)
     return layout
@@ -74,14 +79,14 @@ def _without_heading(table: Table, top: Rows) -> InvalidInput:
     if table.strict:
         return table.fault(top.numbers[0], 'a reading needs "station", "time" or "date", and "precip_mm"')
     message = f"{table.name} has no heading row that names a time or date column, such as `time,precip_mm`."
-    dated = any(row and (dates.read(row[0], "dmy") or dates.read(row[0], "mdy")) for row in top.cells[:200])
+    dated = any(row and (dates.read(row[0], "dmy") or dates.read(row[0], "mdy")) for row in top.head(200))
     return InvalidInput(message) if dated else NoReadings(message)
 
 
 def _take_unit_row(layout: Layout, top: Rows) -> None:
     """Loggers put the units on a row of their own, under the names."""
-    below = [cell.strip(" ()[]") for row in top.cells[layout.heading_at + 1 :][:1] for cell in row]
-    if any(cell.lower() in RAIN_UNITS for cell in below) and not any(re.match(r"\d", cell) for cell in below):
+    below = [cell.strip(" ()[]") for row in top.head(layout.heading_at + 2)[layout.heading_at + 1 :] for cell in row]
+    if any(cell.lower() in headings.UNITS for cell in below) and not any(re.match(r"\d", cell) for cell in below):
         for at, (column, unit) in enumerate(zip(layout.columns, below, strict=False)):
             if unit and column.text and column.unit is None:
                 layout.columns[at] = headings.understand(f"{column.text} ({unit})")
@@ -122,7 +127,7 @@ def _assign_rain(layout: Layout, table: Table, top: Rows, options: ReadOptions) 
         if not layout.rain and len(having("rain_of")) == 1:
             layout.rain = having("rain_of")
         if not layout.rain and "station" not in layout.single and not layout.covariates:
-            body = top.cells[layout.heading_at + 1 :][:500]
+            body = top.head(500)[layout.heading_at + 1 :]
             layout.rain = [at for at in having("rain_of") or having("unknown") if not _holds_words(body, at)]
             layout.wide = True
     names = [layout.columns[at].gauge if layout.wide else "" for at in layout.rain]
@@ -142,19 +147,26 @@ def _holds_words(rows: list[list[str]], at: int) -> bool:
 def body(table: Table, layout: Layout, chunks: Iterator[Rows]) -> Iterator[Rows]:
     """The rows under the heading, each as wide as it."""
     width = len(layout.columns)
-    for index, rows in enumerate(chunks):
-        if index == 0:
-            rows = Rows(rows.numbers[layout.heading_at + 1 :], rows.cells[layout.heading_at + 1 :])
-        if rows.cells and not rows.cells[-1]:
-            rows = Rows(rows.numbers[:-1], rows.cells[:-1])
-        if set(map(len, rows.cells)) - {width}:
-            rows = rows.take(at for at, row in enumerate(rows.cells) if len(row) == width or not is_aside(row, layout))
-            for number, row in zip(*rows, strict=True):
-                if any(cell.strip() for cell in row[width:]) or (len(row) < width and table.row_word == "line"):
-                    raise table.fault(number, f"the heading has {width} columns, but this row has {len(row)}")
-                row[:] = row[:width] + [""] * (width - len(row))
-        if rows.cells:
+    for index, chunk in enumerate(chunks):
+        rows = chunk if index else chunk.after(layout.heading_at + 1)
+        if rows.widths() - {width}:
+            rows = rows.take(at for at in range(len(rows)) if _fits(table, layout, rows, at))
+        if rows:
             yield rows
+
+
+def _fits(table: Table, layout: Layout, rows: Rows, at: int) -> bool:
+    """Whether to keep a row, which is brought to the heading's width. In text, a short row is a row cut short."""
+    row, width = rows.row(at), len(layout.columns)
+    if len(row) == width:
+        return True
+    if is_aside(row, layout):
+        return False
+    named = max(place for place, column in enumerate(layout.columns, 1) if column.text)
+    if any(cell.strip() for cell in row[width:]) or (len(row) < named and table.row_word == "line"):
+        raise table.fault(rows.numbers[at], f"the heading has {width} columns, but this row has {len(row)}")
+    row[:] = row[:width] + [""] * (width - len(row))
+    return True
 
 
 def is_aside(row: list[str], layout: Layout) -> bool:

@@ -12,7 +12,9 @@ MAX_JSON_BYTES = 64 * MIB  # a document is parsed whole; JSON Lines is not, and 
 MAX_JSON_DEPTH = 32
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_COLUMNS = 20_000
-MAX_JSON_FIELDS = 2_000
+MAX_JSON_FIELDS = 500
 MAX_TITLE_ROWS = 100
 
-CHUNK_CELLS = 150_000  # read at a time, which is what bounds the memory
+# How much is read at a time, which is what bounds the memory.
+CHUNK_CELLS = 150_000
+CHUNK_CHARACTERS = MAX_LINE_CHARACTERS

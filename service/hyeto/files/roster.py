@@ -1,6 +1,7 @@
 """The stations that a table speaks of."""
 
 import math
+import string
 import unicodedata
 from dataclasses import replace
 
@@ -15,6 +16,12 @@ from hyeto.observations.readings import Station
 from hyeto.observations.stations import find_fault
 
 _DESCRIBING = ("name", "lat", "lon", "elevation_m", "product")
+# A Chinese keyboard gives full-width letters and digits, and pasting brings spaces that cannot be seen.
+_AS_TYPED = {
+    **{ord(char) + 0xFEE0: char for char in string.ascii_letters + string.digits + "_-"},
+    0x200B: None,
+    0xA0: " ",
+}
 
 
 class Roster:
@@ -30,27 +37,34 @@ class Roster:
         """The station of each reading: row by row, and in a wide table column after column."""
         if self._layout.wide:
             gauges = [self._enter(self._layout.columns[at].gauge, rows, None) for at in self._layout.rain]
-            return np.repeat(gauges, len(rows.cells))
+            return np.repeat(gauges, len(rows))
         if "station" not in self._layout.single:
             id = self._options.station or self._table.stem
             if id is None:
                 raise self._table.fault(rows.numbers[0], "the station is not named; add it, or give --station")
-            return np.full(len(rows.cells), self._enter(id, rows, 0))
+            return np.full(len(rows), self._enter(id, rows, 0))
         cells = rows.column(self._layout.single["station"])
         first_rows = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
         numbers = {cell: self._enter(cell, rows, first_rows[cell]) for cell in dict.fromkeys(cells)}
         return np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
 
+    def alike(self) -> tuple[str, str] | None:
+        """Two ids that may be one station, typed two ways."""
+        seen: dict[str, str] = {}
+        for id in self._numbers:
+            if (other := seen.setdefault(id.lower().rstrip(".,;"), id)) != id:
+                return other, id
+        return None
+
     def _enter(self, cell: str, rows: Rows, at: int | None) -> int:
-        id = unicodedata.normalize("NFC", cell).replace("\u200b", "").strip()
+        id = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_AS_TYPED).strip()
         if id in self._numbers:
             return self._numbers[id]
         try:
-            station = Station(id) if at is None or not self._describing else self._described(id, rows.cells[at])
+            station = Station(id) if at is None or not self._describing else self._described(id, rows.row(at))
         except amounts.BadCell as error:
             raise self._table.fault(rows.numbers[at or 0], str(error)) from None
-        if self._layout.timed:
-            station = self._as_told(station)
+        station = self._as_told(station)
         if fault := find_fault(station):
             raise self._table.fault(rows.numbers[at or 0], fault)
         self._numbers[id] = len(self.stations)
@@ -64,7 +78,7 @@ class Roster:
         elevation_m = amounts.number(cells.get("elevation_m", ""), "point")[0] * scale
         return Station(
             id,
-            unicodedata.normalize("NFC", cells.get("name", "")) or None,
+            " ".join(unicodedata.normalize("NFC", cells.get("name", "")).split()) or None,
             _degrees(cells.get("lat", ""), "n", "s"),
             _degrees(cells.get("lon", ""), "e", "w"),
             elevation_m if elevation_m > -500 else None,

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import NamedTuple
 
 from hyeto.errors import InvalidInput
 from hyeto.files.limits import CHUNK_CELLS, MAX_TITLE_ROWS
@@ -13,16 +12,52 @@ class NoReadings(InvalidInput):
     """The file or sheet is something other than readings, which is no fault where it lies among them."""
 
 
-class Rows(NamedTuple):
-    numbers: Sequence[int]  # where each row stands in the file, from 1
-    cells: list[list[str]]
+class Rows:
+    """Some rows of a table. `numbers` says where each stands in the file, from 1."""
+
+    def __init__(self, numbers: Sequence[int], cells: list[list[str]]) -> None:
+        self.numbers, self._cells = numbers, cells
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def row(self, index: int) -> list[str]:
+        return self._cells[index]
 
     def column(self, index: int) -> list[str]:
-        return list(map(itemgetter(index), self.cells))
+        return list(map(itemgetter(index), self._cells))
+
+    def widths(self) -> set[int]:
+        return set(map(len, self._cells))
+
+    def after(self, count: int) -> "Rows":
+        return Rows(self.numbers[count:], self._cells[count:])
+
+    def head(self, count: int) -> list[list[str]]:
+        return [self.row(index) for index in range(min(count, len(self)))]
 
     def take(self, kept: Iterable[int]) -> "Rows":
         kept = list(kept)
-        return Rows([self.numbers[i] for i in kept], [self.cells[i] for i in kept])
+        return Rows([self.numbers[index] for index in kept], [self.row(index) for index in kept])
+
+
+class EvenRows(Rows):
+    """Rows of one width in one flat list, which spares a list for each row and the collector's visits to them."""
+
+    def __init__(self, numbers: Sequence[int], flat: list[str], width: int) -> None:
+        self.numbers, self._flat, self._width = numbers, flat, width
+
+    def row(self, index: int) -> list[str]:
+        return self._flat[index * self._width : (index + 1) * self._width]
+
+    def column(self, index: int) -> list[str]:
+        return self._flat[index :: self._width]
+
+    def widths(self) -> set[int]:
+        return {self._width}
+
+    def after(self, count: int) -> Rows:
+        return EvenRows(self.numbers[count:], self._flat[count * self._width :], self._width)
 
 
 @dataclass(frozen=True)

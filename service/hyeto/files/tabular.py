@@ -9,10 +9,11 @@ import numpy as np
 from hyeto.errors import InvalidInput
 from hyeto.files import amounts, dates, layout, summing, timing
 from hyeto.files.headings import RAIN_UNITS
+from hyeto.files.limits import MAX_TITLE_ROWS
 from hyeto.files.report import Understanding
 from hyeto.files.roster import Roster
 from hyeto.files.table import NoReadings, Rows, Table, shown
-from hyeto.observations.batch import Batch
+from hyeto.observations.batch import Batch, once_each
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import TRACE
 
@@ -20,7 +21,7 @@ from hyeto.observations.readings import TRACE
 def read(table: Table, options: ReadOptions, source: str, understood: Understanding) -> Iterator[Batch]:
     chunks = table.chunks()
     top = next(chunks, None)
-    if top is None or not any(cell.strip() for row in top.cells for cell in row):
+    if top is None or not any(cell.strip() for row in top.head(MAX_TITLE_ROWS) for cell in row):
         raise NoReadings(f"{table.name} is empty.")
     reader = _Reader(table, layout.find(table, top, options), options, source, understood)
     rows = layout.body(table, reader.layout, chain([top], chunks))
@@ -39,23 +40,35 @@ class _Reader:
     def stations(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
         """A table with no times is a list of stations."""
         for rows in chunks:
-            self.roster.number(
-                rows.take(i for i, row in enumerate(rows.cells) if not layout.is_aside(row, self.layout))
-            )
+            self.roster.number(rows.take(i for i in range(len(rows)) if not layout.is_aside(rows.row(i), self.layout)))
         nothing = np.zeros(0, np.int64)
         yield Batch("hourly", self.source, True, self.roster.stations, nothing, nothing, {})
 
     def readings(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
-        dated = (pair for pair in map(self._dated, chunks) if pair[0].cells)
+        dated = (pair for pair in map(self._dated, chunks) if pair[0])
         if (first := next(dated, None)) is None:
             raise NoReadings(f"{self.table.name} has a heading but no readings.")
         times = timing.find(self.table, self.layout, *first, self.options)
         measured = [*self.layout.rain, *chain(*self.layout.covariates.values())]
-        self.decimal = self.decimal or amounts.decimal_mark({cell for at in measured for cell in first[0].column(at)})
+        self.decimal = self.decimal or amounts.decimal_mark(set().union(*map(first[0].column, measured)))
         units = self._rain_units(first[0])
-        batches = (self._batch(rows, times, stamps, units) for rows, stamps in chain([first], dated))
+        if times.interval_s < timing.HOUR_S and any("/" in (self.layout.columns[at].unit or "") for at in units):
+            raise InvalidInput(f"{self.table.name} gives rain as a rate, which cannot be summed; give amounts.")
+        opening = self._batch(first[0], times, first[1], units)
+        self._refuse_mixture(opening)
+        batches = chain([opening], (self._batch(rows, times, stamps, units) for rows, stamps in dated))
         yield from self._hours(batches, times.interval_s) if times.interval_s < timing.HOUR_S else batches
         self._tell(times)
+
+    def _refuse_mixture(self, batch: Batch) -> None:
+        """A few repeated rows are corrections. Many mean a column of stations or variables that was not recognised."""
+        if self.table.strict or not self.layout.ignored:
+            return
+        if len(batch) - len(once_each(batch)) > max(3, len(batch) / 3):
+            raise InvalidInput(
+                f"{self.table.name} has several rows for each time; name the column of stations `station`, "
+                "and leave out rows that are not rain."
+            )
 
     def _hours(self, batches: Iterator[Batch], interval_s: int) -> Iterator[Batch]:
         whole = broken = 0
@@ -76,6 +89,10 @@ class _Reader:
             note(f"Times that name no zone were read in {times.zone}.")
         if times.shifted:
             note("Intervals that end between two of UTC were stored under the earlier.")
+        if self.layout.wide:
+            note("Each column was read as a gauge.")
+        if alike := self.roster.alike():
+            note(f"{shown(alike[0])} and {shown(alike[1])} were stored as two stations.")
         if ignored := self.layout.ignored:
             note(f"Columns not used: {', '.join(map(shown, ignored[:12]))}{', ...' if ignored[12:] else ''}.")
 
@@ -89,7 +106,7 @@ class _Reader:
         if stamps.valid.all():
             return rows, stamps
         for at in np.flatnonzero(~stamps.valid):
-            if self.table.strict or not layout.is_aside(rows.cells[at], self.layout):
+            if self.table.strict or not layout.is_aside(rows.row(at), self.layout):
                 order = f" in the order {self.order}" if self.order else " such as 2024-07-24 or 2024-07-24T10:00Z"
                 cause = (
                     f"{shown(cells[at])} is not a date{order}" if cells[at].strip() else "the time or date is missing"
@@ -101,10 +118,11 @@ class _Reader:
         units = {at: self._stated_unit(at, first) for at in self.layout.rain}
         if unstated := [at for at, unit in units.items() if unit is None]:
             amounts_mm = np.concatenate([self._rain_mm(first, at, "mm") for at in unstated])
-            heading = self.layout.columns[unstated[0]].text
+            column = self.layout.columns[unstated[0]]
+            heading, qualified = column.text, column.role == "rain_of" and not self.layout.wide
             # NOAA's PRCP comes in inches, millimetres or tenths of them, as the download was set.
-            if heading.lower() == "prcp" or amounts.looks_like_inches(amounts_mm):
-                cause = f"{shown(heading)} names no unit, and may be in inches; give --units mm or --units in"
+            if heading.lower() == "prcp" or qualified or amounts.looks_like_inches(amounts_mm):
+                cause = f"{shown(heading)} names no known unit, and may not be in mm; give --units mm or --units in"
                 raise InvalidInput(f"{self.table.name}: {cause}.")
             self.understood.note("Rain that names no unit was read as mm; give --units in if it is inches.")
         self.understood.units.update(unit or "mm" for unit in units.values())
@@ -115,7 +133,7 @@ class _Reader:
         # In a gauge's heading, brackets more often hold its code than a unit.
         written = None if self.layout.wide and column.unit not in RAIN_UNITS else column.unit
         if not written and "unit" in self.layout.single:
-            written = first.cells[0][self.layout.single["unit"]].strip().lower()
+            written = first.row(0)[self.layout.single["unit"]].strip().lower()
         if not written:
             in_cells = {amounts.unit_in(cell) for cell in set(first.column(at))} - {None}
             return told or self.layout.title_unit or (in_cells.pop() if len(in_cells) == 1 else None)
@@ -129,7 +147,7 @@ class _Reader:
 
     def _batch(self, rows: Rows, times: timing.Timing, stamps: dates.Stamps, units: dict[int, str]) -> Batch:
         station = self.roster.number(rows)
-        time_s = np.tile(times.ends_s(rows, stamps), len(station) // len(rows.cells))
+        time_s = np.tile(times.ends_s(rows, stamps), len(station) // len(rows))
         values = {name: self._covariate(rows, name, columns) for name, columns in self.layout.covariates.items()}
         marks = {}
         if units:
@@ -147,7 +165,7 @@ class _Reader:
 
     def _covariate(self, rows: Rows, name: str, columns: list[int]) -> np.ndarray:
         """Where a covariate has two columns, the second fills the gaps of the first."""
-        values = np.full(len(rows.cells), np.nan)
+        values = np.full(len(rows), np.nan)
         for at in columns:
             scale, shift = amounts.CONVERSIONS.get(name, {}).get(self.layout.columns[at].unit or "", (1.0, 0.0))
             parse = partial(amounts.measure, decimal=self.decimal, scale=scale, shift=shift)
@@ -156,8 +174,12 @@ class _Reader:
 
     def _numbers(self, rows: Rows, at: int, cells: list[str], parse: Callable[[str], float]) -> np.ndarray:
         try:
-            known = {cell: parse(cell) for cell in dict.fromkeys(cells)}
-        except amounts.BadCell as error:
-            cause = f"under {shown(self.layout.columns[at].text)}, {error}"
-            raise self.table.fault(rows.numbers[cells.index(error.cell)], cause) from None
+            known = {cell: parse(cell) for cell in set(cells)}
+        except amounts.BadCell:
+            for number, cell in zip(rows.numbers, cells, strict=True):  # Again in order, to name the first.
+                try:
+                    parse(cell)
+                except amounts.BadCell as error:
+                    raise self.table.fault(number, f"under {shown(self.layout.columns[at].text)}, {error}") from None
+            raise
         return np.fromiter(map(known.__getitem__, cells), float, len(cells))

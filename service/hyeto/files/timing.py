@@ -88,7 +88,7 @@ class Timing:
 
     def _stations(self, rows: Rows) -> list[str]:
         at = self.layout.single.get("station")
-        return [""] * len(rows.cells) if at is None else rows.column(at)
+        return [""] * len(rows) if at is None else rows.column(at)
 
     def _refuse(self, rows: Rows, wrong: np.ndarray, cause: str) -> None:
         if wrong.any():
@@ -122,7 +122,7 @@ def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: Rea
     declared = _declared_step(table, layout, first)
     if declared and options.step and declared != options.step:
         raise table.fault(first.numbers[0], f"the step is {declared}, but --step says {options.step}")
-    moments = np.unique(_with_day_end_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
+    moments = _distinct(_with_day_end_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
     step = declared or options.step or _evident_step(table, layout, stamps, moments)
     interval_s = HOUR_S if step == "hourly" else DAY_S
     if step == "hourly" and not declared and len(moments) > 1:
@@ -137,7 +137,7 @@ def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: Rea
 
 
 def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None:
-    cell = first.cells[0][layout.single["step"]].strip() if "step" in layout.single else ""
+    cell = first.row(0)[layout.single["step"]].strip() if "step" in layout.single else ""
     if cell and cell.lower() not in _STEPS:
         raise table.fault(first.numbers[0], f"the step must be hourly or daily, not {shown(cell)}")
     return _STEPS.get(cell.lower())
@@ -146,7 +146,7 @@ def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None
 def _evident_step(table: Table, layout: Layout, stamps: Stamps, moments: np.ndarray) -> StepName:
     if not stamps.clocked.any():
         return "daily"
-    times_of_day = np.unique(stamps.wall_s % DAY_S)
+    times_of_day = _distinct(stamps.wall_s % DAY_S)
     if len(times_of_day) == 1:
         dated = not layout.single.keys() & {"time", "hour"} or (len(moments) > 1 and stamps.offset_s[0] == NO_ZONE)
         if (times_of_day[0] == 0 and dated) or (np.diff(moments) == DAY_S).sum() >= 4:
@@ -158,6 +158,12 @@ def _evident_step(table: Table, layout: Layout, stamps: Stamps, moments: np.ndar
             "say which with --step hourly or daily."
         )
     return "hourly"
+
+
+def _distinct(values: np.ndarray) -> np.ndarray:
+    """As `np.unique`, which hashes, and so is ten times slower on times that come nearly in order."""
+    ordered = np.sort(values, kind="stable")
+    return ordered[np.r_[True, np.diff(ordered) > 0]]
 
 
 def _with_day_end_rounded(wall_s: np.ndarray) -> np.ndarray:

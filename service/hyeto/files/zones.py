@@ -4,6 +4,7 @@ import difflib
 import re
 import zoneinfo
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 
 import numpy as np
 
@@ -25,11 +26,16 @@ def named(name: str) -> tzinfo:
             return timezone(timedelta(seconds=dates.offset_s(text.replace(" ", "+"))))
         except ValueError:
             pass
-    zones = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
+    zones = _zones()
     if name.lower() in zones:
         return zoneinfo.ZoneInfo(zones[name.lower()])
     near = difflib.get_close_matches(name.lower()[:60], zones, 1)
     raise InvalidInput(f"--timezone {shown(name)} is not a zone such as {zones[near[0]] if near else 'Asia/Taipei'}.")
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {zone.lower(): zone for zone in zoneinfo.available_timezones()}
 
 
 def offsets_s(zone: tzinfo, wall_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -109,7 +109,8 @@ def judge(step: StepName, rain_mm: np.ndarray, neighbours: np.ndarray, vouched: 
     flag(wet.cells((wet.reading_mm > rules.extreme_mm) & (wet.most_mm < wet.total_mm / 3)), DOUBTFUL, Cause.extreme)
     flag(wet.cells(_isolated(wet, rules)), DOUBTFUL, Cause.isolated)
     spikes = wet.cells(_out_of_a_dry_sky(wet, rules)) & ~vouched
-    flag(spikes & (_trailing_sum(spikes, rules.spike_steps) > 1), REJECTED, Cause.spike)
+    if spikes.sum() > 1:
+        flag(spikes & (_trailing_sum(spikes, rules.spike_steps) > 1), REJECTED, Cause.spike)
     repeated = _repeated(network.rain_mm, rules)
     own_repeated = repeated[: len(own_mm)] & ~vouched
     jammed = own_repeated & wet.cells((wet.reporting >= 2) & (wet.usual_mm < wet.total_mm / 2) & ~wet.shared)

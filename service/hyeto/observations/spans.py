@@ -21,11 +21,10 @@ class Spans(NamedTuple):
     @classmethod
     def of(cls, pk: np.ndarray, first_s: np.ndarray, last_s: np.ndarray) -> Self:
         """The hull of the given stretches, station by station in rising order."""
-        keys, station = np.unique(pk, return_inverse=True)
-        first, last = np.full(len(keys), NEVER_S), np.full(len(keys), -NEVER_S)
-        np.minimum.at(first, station, first_s)
-        np.maximum.at(last, station, last_s)
-        return cls(keys.astype(np.int32), first, last)
+        order = np.argsort(pk, kind="stable")
+        starts = np.flatnonzero(np.diff(pk[order], prepend=-1))
+        first, last = np.minimum.reduceat(first_s[order], starts), np.maximum.reduceat(last_s[order], starts)
+        return cls(pk[order[starts]].astype(np.int32), first, last)
 
     @classmethod
     def joined(cls, several: Iterable["Spans"]) -> Self:

@@ -1,0 +1,145 @@
+"""However it is written, a file gives what the clean one gives."""
+
+import gzip
+import io
+import json
+import zipfile
+from datetime import datetime
+
+import openpyxl
+import pytest
+
+from hyeto.files import delimited
+from hyeto.files.decoding import decode
+from tests.files.reading import batches, read
+
+TIMES = ["2024-07-24T15:00:00Z", "2024-07-24T16:00:00Z", "2024-07-24T17:00:00Z"]
+EXPECTED = [("A", time, value) for time, value in zip(TIMES, [12.7, 0.0, None], strict=True)]
+CLEAN = "station,time,precip_mm\nA,2024-07-24T15:00:00Z,12.7\nA,2024-07-24T16:00:00Z,0\nA,2024-07-24T17:00:00Z,\n"
+CHINESE = (
+    "坪林站逐時雨量\n\n站號,觀測時間,時雨量(mm)\nA,113/07/24 23:00,12.7\nA,113/07/24 24:00,T\nA,113/07/25 01:00,X\n"
+)
+GERMAN = "Station Müß, °C\nDatum;Uhrzeit;Niederschlag\n24.07.2024;23:00;12,7\n;;\n25.07.2024;00:00;0\n25.07.2024;01:00;-999\n"
+ITEMS = [{"station": "A", "time": time, "step": "hourly", "precip_mm": value} for _, time, value in EXPECTED]
+
+
+def zipped(**files):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+SHEET = [
+    ["Rain"],
+    [],
+    ["Time", "Rain (mm)"],
+    [datetime(2024, 7, 24, 22, 59, 59, 997000), 12.7],
+    [datetime(2024, 7, 25), 0],
+    [datetime(2024, 7, 25, 1)],
+]
+FILES = {
+    "clean": CLEAN,
+    "mark and CRLF": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "CR alone": CLEAN.replace("\n", "\r"),
+    "UTF-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
+    "bars": CLEAN.replace(",", " | "),
+    "Big5": CHINESE.encode("big5"),
+    "Windows-1252": GERMAN.encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "zip": zipped(**{"in/x.csv.gz": gzip.compress(CLEAN.encode()), "README": "Notes", "__MACOSX/._x": "\0"}),
+    "xlsx": workbook(Data=SHEET),
+    "JSON": json.dumps(ITEMS),
+    "JSON wrapped": json.dumps({"station": "A", "readings": [{**item, "station": "A"} for item in ITEMS]}),
+    "JSON columns": json.dumps({"time": TIMES, "precip_mm": [12.7, 0, float("nan")]}),
+    "JSON lines": "\n".join(map(json.dumps, ITEMS)),
+    "joined files": CLEAN.replace("12.7\n", "12.7\n\ufeffstation,time,precip_mm\n") + "Total,,12.7\nSource: the dam\n",
+    "inches": 'Date/Time,Precip (in)\n"Jul 24, 2024 11:00 PM",0.50\n7/25/2024 12:00 AM,trace\n25-Jul-24 1am,M\n',
+    "inches in cells": "time,rain\n2024072423,0.5 in\n2024072424,0\n2024072501,n/a\n",
+    "tenths": "time,precip_tenths_mm\n2024-07-24 23,127\n2024-07-25 00,0\n2024-07-25 01,-9999\n",
+    "unit row": "TIMESTAMP,Rain\n,in\n2024-07-24 23:00,0.5\n2024-07-24 23:59,0\n2024-07-25 01:00,NAN\n",
+    "split date": "Year,Month,Day,Hour,RAIN\n2024,7,24,23,12.7\n2024,7,24,24,0\n2024,7,25,1,-1\n",
+    "spaces": "time   rain\n2024-07-24 23:00  12.7\n2024-07-25 00:00   0\n2024-07-25 01:00  --\n",
+    "zone in heading": CLEAN.replace("time", "Time (UTC)").replace("Z", ""),
+    "offsets": "time,mm\n2024-07-24T23:00+08:00,12.7\n2024-07-24 11:00:00.000 -0500,0\n1721840400,\n",
+    "wide, unnamed times": ",A\n2024-07-24 23:00,12.7\n2024-07-25 00:00,0\n2024-07-25 01:00,\n",
+    "full width": "站號,時間,雨量\nＡ,民國113年7月24日 下午11:00,１２.７\nA,113年7月24日24時,0\nA,1130725 01,缺測\n",
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_form_gives_the_same_readings(tmp_path, name):
+    assert read(tmp_path, FILES[name], timezone="asia/taipei") == EXPECTED
+
+
+def test_a_column_or_a_sheet_for_each_gauge(tmp_path):
+    expected = [("466920", "2024-07-24", 1.0), ("坪林", "2024-07-24", 1165.5)]
+    assert read(tmp_path, 'Date,466920,坪林 (mm),Mean,Remarks\n2024/7/24,1,"1,165.5",583,wet\n') == expected
+    sheets = {id: [["Date", "Rain"], [datetime(2024, 7, 24), value]] for id, _, value in expected}
+    assert read(tmp_path, workbook(**sheets)) == expected
+
+
+def test_one_list_may_mix_steps(tmp_path):
+    items = [ITEMS[0], {"station": 7, "date": "2024-07-24", "step": "daily", "precip_mm": 3}]
+    assert read(tmp_path, json.dumps(items)) == [("7", "2024-07-24", 3.0), EXPECTED[0]]
+
+
+def test_covariates_are_converted_and_a_second_column_fills_the_first(tmp_path):
+    content = "date,rain,Temp (°F),temp_c\n2024-01-01,0,50,3\n2024-01-02,0,,-1\n"
+    assert [value for *_, value in read(tmp_path, content, "temp_c")] == pytest.approx([10, -1])
+
+
+def test_the_order_of_dates_is_settled_by_any_row_however_late(tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", 20)
+    days = [f"{day:02d}/02/2024,{day}" for day in range(1, 14)]
+    assert read(tmp_path, "\n".join(["date,mm", *days]))[0] == ("A", "2024-02-01", 1.0)
+
+
+def test_the_hour_that_comes_twice_in_autumn(tmp_path):
+    rows = [f"2024-11-03 {hour:02d}:00,{value}" for value, hour in enumerate([0, 1, 1, 2])]
+    expected = [("A", f"2024-11-03T{5 + value:02d}:00:00Z", value) for value in range(4)]
+    for ordered in (rows, rows[::-1]):
+        assert read(tmp_path, "\n".join(["time,mm", *ordered]), timezone="America/Chicago") == expected
+
+
+def test_stamps_at_the_start_and_zones_off_the_hour(tmp_path):
+    assert read(tmp_path, "time,mm\n2024-07-24T14:00Z,12.7", stamped="start") == EXPECTED[:1]
+    assert read(tmp_path, "time,mm\n2024-07-24 21:00,12.7", timezone="Asia/Kolkata") == EXPECTED[:1]
+
+
+def test_an_hour_that_lacks_a_part_is_marked_and_preliminary(tmp_path):
+    rows = [
+        "14:15,1",
+        "14:30,2",
+        "14:30,2",
+        "14:45,3",
+        "15:00,4",
+        "15:15,0",
+        "15:30,",
+        "15:45,0",
+        "16:00,0",
+        "16:15,60",
+    ]
+    content = "time,mm\n" + "".join(f"2024-07-24T{row}\n" for row in rows)
+    assert [value for *_, value in read(tmp_path, content, timezone="UTC")] == [10, None, 60]
+    *_, last = batches(tmp_path, content, timezone="UTC")
+    assert not last.final
+    assert last.marks["partial_hour"].tolist() == [True]
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "big5", "cp1252"])
+def test_decode(codec):
+    text = 'name = "Río Añejo, 20 °C"\n' if codec == "cp1252" else 'id = "tamsui"\nname = "淡水河"\n'
+    assert decode(text.replace("\n", "\r\n").encode(codec), "basin.toml") == text

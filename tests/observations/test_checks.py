@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from hyeto.observations import checks
+
+
+def judged(own, *around, step="hourly"):
+    rain_mm = np.array([own, *around], float)
+    verdicts = checks.judge(step, rain_mm, np.arange(1, len(rain_mm))[None], np.zeros((1, len(own)), bool))
+    return verdicts.quality[0].tolist(), [checks.Cause(cause).name for cause in verdicts.cause[0]]
+
+
+@pytest.mark.parametrize("value", [0, np.nan])
+@pytest.mark.parametrize("step", ["hourly", "daily"])
+def test_all_dry_and_all_missing_are_not_faults(value, step):
+    assert not any(judged(*[[value] * 400] * 3, step=step)[0])
+
+
+def test_range_and_sentinels():
+    causes = checks.impossible("daily", np.array([-0.1, 0, 1165.5, 999.9, 1825, 7999, np.inf, np.nan]))
+    assert causes.tolist() == [1, 0, 0, 2, 0, 1, 1, 0]
+
+
+def test_a_lone_gauge_is_believed_until_it_nears_the_record():
+    assert judged([0, 130, 90, 0])[0] == [0, 0, 0, 0]
+    assert judged([0, 260]) == ([0, 1], ["none", "extreme"])
+
+
+def test_a_flood_at_one_gauge_is_doubtful_unless_a_neighbour_has_rain_too():
+    assert judged([0, 90], [0, 0], [1, 2]) == ([0, 1], ["none", "isolated"])
+    assert judged([0, 90], [0, 0], [25, 2])[0] == [0, 0]
+    assert judged([0, 90], [0, np.nan], [0, np.nan])[0] == [0, 0]
+
+
+def test_a_day_read_in_the_morning_is_borne_out_by_the_day_before():
+    assert judged([0, 150], [90, 0], [0, 0], step="daily")[0] == [0, 0]
+
+
+def test_a_jammed_logger_is_set_aside_but_its_floods_are_only_doubtful():
+    quality, causes = judged([22, 22, 22, 0, 7, 95], [0] * 6, [0] * 6)
+    assert quality == [0, 0, 2, 2, 2, 1]
+    assert causes[2:] == ["repeated", "quarantined", "quarantined", "quarantined"]
+
+
+def test_steady_rain_that_neighbours_share_is_good():
+    assert not any(judged([40] * 9, [40] * 9, [0] * 9, [0] * 9)[0])
+    assert not any(judged([40] * 9, [35] * 9, [45] * 9)[0])
+
+
+def test_a_lone_gauge_that_repeats_itself_is_only_doubtful():
+    assert judged([30] * 4)[0] == [0, 0, 1, 1]
+
+
+def test_only_a_second_spike_is_rejected():
+    assert judged([30, 0, 0, 0, 31], *[[0] * 5] * 3)[0] == [0, 0, 0, 0, 2]
+
+
+def test_a_dead_gauge_is_rejected_through_dry_spells_until_it_tips():
+    around = [12, 0, 13] * 10 + [0] * 20
+    quality, causes = judged([0] * 48 + [1, 0], around, around, step="daily")
+    # By the twelfth day the neighbours have had 4 x 25 mm.
+    assert quality == [0] * 11 + [2] * 37 + [0, 0]
+    assert causes[11] == "stuck_at_zero"
+
+
+def test_a_rain_shadow_is_not_a_dead_gauge():
+    wet, dry = [12, 0, 13] * 20, [0] * 60
+    assert not any(judged(dry, wet, wet, dry, dry, step="daily")[0])
