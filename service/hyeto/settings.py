@@ -45,6 +45,9 @@ class Settings(Section):
     retention_days: int | None = Field(
         None, ge=30, description="Delete issued forecasts older than this. Unset keeps everything."
     )
+    alive_file: Path | None = Field(
+        None, description="A file that a background role touches after each round of work, for a health check."
+    )
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="The least level to log.")
 
     @field_validator("home")

@@ -1,5 +1,6 @@
 """The loop of a background role: work, sleep until notified, and outlast the database being away."""
 
+import contextlib
 import logging
 import threading
 import time
@@ -10,6 +11,7 @@ import psycopg
 from psycopg import sql
 
 from hyeto.db.connection import OUTAGES, Database, describe_outage
+from hyeto.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -20,13 +22,16 @@ def run_until_stopped(
     database: Database, channel: str, work: Callable[[], bool], stop: threading.Event, *, poll_s: float = 1.0
 ) -> None:
     """Call `work` while it returns True, then again on a NOTIFY to `channel` or after `poll_s`."""
-    away = False
+    away, alive_file = False, Settings.load().alive_file
     while not stop.is_set():
         try:
             with psycopg.connect(database.conninfo, autocommit=True) as listener:
                 listener.execute(sql.SQL("LISTEN {}").format(sql.Identifier(channel)))
                 while not stop.is_set():
                     busy = work()
+                    if alive_file:
+                        with contextlib.suppress(OSError):  # The health check fails, but the work goes on.
+                            alive_file.touch()
                     if away:
                         log.info("The database is back.")
                         away = False
