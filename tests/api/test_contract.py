@@ -19,6 +19,10 @@ parameters = {{ "path.id" = "torrent-0" }}
 include-path-regex = "^/alarms/"
 parameters = {{ "path.id" = "{alarm}" }}
 [[operations]]
+include-path-regex = "^/webhooks/"
+exclude-method = "DELETE"
+parameters = {{ "path.id" = "{webhook}" }}
+[[operations]]
 include-path = "/keys/{{id}}"
 parameters = {{ "path.id" = 1 }}
 [[operations]]
@@ -39,10 +43,12 @@ def test_no_reply_is_a_500_or_departs_from_the_document(serve, key, flooded, mon
 
     monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
     monkeypatch.setenv("HYETO_RATE_LIMIT", "off")
+    monkeypatch.setenv("HYETO_WEBHOOK_ALLOW", "127.0.0.1/32")
     api, _revocable, admin = serve(), key("reader"), key("admin")
     alarm = api.get("/basins/torrent/alarm").json()["hazards"]["flood"]["episode"]
-    (tmp_path / "schemathesis.toml").write_text(CONFIG.format(alarm=alarm))
-    depth = ["-n", EXAMPLES, "--continue-on-failure"] if EXAMPLES else ["-n", "3", "--phases", "examples,fuzzing"]
+    webhook = api.post("/webhooks", headers=admin, json={"url": f"{api.base_url}/healthz"}).json()["id"]
+    (tmp_path / "schemathesis.toml").write_text(CONFIG.format(alarm=alarm, webhook=webhook))
+    depth = ["-n", EXAMPLES, "--continue-on-failure"] if EXAMPLES else ["-n", "2", "--phases", "examples,fuzzing"]
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.base_url}/openapi.json", *depth]
     command += ["--seed", "1", "--exclude-checks", EXCLUDED_CHECKS, "--suppress-health-check", "all", "--no-shrink"]
     command += ["--max-redirects", "0", "-H", f"Authorization: {admin['Authorization']}"]

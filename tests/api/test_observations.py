@@ -25,11 +25,10 @@ def test_a_posted_storm_is_committed_by_the_reply_and_raises_the_alarm(api, key,
 
 def test_a_commit_that_fails_is_never_a_2xx(api, key, creek):
     admin = key("admin")
-    creek.sql(
-        """CREATE FUNCTION full_disk() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
-           CREATE CONSTRAINT TRIGGER late AFTER INSERT ON readings INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION full_disk();
-           CREATE CONSTRAINT TRIGGER late AFTER INSERT ON keys INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION full_disk()"""
-    )
+    creek.sql("CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END'")
+    at_commit = "INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fail()"
+    for table in ("readings", "keys"):
+        creek.sql(f"CREATE CONSTRAINT TRIGGER late AFTER INSERT ON {table} {at_commit}")
     for refused in (
         api.post("/observations?station=A&timezone=UTC", headers=admin, content=CSV),
         api.post("/keys", headers=admin, json={"role": "reader"}),

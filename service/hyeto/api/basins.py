@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import orjson
 import sqlalchemy as sa
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import StreamingResponse
+from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import BaseModel, Field
 
 from hyeto.alarms import lookup
@@ -56,7 +56,7 @@ class FeatureCollection(BaseModel):
     features: list[Feature]
 
 
-class GeoJsonResponse(Response):
+class GeoJsonResponse(JSONResponse):
     media_type = "application/geo+json"
 
 

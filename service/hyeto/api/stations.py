@@ -70,5 +70,5 @@ def stored(connection: sa.Connection, station_pk: int, step: StepName | None) ->
     found = {name: range(clock.index_of(name, first), clock.index_of(name, last) + 1) for name, first, last in rows}
     if step and found and step not in found:
         raise InvalidInput(f"This station has no {step} readings, only {next(iter(found))} ones.")
-    step = step or next(iter(found), "hourly")
-    return step, found.get(step, range(0))
+    chosen: StepName = step or ("daily" if found.keys() == {"daily"} else "hourly")
+    return chosen, found.get(chosen, range(0))
