@@ -58,9 +58,13 @@ def test_only_a_second_spike_is_rejected():
 def test_a_dead_gauge_is_rejected_through_dry_spells_until_it_tips():
     around = [12, 0, 13] * 10 + [0] * 20
     quality, causes = judged([0] * 48 + [1, 0], around, around, step="daily")
-    # By the twelfth day the neighbours have had 4 x 25 mm.
-    assert quality == [0] * 11 + [2] * 37 + [0, 0]
+    # By the ninth day the neighbours have had 3 x 25 mm.
+    assert quality == [0] * 8 + [2] * 40 + [0, 0]
     assert causes[11] == "stuck_at_zero"
+
+
+def test_one_neighbour_alone_takes_twice_the_rain_to_prove_a_gauge_dead():
+    assert judged([0] * 30, [12, 0, 13] * 10, step="daily")[0] == [0] * 17 + [2] * 13
 
 
 def test_a_rain_shadow_is_not_a_dead_gauge():

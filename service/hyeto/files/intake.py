@@ -114,8 +114,8 @@ class Reading:
                     self.passed_over.append(error)
         if not self.understood.formats and not self.providers_files:
             raise self.passed_over[0] if self.passed_over else InvalidInput("The archive holds no files.")
-        for error in self.passed_over:
-            self.understood.note(f"Skipped: {error}")
+        for cause in self.passed_over:
+            self.understood.note(f"Skipped: {cause}")
 
     def _file(self, member: Member) -> Iterator[Readings | Batch]:
         if member.workbook:

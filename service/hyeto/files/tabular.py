@@ -105,7 +105,7 @@ class _Reader:
             stamps = dates.read_column(cells, self.order) if self.order else stamps
         if stamps.valid.all():
             return rows, stamps
-        for at in np.flatnonzero(~stamps.valid):
+        for at in np.flatnonzero(~stamps.valid).tolist():
             if self.table.strict or not layout.is_aside(rows.row(at), self.layout):
                 order = f" in the order {self.order}" if self.order else " such as 2024-07-24 or 2024-07-24T10:00Z"
                 cause = (

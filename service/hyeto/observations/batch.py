@@ -54,7 +54,7 @@ def from_readings(readings: Readings) -> Batch:
     if times.isna().any() or frame["station"].isna().any():
         raise InvalidInput(f"A reading from {readings.source} has no station or no time.")
     codes, ids = pd.factorize(frame["station"])
-    stations = [known.pop(str(id), None) or Station(str(id)) for id in ids] + list(known.values())
+    stations = [known.pop(str(id), Station(str(id))) for id in ids] + list(known.values())
     time_s = times.dt.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
     values = {
         name: frame[name].to_numpy(float, na_value=np.nan) for name in ("precip_mm", *COVARIATES) if name in frame

@@ -71,7 +71,7 @@ RULES: dict[StepName, Rules] = {
     "daily": Rules(
         record_mm=1900, extreme_mm=1200, window=2, isolated_mm=100, spike_mm=math.inf, spike_steps=7,
         repeat_mm=5, steady_mm=10, repeated_mm=30, quarantine=60,
-        shower_steps=7, missed_mm=100, missed_steps=6, memory=120,
+        shower_steps=7, missed_mm=75, missed_steps=6, memory=120,
     ),
 }  # fmt: skip
 
@@ -184,7 +184,7 @@ class _Wet:
 def _isolated(wet: _Wet, rules: Rules) -> np.ndarray:
     """A flood's worth at one gauge while all around it stayed nearly dry. One neighbour alone is a weaker witness."""
     least_mm = np.where(wet.reporting > 1, rules.isolated_mm, 2 * rules.isolated_mm)
-    share = np.where(wet.total_mm > 3 * rules.isolated_mm, 0.25, 0.1)
+    share = np.where(wet.total_mm > 2 * rules.isolated_mm, 0.2, 0.1)
     heavy = (wet.total_mm >= least_mm) & (wet.reading_mm >= wet.total_mm / 10)
     return heavy & (wet.reporting > 0) & (wet.most_mm < share * wet.total_mm)
 
@@ -224,10 +224,11 @@ def _stuck_at_zero(network: _Network, vouched: np.ndarray) -> tuple[np.ndarray, 
     """The zeros of a gauge that has stopped, and the steps at which any gauge missed its neighbours' shower."""
     rules, dry = network.rules, network.own_mm == 0
     wet_around, reporting = network.count(network.rain_mm > 0), network.count(network.rain_mm >= 0)
-    missed = dry & (wet_around >= 2) & (3 * wet_around >= 2 * reporting)
+    missed = dry & (wet_around > 0) & (3 * wet_around >= 2 * reporting)
     # Whole micrometres, so that a total does not depend on where the running sum began.
     missed_um = np.zeros(dry.shape, np.int64)
-    missed_um[missed] = np.round(1000 * _median(network.around(*np.nonzero(missed))))
+    weight = np.where(reporting[missed] > 1, 1, 0.5)  # The word of one neighbour alone counts for half.
+    missed_um[missed] = np.round(1000 * weight * _median(network.around(*np.nonzero(missed))))
     dry_for = _steps_since((network.own_mm > 0) | vouched)
     shower = missed & (_trailing_sum(missed_um, np.minimum(dry_for, rules.shower_steps)) >= 100 * rules.missed_mm)
     if not shower.any():
