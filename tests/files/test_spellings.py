@@ -11,6 +11,7 @@ import pytest
 
 from hyeto.files import delimited
 from hyeto.files.decoding import decode
+from hyeto.observations.readings import COVARIATES
 from tests.files.reading import batches, read
 
 TIMES = ["2024-07-24T15:00:00Z", "2024-07-24T16:00:00Z", "2024-07-24T17:00:00Z"]
@@ -19,7 +20,8 @@ CLEAN = "station,time,precip_mm\nA,2024-07-24T15:00:00Z,12.7\nA,2024-07-24T16:00
 CHINESE = (
     "坪林站逐時雨量\n\n站號,觀測時間,時雨量(mm)\nA,113/07/24 23:00,12.7\nA,113/07/24 24:00,T\nA,113/07/25 01:00,X\n"
 )
-GERMAN = "Station Müß, °C\nDatum;Uhrzeit;Niederschlag\n24.07.2024;23:00;12,7\n;;\n25.07.2024;00:00;0\n25.07.2024;01:00;-999\n"
+GERMAN = "Station Müß, °C\nDatum;Uhrzeit;Niederschlag\n"
+GERMAN += "24.07.2024;23:00;12,7\n;;\n25.07.2024;00:00;0\n25.07.2024;01:00;-999\n"
 ITEMS = [{"station": "A", "time": time, "step": "hourly", "precip_mm": value} for _, time, value in EXPECTED]
 
 
@@ -89,6 +91,16 @@ def test_a_column_or_a_sheet_for_each_gauge(tmp_path):
     assert read(tmp_path, 'Date,466920,坪林 (mm),Mean,Remarks\n2024/7/24,1,"1,165.5",583,wet\n') == expected
     sheets = {id: [["Date", "Rain"], [datetime(2024, 7, 24), value]] for id, _, value in expected}
     assert read(tmp_path, workbook(**sheets)) == expected
+
+
+def test_gauges_named_like_units_and_days_read_in_the_morning(tmp_path):
+    content = "date,RAIN_B,RAIN_C\n2024-07-24 09:00,1,2\n2024-07-25 09:00,3,4\n"
+    assert read(tmp_path, content)[1:3] == [("B", "2024-07-25", 3.0), ("C", "2024-07-24", 2.0)]
+
+
+@pytest.mark.parametrize("name", COVARIATES)
+def test_each_covariate_is_read_by_its_own_name(tmp_path, name):
+    assert read(tmp_path, f"date,{name}\n2024-07-24,0.5\n", name) == [("A", "2024-07-24", 0.5)]
 
 
 def test_one_list_may_mix_steps(tmp_path):

@@ -48,7 +48,7 @@ def import_files(
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
 ) -> None:
     """Check and store readings from CSV, TSV, xlsx, JSON and providers' files. All are stored, or none."""
-    from hyeto.db.connection import open_database
+    from hyeto.basins.registry import open_basins
     from hyeto.files.intake import import_paths
     from hyeto.observations.options import from_flags
 
@@ -65,7 +65,8 @@ def import_files(
         stamped=stamped,
         rain_column=rain_column,
     )
-    with open_database().begin() as connection:
+    # A forecast's file is stored as guidance for the basins that it covers, so the shipped ones must be there.
+    with open_basins().begin() as connection:
         report = import_paths(connection, paths, options, dry_run=dry_run)
     typer.echo("\n".join(report.lines()))
 

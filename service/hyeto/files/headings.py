@@ -102,7 +102,7 @@ def understand(text: str) -> Heading:
         zone, lowered = found[1] or "UTC", lowered.replace(found[0], " ")
     unit = next((inside.strip() for inside in _BRACKETED.findall(lowered) if inside.strip()), None)
     words = re.findall(r"[^\W_]+(?:/(?:s|h|hr|d|day)\b)?|%", _BRACKETED.sub(" ", lowered))
-    if unit is None and words and words[-1] in UNITS and (len(words) > 1 or words[0] in RAIN_UNITS):
+    if unit is None and words and _ends_in_a_unit(words):
         unit = words.pop()
         words = words[:-1] if words[-1:] == ["in"] else words
     name = "".join(words)
@@ -110,6 +110,12 @@ def understand(text: str) -> Heading:
     if zone and not name:
         role = "time"
     return Heading(text, role, rank, unit and unit.replace("°", "").strip(), zone)
+
+
+def _ends_in_a_unit(words: list[str]) -> bool:
+    """The C of `temp_c` is a unit, but that of `rain_c` is a gauge."""
+    name = "".join(words[:-2] if words[-2:-1] == ["in"] else words[:-1])
+    return words[-1] in RAIN_UNITS or (words[-1] in UNITS and name in _ROLES)
 
 
 def _kind_of_measure(name: str, words: list[str], unit: str | None) -> str:

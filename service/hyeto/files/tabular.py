@@ -1,5 +1,6 @@
 """From a table's rows to batches of readings."""
 
+import difflib
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
@@ -152,9 +153,23 @@ class _Reader:
         marks = {}
         if units:
             rain_mm = np.concatenate([self._rain_mm(rows, at, unit) for at, unit in units.items()])
+            self._refuse_stray_rain(rows, rain_mm)
             marks[TRACE] = rain_mm == amounts.TRACE
             values["precip_mm"] = np.where(marks[TRACE], 0.0, rain_mm)
         return Batch(times.step, self.source, True, tuple(self.roster.stations), station, time_s, values, marks)
+
+    def _refuse_stray_rain(self, rows: Rows, rain_mm: np.ndarray) -> None:
+        """A posted item that spells its rain otherwise than the rest must not pass for a missing reading."""
+        if not self.table.strict or self.layout.wide:
+            return
+        used = self.layout.columns[self.layout.rain[0]].text
+        for at, column in enumerate(self.layout.columns):
+            alike = column.role == "rain" or difflib.get_close_matches(column.text, [used], cutoff=0.6)
+            if alike and column.role != "other" and column.text in self.layout.ignored:
+                stray = np.isnan(rain_mm) & (np.array(rows.column(at), object) != "")
+                if stray.any():
+                    cause = f"call the rain {shown(used)} in every item, not {shown(column.text)}"
+                    raise self.table.fault(rows.numbers[int(stray.argmax())], cause)
 
     def _rain_mm(self, rows: Rows, at: int, unit: str) -> np.ndarray:
         cells = rows.column(at)

@@ -148,8 +148,10 @@ def _evident_step(table: Table, layout: Layout, stamps: Stamps, moments: np.ndar
         return "daily"
     times_of_day = _distinct(stamps.wall_s % DAY_S)
     if len(times_of_day) == 1:
-        dated = not layout.single.keys() & {"time", "hour"} or (len(moments) > 1 and stamps.offset_s[0] == NO_ZONE)
-        if (times_of_day[0] == 0 and dated) or (np.diff(moments) == DAY_S).sum() >= 4:
+        # Any two of these signs tell days from hours, and so does a run of five days.
+        headed_date = not layout.single.keys() & {"time", "hour"}
+        midnight = times_of_day[0] == 0 and (headed_date or stamps.offset_s[0] == NO_ZONE)
+        if sum((headed_date, midnight, len(moments) > 1)) >= 2 or (np.diff(moments) == DAY_S).sum() >= 4:
             return "daily"
     gap_h = int(np.gcd.reduce(np.diff(moments))) // HOUR_S if len(moments) > 1 else 0
     if gap_h > 1 and (gap_h % 24 == 0 or len(moments) > 5):
