@@ -19,16 +19,19 @@ parameters = {{ "path.id" = "torrent-0" }}
 include-path-regex = "^/alarms/"
 parameters = {{ "path.id" = "{alarm}" }}
 [[operations]]
-include-path-regex = "^/webhooks/"
-exclude-method = "DELETE"
-parameters = {{ "path.id" = "{webhook}" }}
-[[operations]]
 include-path = "/keys/{{id}}"
 parameters = {{ "path.id" = 1 }}
 [[operations]]
 # An upload takes more than a schema can say.
 include-path = "/observations"
 checks.negative_data_rejection.enabled = false
+"""
+# A long run makes, follows and deletes webhooks by itself.
+ONE_WEBHOOK = """
+[[operations]]
+include-path-regex = "^/webhooks/"
+exclude-method = "DELETE"
+parameters = {{ "path.id" = "{webhook}" }}
 """
 
 
@@ -47,7 +50,8 @@ def test_no_reply_is_a_500_or_departs_from_the_document(serve, key, flooded, mon
     api, _revocable, admin = serve(), key("reader"), key("admin")
     alarm = api.get("/basins/torrent/alarm").json()["hazards"]["flood"]["episode"]
     webhook = api.post("/webhooks", headers=admin, json={"url": f"{api.base_url}/healthz"}).json()["id"]
-    (tmp_path / "schemathesis.toml").write_text(CONFIG.format(alarm=alarm, webhook=webhook))
+    config = CONFIG if EXAMPLES else CONFIG + ONE_WEBHOOK
+    (tmp_path / "schemathesis.toml").write_text(config.format(alarm=alarm, webhook=webhook))
     depth = ["-n", EXAMPLES, "--continue-on-failure"] if EXAMPLES else ["-n", "2", "--phases", "examples,fuzzing"]
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.base_url}/openapi.json", *depth]
     command += ["--seed", "1", "--exclude-checks", EXCLUDED_CHECKS, "--suppress-health-check", "all", "--no-shrink"]

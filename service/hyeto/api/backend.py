@@ -17,6 +17,8 @@ from hyeto.db.connection import Database
 SCOPE_KEY = "hyeto.backend"
 # Fewer than the engine has connections, so that no thread is ever spent waiting for one.
 _TRANSACTIONS_AT_ONCE = 10
+# Uploads wait for one another in the store, and must leave transactions free for those who read.
+_UPLOADS_AT_ONCE = 4
 
 Result = TypeVar("Result")
 
@@ -27,6 +29,7 @@ class Backend:
         self.line = Line(database.conninfo)
         self.gate = Gate(self.line, open_reads=open_reads, per_minute=per_minute)
         self.traffic = Traffic()
+        self.uploads = asyncio.Semaphore(_UPLOADS_AT_ONCE)
         self._slots = asyncio.Semaphore(_TRANSACTIONS_AT_ONCE)
 
     @asynccontextmanager

@@ -48,8 +48,9 @@ async def post_observations(_: Ingest, options: Annotated[Upload, Query()], requ
     nothing, and posting the same again changes nothing.
     """
     is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
-    async with _from_form(request, options) if is_form else _from_body(request, options) as (file, name, given):
-        return await backend_of(request).run(
+    backend, receive = backend_of(request), _from_form if is_form else _from_body
+    async with receive(request, options) as (file, name, given), backend.uploads:
+        return await backend.run(
             lambda connection: intake.take_in(connection, file, name, given, dry_run=given.dry_run)
         )
 
