@@ -138,7 +138,7 @@ def _load(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifes
         raw.execute(sql.SQL("TRUNCATE {}").format(target[0]))
         statement = sql.SQL("COPY {} ({}) FROM STDIN").format(*target)
         with archive.open(f"tables/{table}.tsv") as member, raw.cursor().copy(statement) as copy:
-            shutil.copyfileobj(member, copy, _CHUNK_BYTES)  # type: ignore[misc]
+            shutil.copyfileobj(member, copy, _CHUNK_BYTES)
     for table, name, definition in foreign_keys:
         raw.execute(f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}")
     for name, value in manifest.sequences.items():
@@ -154,7 +154,7 @@ def _clear(connection: sa.Connection, *, replace: bool) -> set[str]:
     if not replace:
         raise Conflict("The database is not empty: give --replace to discard all that it holds.")
     raw, tables = driver(connection), set(_tables(connection))
-    if raw.execute(_OTHERS).fetchone() != (0,):
+    if _in_use(connection):
         raise Conflict("The database is in use: stop Hyeto's other processes before restoring.")
     functions = raw.execute(_TRIGGER_FUNCTIONS).fetchall()
     try:
@@ -166,6 +166,15 @@ def _clear(connection: sa.Connection, *, replace: bool) -> set[str]:
     for (function,) in functions:
         raw.execute(f"DROP FUNCTION {function}")
     return tables
+
+
+def _in_use(connection: sa.Connection) -> bool:
+    """A session that has just been closed stays listed for a moment."""
+    for _ in range(10):
+        if not connection.scalar(sa.text(_OTHERS)):
+            return False
+        connection.execute(sa.text("SELECT pg_sleep(0.1), pg_stat_clear_snapshot()"))
+    return True
 
 
 def _unpack_models(archive: zipfile.ZipFile, models: Path) -> None:
