@@ -23,8 +23,9 @@ _SESSION = f"""
     SET idle_session_timeout = '10s'; SET idle_in_transaction_session_timeout = '10s';
     -- Losing the last moment's record in a crash only repeats a message.
     SET synchronous_commit = off;
-    -- The queue is empty when its statistics are taken, and holds thousands in a storm.
+    -- Plans are made while the queue is empty and used when it holds thousands, so only lookups by index will do.
     SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off;
+    SET enable_hashjoin = off; SET enable_mergejoin = off; SET plan_cache_mode = force_generic_plan;
     SELECT pg_advisory_lock_shared({PRESENCE_LOCK}, 0)
 """
 _OPEN = "w.disabled IS NULL AND coalesce(w.hold_until <= now(), true)"
@@ -33,7 +34,7 @@ _NEXT = f"""
     FROM deliveries d WHERE d.webhook_id = w.id AND d.due_at <= now()
     AND d.sequence = (SELECT o.sequence {_LANE} ORDER BY o.sequence LIMIT 1)
 """
-_WAITING = f"SELECT w.number FROM webhooks w, LATERAL (SELECT {_NEXT} LIMIT 1) d WHERE {_OPEN}"
+_WAITING = f"SELECT w.number FROM webhooks w, LATERAL (SELECT {_NEXT} ORDER BY d.due_at LIMIT 1) d WHERE {_OPEN}"
 _PARCELS = f"""
     SELECT d.*, w.url, w.format, w.language,
            array_remove(ARRAY[w.secret, CASE WHEN w.old_secret_until > now() THEN w.old_secret END], NULL)
@@ -47,7 +48,7 @@ _RECORD_ATTEMPTS = """
     UPDATE deliveries d SET state = r.state, due_at = now() + r.wait_s * interval '1 s', attempts = d.attempts + 1,
                             history = (jsonb_build_array(r.attempt) || d.history) - 10
     FROM jsonb_to_recordset(%s::jsonb) r(id uuid, state text, wait_s float, attempt jsonb)
-    WHERE d.id = r.id AND d.state = 'pending'
+    WHERE d.id = r.id AND d.id = ANY(%s) AND d.state NOT IN ('delivered', 'failed')
 """
 # After many failures in a row the endpoint gets a rest between rounds, however many basins wait for it.
 _RECORD_FAILURES = """
@@ -115,7 +116,8 @@ class Desk:
             before = dict(await self._rows(lock, [*reached, *failures]))
             if recovered := [number for number in reached if before.get(number)]:
                 await self._connection.execute(_RECORD_RECOVERY, (recovered,))
-            await self._connection.execute(_RECORD_ATTEMPTS, (_json([_attempt(result) for result in results]),))
+            attempts = _json([_attempt(result) for result in results])
+            await self._connection.execute(_RECORD_ATTEMPTS, (attempts, [result.parcel.id for result in results]))
             for failed in failures.values():
                 await self._record_failures(failed)
             await self._connection.execute(_COUNT, (_json(Counter(result.outcome for result in results)),))

@@ -16,7 +16,7 @@ from hyeto.settings import Settings
 CHANNEL = "courier"
 FIELDS = tuple(Subscription.model_fields)
 
-_PATIENCE = "30s"
+_PATIENCE = "10s"
 
 
 @dataclass(frozen=True, slots=True)

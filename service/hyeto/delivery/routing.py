@@ -17,9 +17,7 @@ _TAKE = f"""
         UPDATE events SET unsent = false WHERE sequence = ANY(ARRAY(
             SELECT sequence FROM events WHERE unsent ORDER BY sequence LIMIT {AT_ONCE}))
         RETURNING *)
-    SELECT type, basin_id, hazard, episode_id, status, created_at, late,
-           type = 'alarm.cleared' AND (SELECT observed FROM episodes WHERE id = episode_id)
-    FROM taken ORDER BY sequence
+    SELECT type, basin_id, hazard, episode_id, status, created_at, late FROM taken ORDER BY sequence
 """
 _UNTOLD = {
     "alarm.raised": """
@@ -36,11 +34,11 @@ def route(connection: sa.Connection) -> bool:
     if not queue.claim(connection, "SELECT FROM events WHERE unsent LIMIT 1"):
         return False
     rows = driver(connection).execute(_TAKE, prepare=False).fetchall()
-    places, taken = news.places(connection, (row[1] for row in rows)), []
-    for kind, basin, hazard, episode, status, created_at, late, was_observed in rows:
-        if was_observed:
-            status["observed"] = True
-        taken.append(News(kind, places[basin], hazard, episode or status.get("episode"), status, created_at, late))
+    places = news.places(connection, (row[1] for row in rows))
+    taken = [
+        News(kind, places[basin], hazard, episode or status["episode"], status, created_at, late)
+        for kind, basin, hazard, episode, status, created_at, late in rows
+    ]
     audience.tell(connection, taken)
     ledger.publish(connection, taken)
     return len(rows) == AT_ONCE
