@@ -1,5 +1,6 @@
 """A basin's page, now or as it stood at a past time."""
 
+import math
 from collections import Counter
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -40,7 +41,7 @@ class View(Fields):
     local: NaiveDatetime | None = Field(None, ge=datetime(1800, 1, 1), le=datetime(2999, 1, 1))
     ahead: int | None = None
     threshold_mm: float | None = Field(None, ge=0, le=10_000)
-    episodes: int = Field(1, ge=1, le=10**6)
+    episodes: int | None = Field(None, ge=1, le=10**6)
 
 
 @router.get("/console/basins/{basin_id}")
@@ -55,9 +56,7 @@ def basin(visit: CurrentVisit, connection: Transaction, basin_id: str, view: Ann
     else:
         status = lookup.at(connection, basin_id, moment, words.language)
     scenes = [scene.load(connection, outlook, moment) for outlook in forecasts.outlooks(connection, basin_id, moment)]
-    shown = next((each for each in scenes if each.forecast), None) or next(
-        (each for each in scenes if each.last_issued), scenes[0]
-    )
+    shown = _shown(scenes, view.ahead)
     return visit.page(
         "basin.html",
         name=name_of(definition, words),
@@ -70,19 +69,27 @@ def basin(visit: CurrentVisit, connection: Transaction, basin_id: str, view: Ann
         wall_time=f"{(moment or clock.now()).astimezone(zone):%Y-%m-%dT%H:%M}",
         stamp=_stamp,
         step_length=clock.LENGTH[shown.track.step],
+        spans={span: f"{span}{each.track.step[0]}" for each in scenes for span in rain.SPANS[each.track.step]},
         evidence=evidence.gather(scenes, status, words),
         measured=stored.measured(connection, basin_id),
         **_forecast(connection, shown, status, view, moment, words),
         **_gauges(connection, shown, definition, status),
-        **_episodes(connection, basin_id, view.episodes, words),
+        **_episodes(connection, basin_id, view.episodes, moment, words),
     )
+
+
+def _shown(scenes: list[Scene], ahead: int | None) -> Scene:
+    """The track that was asked for, or the finest with a forecast, or else the one that had data last."""
+    asked = [each for each in scenes if ahead in rain.SPANS[each.track.step]]
+    newest = max(scenes, key=lambda each: each.last_issued.timestamp() if each.last_issued else -math.inf)
+    return next(iter(asked or [each for each in scenes if each.forecast]), newest)
 
 
 def _stamp(moment: datetime) -> str | None:
     """A moment as `?at=` takes it, rounded up to a whole second; None for one that has not yet come."""
     if moment >= clock.now():
         return None
-    whole = datetime.fromtimestamp(-(-moment.timestamp() // 1), UTC)
+    whole = datetime.fromtimestamp(math.ceil(moment.timestamp()), UTC)
     return f"{whole:%Y-%m-%dT%H:%M:%S}".removesuffix(":00") + "Z"
 
 
@@ -94,7 +101,6 @@ def _forecast(
     expected = guidance.at(connection, track.basin_id, track.step, moment, start=track.valid_time(shown.index))
     return {
         "scene": shown,
-        "spans": spans,
         "ahead": ahead,
         "guidance": expected,
         "rain": rain.chart(shown, ahead, expected, words),
@@ -123,7 +129,13 @@ def _gauges(connection: sa.Connection, shown: Scene, definition: Definition, sta
     }
 
 
-def _episodes(connection: sa.Connection, basin_id: str, page: int, words: Words) -> dict[str, Any]:
+def _episodes(
+    connection: sa.Connection, basin_id: str, page: int | None, moment: datetime | None, words: Words
+) -> dict[str, Any]:
+    """Unless a page is asked for, the one that holds the moment."""
+    if page is None:
+        since = episodes.count(connection, episodes.Wanted(basin=basin_id, start=moment)) if moment else 0
+        page = max(math.ceil(since / _EPISODES_A_PAGE), 1)
     wanted, offset = episodes.Wanted(basin=basin_id), (page - 1) * _EPISODES_A_PAGE
     found = episodes.read(connection, wanted, words.language, limit=_EPISODES_A_PAGE + 1, offset=offset)
     return {"episodes": found[:_EPISODES_A_PAGE], "episode_page": page, "more_episodes": len(found) > _EPISODES_A_PAGE}

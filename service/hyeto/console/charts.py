@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from hyeto import clock
-from hyeto.console.language import Words
+from hyeto.console.language import Words, figure
 from hyeto.inference.tracks import Track
 
 Role = Literal[
@@ -103,9 +103,11 @@ def statistic(axis: Axis, steps: range, values: np.ndarray, levels: list[Level])
     heights = [level.value for level in levels if level.value > 0] or [1.0]
     finite = values[np.isfinite(values)]
     floor = min(heights) / 10**_DECADES_BELOW
-    top = max(min(float(finite.max(initial=0)), max(heights) * 10**_DECADES_BELOW), *heights)
+    top = max(float(finite.max(initial=0)), *heights)
     low, high = math.log10(np.clip(finite.min(initial=top), floor, min(heights) / 3)), math.log10(top)
-    line = Series("statistic", axis.along(steps), np.clip(values, floor, top).tolist(), [f"{v:.3g}" for v in values])
+    line = Series(
+        "statistic", axis.along(steps), np.maximum(values, floor).tolist(), [figure(value) for value in values]
+    )
     return _line_chart(axis, steps, values, line, (low - 0.2, high + 0.3), levels, logarithmic=True)
 
 

@@ -1,8 +1,8 @@
 """Which of a basin's gauges were reporting at a step, and which were flagged."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal
+from datetime import datetime, timedelta
+from typing import Literal, get_args
 
 import sqlalchemy as sa
 
@@ -13,8 +13,9 @@ from rmrnn.neighbourhood import INSIDE
 
 WINDOW = {"hourly": 24, "daily": 7}
 
-Condition = Literal["rejected", "doubtful", "reporting", "silent"]
-CONDITIONS: tuple[Condition, ...] = ("rejected", "doubtful", "reporting", "silent")
+Condition = Literal["rejected", "doubtful", "silent", "reporting", "retired"]
+CONDITIONS: tuple[Condition, ...] = get_args(Condition)
+_RETIRED_AFTER = timedelta(days=30)
 
 # A daily track can read hourly gauges. Stations with one site are one instrument: the last heard stands for it.
 _GAUGES = """
@@ -49,7 +50,7 @@ class Gauge:
 
 
 def at_step(connection: sa.Connection, track: Track, index: int) -> list[Gauge]:
-    """Those flagged within the window first, then the wettest. A gauge that started later is left out."""
+    """The flagged and the silent first, then the wettest. A gauge that started later is left out."""
     length = clock.LENGTH[track.step]
     window = WINDOW[track.step] * length
     values = {"track": track.id, "inside": INSIDE, "daily": track.step == "daily", "step": length, "window": window}
@@ -62,6 +63,8 @@ def at_step(connection: sa.Connection, track: Track, index: int) -> list[Gauge]:
             condition = "doubtful" if quality == 1 else "rejected"
         if daily:
             heard = track.valid_time(clock.index_of("daily", heard))
+        if times["end"] - heard > _RETIRED_AFTER:
+            condition = "retired"
         whole = readings * clock.LENGTH["daily" if daily else "hourly"] >= window
         gauges.append(
             Gauge(station, name, lat, lon, condition, flag if quality else None, heard, step_mm, window_mm, whole)

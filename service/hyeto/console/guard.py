@@ -12,7 +12,7 @@ from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
 from hyeto.access.keys import Role
-from hyeto.api import gate, problems
+from hyeto.api import problems
 from hyeto.api.backend import backend_of
 from hyeto.console import sessions
 from hyeto.console.visit import PREFERENCES, Visit
@@ -76,7 +76,7 @@ async def _admit(visit: Visit, role: Role | None) -> Response | None:
         # Reading in the open, a page that only offers a form is no failure; a browser would log a 401 as one.
         status = 200 if backend.gate.open_reads and not writes else 401
         return visit.page("sign_in.html", status, next=visit.here(), role=role, problem=None)
-    gate.require(visit.key, role)
+    backend.gate.allow(visit.key, role)
     if writes:
         sent = str((await request.form()).get("token", ""))
         if not hmac.compare_digest(sent.encode(errors="replace"), visit.form_token.encode()):

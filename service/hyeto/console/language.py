@@ -41,6 +41,7 @@ NAMES = {
     "vorticity": "Vorticity",
     "reporting": "Reporting",
     "silent": "Silent",
+    "retired": "Out of service",
     "doubtful": "Doubtful",
     "rejected": "Rejected",
     "pending": "Pending",
@@ -151,6 +152,11 @@ def offset(local: datetime) -> str:
     if not local.utcoffset():
         return "UTC"
     return f"UTC{hours[0]}{int(hours[1:])}" + (f":{minutes}" if minutes != "00" else "")
+
+
+def figure(value: float) -> str:
+    """Three significant digits, with no exponent."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1e-4 else "<0.0001"
 
 
 def millimetres(amount: float | None) -> str:

@@ -89,6 +89,7 @@ def draw(basins: Sequence[Place], gauges: Sequence[Place], *, width: int, height
     view = _fit(np.concatenate([centres, dots, *(ring for its in rings for ring in its)]), width, height, least_km)
     spots = _spread(view.pixels(centres)).round(1).tolist()
     taken: list[Box] = [(x - _MARK_PX, y - _MARK_PX, x + _MARK_PX, y + _MARK_PX) for x, y in spots]
+    taken.append((0, height - 22, width / 5 + 70, height))  # the scale bar
     marks = [
         Mark(basin, x, y, "".join(_path(view.pixels(ring)) for ring in its), _label_at(basin.label, x, y, view, taken))
         for basin, (x, y), its in zip(basins, spots, rings, strict=True)
@@ -103,7 +104,7 @@ def _fit(lon_lat: np.ndarray, width: int, height: int, least_km: float) -> _View
     low, high = lon_lat.min(axis=0), lon_lat.max(axis=0)
     lon, lat = ((low + high) / 2).tolist()
     spans = np.maximum((high - low) * (_narrowing(lat), 1), max(least_km, _LEAST_SPAN_KM) / geometry.KM_PER_DEGREE)
-    return _View(lat, lon, float(0.76 * min(width / spans[0], height / spans[1])), width, height)
+    return _View(lat, lon, float(0.72 * min(width / spans[0], height / spans[1])), width, height)
 
 
 def _spread(spots: np.ndarray) -> np.ndarray:

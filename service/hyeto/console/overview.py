@@ -60,7 +60,7 @@ def overview(
         "overview.html",
         rows=rows,
         counts={state: counts[state] for state in reversed(SERIOUSNESS) if counts[state]},
-        maps=_maps(connection, [row.place for row in rows if row.place]),
+        maps=_maps(connection, rows),
         unfed=not connection.scalar(sa.text("SELECT EXISTS (SELECT FROM stations)")),
         q=q,
         state=state,
@@ -86,12 +86,16 @@ def _rows(connection: sa.Connection, ids: list[str], words: Words) -> list[Row]:
     return rows
 
 
-def _maps(connection: sa.Connection, places: list[Place]) -> list[Map]:
-    regions = maps.regions(places)
-    # The first is large; two more share a row.
-    sizes = [(_MAP_PX, 400)] + [(_MAP_PX, 220) if len(regions) == 2 else (_MAP_PX // 2, 220)] * 2
+def _maps(connection: sa.Connection, rows: list[Row]) -> list[Map]:
+    """The first map is large, and the rest go two to a row. A simulated basin would only shrink a real one's map."""
+    real = [row.place for row in rows if row.place and not row.status.simulated]
+    simulated = [row.place for row in rows if row.place and row.status.simulated]
+    regions = [*maps.regions(real), *filter(None, [simulated])]
+    sizes = [(_MAP_PX, 400), *[(_MAP_PX // 2 - 4, 200)] * (len(regions) - 1)]
+    if len(regions) > 1 and len(regions) % 2 == 0:
+        sizes[max(range(1, len(regions)), key=lambda index: len(regions[index]))] = (_MAP_PX, 200)
     return [
-        maps.draw(region, _gauges(connection, region), width=width, height=height, least_km=200)
+        maps.draw(region, _gauges(connection, region), width=width, height=height, least_km=120)
         for region, (width, height) in zip(regions, sizes, strict=False)
     ]
 

@@ -1,5 +1,7 @@
 """Uploading a file of readings, and what was understood of it."""
 
+import re
+
 import sqlalchemy as sa
 from fastapi import Response
 
@@ -10,6 +12,8 @@ from hyeto.console.visit import CurrentVisit
 from hyeto.errors import InvalidInput
 from hyeto.files.report import Report
 from hyeto.observations.options import ReadOptions
+
+_PARAMETER = re.compile(r" \(in a request, [^)]*\)")
 
 router = guard.pages("ingest")
 
@@ -24,7 +28,9 @@ def upload(visit: CurrentVisit, connection: Transaction, form: Sent) -> Response
     report = None
     with forms.attempt(connection) as outcome:
         report = _take_in(connection, form)
-    return visit.page("upload.html", outcome.status, form=form, problem=outcome.problem, report=report)
+    # A refusal names a query parameter, which here is a box of the form.
+    problem, settled_by_a_box = _PARAMETER.subn("", outcome.problem or "")
+    return visit.page("upload.html", outcome.status, form=form, problem=problem, hint=settled_by_a_box, report=report)
 
 
 def _take_in(connection: sa.Connection, form: Typed) -> Report:

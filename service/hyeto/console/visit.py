@@ -95,7 +95,9 @@ def _templates() -> jinja2.Environment:
     environment.globals.update(
         assets=assets, address=address, now=clock.now, day=clock.LENGTH["daily"], version=version("hyeto")
     )
-    environment.filters.update(mm=language.millimetres, json=partial(json.dumps, indent=2, ensure_ascii=False))
+    environment.filters.update(
+        mm=language.millimetres, figure=language.figure, json=partial(json.dumps, indent=2, ensure_ascii=False)
+    )
     return environment
 
 

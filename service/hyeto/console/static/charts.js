@@ -31,12 +31,12 @@ function trace(series) {
   return { x: series.x, y: series.y, ...hover, ...looks[series.role]() };
 }
 
-function layout(chart) {
+function layout(chart, widthPx) {
   const [muted, grid] = [colour("muted"), colour("grid")];
   const axis = { gridcolor: grid, zeroline: false, fixedrange: true, automargin: true, ticklabelstandoff: 4 };
   const note = (text, place) => ({ text, showarrow: false, ...place });
   const result = {
-    margin: { l: 44, r: chart.levels.length ? 52 : 12, t: 22, b: 38 },
+    margin: { l: 44, r: chart.levels.length ? 60 : 12, t: chart.rain ? 22 : 8, b: 38 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: muted },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
@@ -45,8 +45,8 @@ function layout(chart) {
     dragmode: false,
     hovermode: "x unified",
     hoverlabel: { bgcolor: colour("card"), bordercolor: grid, font: { color: colour("ink") } },
-    xaxis: { ...axis, type: "date", range: chart.x_range, showgrid: false, tickangle: 0, nticks: 8, tickformat: chart.tick_format, hoverformat: "%Y-%m-%d %H:%M" },
-    yaxis: { ...axis, range: chart.y_range, nticks: 6, ...(chart.logarithmic && { type: "log", dtick: Math.ceil((chart.y_range[1] - chart.y_range[0]) / 5), tickformat: "~g", exponentformat: "none" }) },
+    xaxis: { ...axis, type: "date", range: chart.x_range, showgrid: false, tickangle: 0, nticks: Math.max(4, Math.round(widthPx / 80)), tickformat: chart.tick_format, hoverformat: "%Y-%m-%d %H:%M" },
+    yaxis: { ...axis, range: chart.y_range, nticks: 6, ...(chart.logarithmic && { type: "log", dtick: Math.ceil((chart.y_range[1] - chart.y_range[0]) / 5), tickformat: ",~r", exponentformat: "none" }) },
     shapes: [],
     annotations: [],
   };
@@ -55,7 +55,7 @@ function layout(chart) {
   let y = -Infinity;
   for (const level of chart.levels) {
     const line = { color: colour(level.state), width: 1.5, dash: "dash" };
-    result.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: level.value, y1: level.value, line, layer: "below" });
+    result.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: level.value, y1: level.value, line, layer: "above" });
     // Each label keeps clear of the one below it.
     y = Math.max(chart.logarithmic ? Math.log10(level.value) : level.value, y + (chart.y_range[1] - chart.y_range[0]) / 12);
     result.annotations.push(note(level.label, { xref: "paper", x: 1, xanchor: "left", y, font: { color: colour(`${level.state}-ink`) } }));
@@ -83,7 +83,7 @@ function draw({ again = false } = {}) {
     if (!again && drawn.get(plot) === holder.dataset.chart) continue;
     drawn.set(plot, holder.dataset.chart);
     const chart = JSON.parse(holder.dataset.chart);
-    Plotly.react(plot, chart.series.map(trace), layout(chart), { displayModeBar: false, responsive: true });
+    Plotly.react(plot, chart.series.map(trace), layout(chart, plot.clientWidth), { displayModeBar: false, responsive: true });
   }
 }
 

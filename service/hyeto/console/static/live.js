@@ -58,7 +58,13 @@ function showLost(reason) {
   document.title = reason;
 }
 
+function assets(page) {
+  return [...page.querySelectorAll("head > link, head > script")].map((node) => node.outerHTML).join();
+}
+
 function show(page) {
+  // After an upgrade, or an error page, the fresh page needs other styles or scripts.
+  if (assets(page) !== assets(document)) return location.reload();
   patch(document.querySelector("main"), page.querySelector("main"));
   document.title = page.title;
   freshAt = Date.now();

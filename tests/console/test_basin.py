@@ -1,0 +1,114 @@
+import re
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from hyeto import clock
+from hyeto.feeds import guidance
+from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
+from tests.console.desk import chart, text
+
+PAGE = "/console/basins/creek"
+
+
+@pytest.fixture
+def creek(database):
+    return Catchment(database, timezone="Asia/Taipei")
+
+
+def test_the_fan_and_the_table_are_the_apis_forecast(desk, creek):
+    creek.rain(DRIZZLE + STORM, ending=this_hour())
+    run_time = clock.stamp("hourly", this_hour() - 6)
+    with creek.database.begin() as connection:
+        guidance.keep(connection, run_time, run_time, {"creek": {6: 10.0, 30: 58.0}})
+    reply = desk.get(PAGE, threshold_mm=37.5)
+
+    rain, so_far = chart(reply, "rain-chart"), 2 + sum(STORM)
+    assert rain["bars"]["y"][-4:] == pytest.approx(STORM)
+    assert rain["observed"]["y"][-1] == pytest.approx(so_far)
+    leads = desk.get("/basins/creek/forecast").json()["leads"][:5]
+    medians = [so_far + lead["quantiles_mm"]["0.5"] for lead in leads]
+    assert rain["median"]["y"] == pytest.approx([so_far, *medians], abs=0.02)
+    assert rain["guidance"]["y"] == pytest.approx([so_far + 2 * hours for hours in (0, 1, 3, 6, 12, 24)])
+    assert rain["median"]["x"][0] == f"{clock.stamp('hourly', this_hour()) + timedelta(hours=8):%Y-%m-%d %H:%M}"
+    assert "afterwards" not in rain
+
+    chance = desk.get("/basins/creek/exceedance", threshold_mm=37.5, lead="3h").json()["probability"]
+    assert re.search(r"37\.5 mm \S+ % (\d+) %", text(reply))[1] == f"{100 * chance:.0f}"
+    levels = {level["state"]: level["value"] for level in chart(reply, "statistic-flood")["levels"]}
+    assert levels == desk.get("/basins/creek/alarm").json()["hazards"]["flood"]["thresholds"]
+    assert "Times are in Asia/Taipei" in text(reply)
+    assert "No hit rate or false-alarm rate has been measured" in text(reply)
+    assert "Drought is not watched here" in text(reply)
+
+
+def test_old_data_shows_no_forecast_and_missing_rain_is_not_zero(desk, creek):
+    creek.rain(DRIZZLE, ending=this_hour() - 6)
+    reply = desk.get(PAGE)
+    rain = chart(reply, "rain-chart")
+    assert "median" not in rain
+    assert rain["bars"]["y"][-7:] == [0] + [None] * 6
+    assert len(rain["gaps"]) == 1
+    for said in ("No fresh data for: Flood, Long rain", "No forecast, for lack of fresh data", "Silent 3"):
+        assert said in text(reply)
+    assert "Normal" not in text(reply)
+
+
+def test_flagged_and_silent_gauges_are_named(desk, database):
+    creek = Catchment(database, gauges=4, deadline_minutes=0)
+    creek.rain(DRIZZLE, ending=this_hour() - 1, run=False)
+    creek.rain([1.0], ending=this_hour(), gauges=[0, 1], run=False)
+    creek.rain([7999.0], ending=this_hour(), gauges=[2])
+    page = desk.read(PAGE)
+    assert "Rejected 1 Silent 1 Reporting 2" in page
+    assert "creek-2 Rejected" in page
+    assert "creek-3 Silent since" in page
+
+
+def test_looking_back_shows_what_was_issued_and_what_fell_afterwards(desk, creek):
+    then = clock.stamp("hourly", this_hour() - len(STORM))
+    creek.rain(DRIZZLE + STORM, ending=this_hour())
+    reply = desk.get(PAGE, local=f"{then.astimezone(ZoneInfo('Asia/Taipei')):%Y-%m-%dT%H:%M}")
+    assert reply.url.params["at"] == f"{then:%Y-%m-%dT%H:%MZ}"
+    rain = chart(reply, "rain-chart")
+    assert rain["observed"]["y"][-1] == pytest.approx(2)
+    assert rain["later_bars"]["y"] == pytest.approx(STORM)
+    assert chart(reply, "statistic-flood")["statistic"]["x"][-1] == rain["rain"]["issued"]
+    assert "This is not the present" in text(reply)
+    assert "Flood Normal" in text(reply)
+    assert "Fell, mm 3.0 47 – – – –" in text(reply)
+    assert "data-refresh" not in reply.text
+
+    desk.sign_in("operator")
+    assert "/acknowledge" in desk.get(PAGE).text
+    assert "/acknowledge" not in desk.get(PAGE, at=f"{clock.stamp('hourly', this_hour()):%FT%RZ}").text
+    assert "This is not the present" not in desk.read(PAGE, local="2998-01-01T00:00")
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "said"),
+    [
+        ("/console/basins/creak", 404, "did you mean creek?"),
+        (f"{PAGE}?at=yesterday", 422, "2024-07-24T10:00:00Z"),
+        (f"{PAGE}?threshold_mm=nan", 422, "threshold_mm"),
+        (f"{PAGE}?at=1999-01-01&threshold_mm=", 200, "hyeto replay creek --from 1998-12-25"),
+    ],
+)
+def test_an_odd_address_gets_a_page_that_explains(desk, creek, path, status, said):
+    reply = desk.get(path)
+    assert (reply.status_code, reply.headers["content-type"]) == (status, "text/html; charset=utf-8")
+    assert said in text(reply)
+
+
+def test_an_alarm_without_data_is_acknowledged_and_then_closed(desk, creek):
+    creek.rain(DRIZZLE + STORM, ending=this_hour() - 6)
+    episode = creek.status().episode
+    desk.sign_in("operator", "Lin")
+    reply = desk.post(f"/console/alarms/{episode}/acknowledge", note="<b>Called</b> the dam", next=PAGE)
+    assert "Acknowledged by Lin" in text(reply)
+    assert "<b>Called</b> the dam" in text(reply)
+    assert f"/console/alarms/{episode}/close" in reply.text
+    desk.post(f"/console/alarms/{episode}/close")
+    assert creek.status().state == "no_data"
+    assert "That alarm has already ended." in text(desk.post(f"/console/alarms/{episode}/acknowledge"))

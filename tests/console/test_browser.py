@@ -1,0 +1,163 @@
+"""The console in Chromium, against one `hyeto serve --demo`. The tests follow its storm, and so run in order."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+
+STORM_MS = 90_000
+REFRESH_MS = 20_000
+NOTE = "<i>Called</i> the dam"
+RAISED = re.compile(r"\b(alarm|severe)\b")
+
+
+@dataclass
+class Service:
+    url: str
+    key: str
+    process: subprocess.Popen
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
+    return path
+
+
+@pytest.fixture(scope="module")
+def service(chromium, new_database_url):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "hyeto"]
+    env = {**os.environ, "HYETO_DATABASE_URL": new_database_url(), "HYETO_WEBHOOK_ALLOW": "127.0.0.1/32"}
+    key = subprocess.check_output([*command, "keys", "create", "--role", "admin", "--name", "Lin"], env=env, text=True)
+    serve = [*command, "serve", "--demo", "--port", str(port)]
+    with subprocess.Popen(serve, env=env, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert "running" in process.stdout.readline()
+            yield Service(f"http://127.0.0.1:{port}", key.strip(), process)
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def page(browser, service):
+    """Fails the test on any console error, and on any request to another host."""
+    context, faults = browser.new_context(base_url=service.url, locale="en-GB"), []
+    context.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    context.on("weberror", lambda error: faults.append(str(error.error)))
+    context.on("request", lambda request: request.url.startswith(service.url) or faults.append(request.url))
+    yield context.new_page()
+    context.close()
+    stopped = service.process.poll() is not None
+    assert [fault for fault in faults if not (stopped and "net::ERR_" in fault)] == []
+
+
+def sign_in(page, service, path):
+    page.request.post("/console/sign-in", form={"key": service.key})
+    page.goto(path)
+
+
+def assert_usable(page):
+    violations = Axe().run(page).response["violations"]
+    serious = [each for each in violations if each["impact"] in ("serious", "critical")]
+    assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), f"{page.url} scrolls sideways"
+
+
+def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(browser, page, service):
+    page.goto("/")
+    page.evaluate("window.neverReloaded = true")
+    row = page.locator("#basin-demo")
+    expect(row).to_contain_text("Simulated", timeout=STORM_MS)
+    assert not RAISED.search(row.get_attribute("class"))
+    page.get_by_role("searchbox").fill("half typed")
+    expect(row).to_have_class(RAISED, timeout=STORM_MS)
+    expect(page.locator("#basins > li").first).to_have_id("basin-demo")
+    expect(page.get_by_role("heading", level=1)).to_have_text("1 basin needs attention")
+    expect(page.get_by_role("searchbox")).to_be_focused()
+    expect(page.get_by_role("searchbox")).to_have_value("half typed")
+    assert page.evaluate("window.neverReloaded")
+    assert_usable(page)
+
+    row.get_by_role("link").press("Enter")
+    flood = page.locator("#hazard-flood")
+    flood.get_by_role("link", name="Sign in").press("Enter")
+    page.get_by_label("Key", exact=True).fill(service.key)
+    page.keyboard.press("Enter")
+    flood.get_by_label("Note").fill(NOTE)
+    # The storm's last hour comes while the note is being typed.
+    expect(flood).to_contain_text("over the threshold of 50 mm", timeout=STORM_MS)
+    expect(page.locator("#rain-chart .barlayer .point").first).to_be_attached()
+    page.keyboard.press("Enter")
+    expect(flood).to_contain_text("Acknowledged by Lin")
+    acknowledged = page.request.get("/basins/demo/alarm").json()["hazards"]["flood"]["acknowledged"]
+    assert (acknowledged["by"], acknowledged["note"]) == ("Lin", NOTE)
+    assert page.evaluate("document.cookie") == ""
+    assert_usable(page)
+
+
+def test_looking_back_on_a_dark_phone_in_chinese(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.emulate_media(color_scheme="dark")
+    page.goto("/?lang=zh-TW")
+    assert_usable(page)
+    page.get_by_role("heading").get_by_role("link", name="示範溪").click()
+    page.locator("#episodes tbody a").first.click()
+    expect(page.get_by_text("這不是現況")).to_be_in_viewport()
+    page.get_by_label("自訂門檻").fill("42")
+    page.keyboard.press("Enter")
+    expect(page.locator("tr.own")).to_contain_text("42 毫米")
+    expect(page.get_by_text("這不是現況")).to_be_in_viewport()
+    assert_usable(page)
+
+
+def test_a_file_is_checked_and_then_stored_without_choosing_it_again(page, service):
+    sign_in(page, service, "/console/upload")
+    rain = b"time,precip_mm\n2024-07-24T09:00Z,12.5\n2024-07-24T10:00Z,3\n"
+    page.get_by_label("File").first.set_input_files({"name": "dam.csv", "mimeType": "text/csv", "buffer": rain})
+    page.get_by_role("button", name="Check without storing").click()
+    expect(page.locator("#result")).to_contain_text("Nothing was stored yet", timeout=REFRESH_MS)
+    page.get_by_role("button", name="Store the readings").click()
+    expect(page.locator("#result .badge")).to_have_text("Stored", timeout=REFRESH_MS)
+    assert_usable(page)
+
+
+def test_the_other_pages_fit_a_phone(page, service):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto("/console/sign-in")
+    assert_usable(page)
+    for path in ("/console/feeds", "/console/add-basin", "/console/webhooks"):
+        sign_in(page, service, path)
+        assert_usable(page)
+    # The service itself is the receiver, and refuses the message.
+    page.get_by_label("URL").fill(f"{service.url}/healthz")
+    page.get_by_role("button", name="Add the webhook").click()
+    page.get_by_role("link", name="Go to the webhook").click()
+    page.get_by_role("button", name="Send a test").click()
+    expect(page.locator("#deliveries")).to_contain_text("405", timeout=REFRESH_MS)
+    assert_usable(page)
+
+
+def test_a_lost_server_is_announced(page, service):
+    page.goto("/")
+    expect(page.get_by_role("alert")).to_be_hidden()
+    service.process.terminate()
+    service.process.wait(30)
+    expect(page.get_by_role("alert")).to_contain_text("not an all-clear", timeout=REFRESH_MS)
+    expect(page).to_have_title("The server cannot be reached.")
