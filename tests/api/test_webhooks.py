@@ -67,6 +67,7 @@ def test_what_cannot_work_is_refused_with_its_cause(allowed, api, key, database)
         ({"url": "ftp://127.0.0.1/"}, "http://"),
         ({"basins": ["creak"]}, "did you mean creek"),
         ({"min_level": "normal"}, "min_level"),
+        ({"paused": 0}, "paused"),
         ({"basin": "creek"}, "basin"),
         ({"description": "a\0b"}, "control"),
         ({"rule": {"threshold_mm": 200, "lead": "24h", "probability": 30}}, "probability"),

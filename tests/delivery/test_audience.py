@@ -6,7 +6,7 @@ import pytest
 
 from hyeto.alarms import actions, blindness
 from hyeto.basins import registry
-from hyeto.delivery import chores
+from hyeto.delivery import chores, routing
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 from tests.delivery.subscribing import lose_data, move
 
@@ -64,6 +64,14 @@ def test_lost_data_is_told_whatever_the_least_level_and_so_is_its_return(databas
     hook.change(paused=True)
     creek.rain([0.5], ending=this_hour())
     assert hook.heard() == [("basin.data_restored", "normal")] * 2
+
+
+def test_a_paused_subscriber_hears_that_the_alarm_it_follows_has_lost_its_data(creek, subscribe):
+    hook = subscribe()
+    move(creek, "alarm")
+    hook.change(paused=True)
+    lose_data(creek)
+    assert hook.heard(blindness.sweep, routing.drain) == [("alarm.raised", "alarm"), ("basin.no_data", "alarm")]
 
 
 def test_an_alarm_closed_without_data_is_no_all_clear(creek, subscribe):

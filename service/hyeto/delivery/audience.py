@@ -63,7 +63,7 @@ class _Audience:
         subject = (subscriber.id, news.place.id, news.hazard)
         wanted = subscriber.wants(news.place.id, news.hazard)
         if news.type.startswith("basin."):
-            self._hear_of_data(subscriber, subject, news, wanted)
+            self._hear_of_data(subscriber, subject, news, wanted or bool(self._levels.get(subject)))
         elif wanted or subject in self._levels:
             self._hear_of_alarm(subscriber, self._levels[subject], news, wanted)
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 from hyeto.alarms.state import SERIOUSNESS, HazardName, Language, State
 from hyeto.basins.definition import ID_PATTERN, Part
@@ -59,7 +59,9 @@ class Subscription(Part):
     heartbeat_seconds: Seconds | None = Field(None, description="Send a `heartbeat` this often.")
     reminder_seconds: Seconds | None = Field(None, description="Repeat an unacknowledged alarm this often.")
     rule: Rule | None = None
-    paused: bool = Field(False, description="Announce nothing new. Alarms already announced are followed to their end.")
+    paused: StrictBool = Field(
+        False, description="Announce nothing new. Alarms already announced are followed to their end."
+    )
 
     def reaches(self, level: State) -> bool:
         return SERIOUSNESS.index(level) >= SERIOUSNESS.index(self.min_level)
@@ -78,7 +80,7 @@ class Changes(Part):
     heartbeat_seconds: Seconds | None = None
     reminder_seconds: Seconds | None = None
     rule: Rule | None = None
-    paused: bool | None = Field(None, description="`false` also resumes a webhook that was disabled.")
+    paused: StrictBool | None = Field(None, description="`false` also resumes a webhook that was disabled.")
 
     def applied_to(self, old: Subscription) -> Subscription:
         given = {name: getattr(self, name) for name in self.model_fields_set}
