@@ -13,8 +13,9 @@ NAME = '=HYPERLINK("x"),<石門>'
 
 
 @pytest.fixture
-def gauge(api, key):
+def gauge(api, key, monkeypatch):
     """Three hours at a station with an awkward name: one good, one absent and one rejected."""
+    monkeypatch.setattr("hyeto.api.series._STEPS_AT_ONCE", 2)
     readings = [
         {"station": "-A", "name": NAME, "lat": 25, "lon": 121.5, "time": f"2024-07-24T0{hour}:00Z", "precip_mm": mm}
         for hour, mm in ((1, 1.5), (3, 7999))
@@ -43,6 +44,12 @@ def test_readings_as_csv_and_netcdf_keep_gaps_empty_and_names_text(gauge, tmp_pa
     np.testing.assert_array_equal(file["time_bounds"][0], np.array(["2024-07-24T00", "2024-07-24T01"], "M8[ns]"))
     assert [file["quality"].flag_meanings.split()[n] for n in file["quality"].values] == ["good", "missing", "rejected"]
     assert (file["name"].item(), file["lon"].item(), file.Conventions) == (NAME, 121.5, "CF-1.8")
+
+
+def test_a_period_without_readings_is_empty(api, gauge):
+    path = "/stations/-A/observations?to=2001-01-01&format="
+    assert (api.get(f"{path}json").json()["items"], rows(api.get(f"{path}csv"))) == ([], [])
+    assert (api.get(f"{path}pi-json").json()["timeSeries"], api.get(f"{path}netcdf").status_code) == ([], 404)
 
 
 def test_readings_as_pi_json_follow_the_example_of_deltares(gauge, shared):

@@ -45,6 +45,15 @@ def test_each_basins_series_agree_with_its_routes(api, database, creek, flooded,
         assert value("basins", state=state) == brief("basins", state=state) == sum(b["state"] == state for b in basins)
 
 
+def test_spi3_is_served_for_a_basin_that_watches_drought(api, database):
+    plain = Catchment(database, step="daily")
+    plain.rain(DRIZZLE, ending=this_hour() // 24 - 1)
+    record = plain.latest().record.copy()
+    record["spi3"] = -1.25
+    plain.sql("UPDATE track_states SET record = :record", record=record.tobytes())
+    assert scrape(api)("spi3", basin="creek") == -1.25
+
+
 def test_any_process_serves_the_requests_of_all_by_route(serve, creek):
     first, second = serve(), serve()
     for api, path in [(first, "creek/alarm"), (second, "creek/alarm"), (second, "creek/alarm?at=2024-01-01")]:

@@ -15,6 +15,7 @@ DESCRIPTION = """Flood and drought early warning for small basins.
 - Writes need a key from `hyeto keys create`. So do reads, when the service listens beyond loopback.
 - Errors are problem details (RFC 9457). Lists are paged: follow `next`.
 """
+_FIRST_TAGS = ("Basins", "Alarms", "Forecasts", "Observations")
 _ERRORS = {
     400: "The body could not be read.",
     401: "The key is missing, unknown or revoked.",
@@ -40,6 +41,7 @@ def install(app: FastAPI, *, open_reads: bool) -> None:
 
 
 def _complete(document: dict[str, Any], open_reads: bool) -> None:
+    document["tags"] = [{"name": name} for name in _FIRST_TAGS]
     schemas = document.setdefault("components", {}).setdefault("schemas", {})
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)

@@ -1,7 +1,6 @@
 """Routes for what has fallen: at a station, with its flags, and over a basin."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Literal
 
@@ -16,7 +15,6 @@ from hyeto.api.paging import Page, Paging, SeriesPaging, Window
 from hyeto.api.parameters import BasinId, From, Search, Step, To
 from hyeto.api.security import Operator
 from hyeto.api.series import Observation, Series
-from hyeto.api.spans import Span
 from hyeto.api.stations import Station
 from hyeto.errors import InvalidInput
 from hyeto.inference import layout, tracks
@@ -26,7 +24,7 @@ from rmrnn.steps import StepName
 router = APIRouter(tags=["Observations"])
 
 StationId = Annotated[str, Path(alias="id", description="The station's id.", examples=["466920"])]
-MOST_STEPS_EXPORTED = 50_000
+MOST_STEPS_EXPORTED = 100_000
 
 
 class Observations(Page[Observation]):
@@ -65,7 +63,7 @@ def get_basin_rain(
     """The basin's mean rain from the readings as they stand now. With no `from`, the newest 7 days, or 90 if daily."""
     basin, track = places.basin(connection, basin_id), tracks.find(connection, basin_id, step)
     span = spans.asked(track.step, track.timezone, first, to, layout.load(connection, [track]).span())
-    return _reply(partial(series.of_basin, connection, basin, track), span, form, paging)
+    return _reply(Series(basin, span, partial(series.over_basin, connection, track)), form, paging)
 
 
 @router.get("/stations")
@@ -88,7 +86,7 @@ def get_readings(
     station_pk, place = stations.find(connection, station_id)
     step, stored = stations.stored(connection, station_pk, step)
     span = spans.asked(step, place.timezone, first, to, stored)
-    return _reply(partial(series.of_station, connection, place, station_pk), span, form, paging)
+    return _reply(Series(place, span, partial(series.at_station, connection, station_pk)), form, paging)
 
 
 @router.post("/stations/{id:path}/flags")
@@ -104,22 +102,20 @@ def overrule_flags(station_id: StationId, verdict: Verdict, caller: Operator, co
     return Overruled(readings=count)
 
 
-def _reply(read: Callable[[Span], Series], span: Span, form: FormatName, paging: Window) -> Observations | Response:
-    total = len(span.steps)
+def _reply(found: Series, form: FormatName, paging: Window) -> Observations | Response:
+    span, total = found.span, len(found.span.steps)
     if form != "json":
         if total > MOST_STEPS_EXPORTED:
             raise InvalidInput(
                 f"A file holds {MOST_STEPS_EXPORTED:,} steps at most, not {total:,}: narrow from and to."
             )
-        return exports.observations(form, read(span))
-    shown = span.steps[paging.offset : paging.offset + paging.limit]
-    found = read(dataclasses.replace(span, steps=shown))
+        return exports.observations(form, found)
     return Observations(
         id=found.place.id,
         name=found.place.name,
         simulated=found.place.simulated,
         step=span.step,
-        items=found.observations,
+        items=list(dataclasses.replace(found, span=span.part(paging.offset, paging.limit))),
         total=total,
         next=paging.next_path(total, **span.pinned()) if total else None,
     )

@@ -1,6 +1,7 @@
 """Observed rain at one place, step by step: a station's readings, or a basin's mean."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Annotated, Literal
@@ -38,14 +39,18 @@ class Observation:
 
 @dataclass(frozen=True)
 class Series:
-    """An observation for each step of the span, gaps included."""
+    """Iterating gives an observation for each step of the span, gaps included, reading only a few at a time."""
 
     place: Place
     span: Span
-    observations: list[Observation]
+    read: Callable[[Span], list[Observation]]
+
+    def __iter__(self) -> Iterator[Observation]:
+        for first in range(0, len(self.span.steps), _STEPS_AT_ONCE):
+            yield from self.read(self.span.part(first, _STEPS_AT_ONCE))
 
 
-def of_station(connection: sa.Connection, place: Place, station_pk: int, span: Span) -> Series:
+def at_station(connection: sa.Connection, station_pk: int, span: Span) -> list[Observation]:
     observations = _blank(span)
     rows = driver(connection).execute(
         f"""SELECT time, precip_mm, quality, flag, overruled, final, source, arrived_at, {", ".join(COVARIATES)}
@@ -60,17 +65,15 @@ def of_station(connection: sa.Connection, place: Place, station_pk: int, span: S
         each.flag, each.overruled, each.final, each.source = flag, bool(overruled), final, source
         each.arrived_at = arrived_at
         each.covariates = {n: v for n, v in zip(COVARIATES, covariates, strict=True) if v is not None} or None
-    return Series(place, span, observations)
+    return observations
 
 
-def of_basin(connection: sa.Connection, place: Place, track: Track, span: Span) -> Series:
+def over_basin(connection: sa.Connection, track: Track, span: Span) -> list[Observation]:
     observations = _blank(span)
-    for first in range(0, len(span.steps), _STEPS_AT_ONCE):
-        fallen_mm = issued.fallen_mm(connection, track, span.steps[first : first + _STEPS_AT_ONCE])
-        for position, rain_mm in enumerate(fallen_mm.round(4).tolist(), first):
-            if math.isfinite(rain_mm):
-                observations[position].precip_mm, observations[position].quality = rain_mm, "good"
-    return Series(place, span, observations)
+    for each, rain_mm in zip(observations, issued.fallen_mm(connection, track, span.steps).tolist(), strict=True):
+        if math.isfinite(rain_mm):
+            each.precip_mm, each.quality = round(rain_mm, 4), "good"
+    return observations
 
 
 def _blank(span: Span) -> list[Observation]:

@@ -19,6 +19,9 @@ class Span:
     def end_of(self, index: int) -> datetime:
         return clock.valid_time(self.step, index, self.zone)
 
+    def part(self, first: int, count: int) -> "Span":
+        return Span(self.step, self.zone, self.steps[first : first + count])
+
     def pinned(self) -> dict[str, str]:
         """The query that asks for these very steps, whatever arrives in the meantime."""
         first, last = (f"{self.end_of(index):%Y-%m-%dT%H:%M:%SZ}" for index in (self.steps[0], self.steps[-1]))

@@ -31,14 +31,18 @@ _UNEVEN = {"unit": "nonequidistant"}
 
 
 def observations(series: Series) -> bytes:
-    times = [each.time for each in series.observations]
-    if not times:
+    span = series.span
+    if not span.steps:
         return _document([])
-    length = clock.LENGTH[series.span.step]
-    even = all(later - earlier == length for earlier, later in pairwise(times))  # not so across a change of clocks
+    length = clock.LENGTH[span.step]
+    # A day is longer or shorter where the clocks change.
+    even = all(later - earlier == length for earlier, later in pairwise(map(span.end_of, span.steps)))
     step = {"unit": "second", "multiplier": str(int(length.total_seconds()))} if even else _UNEVEN
-    header = _header(series.place, "P.obs", [], times, step)
-    return _document([{"header": header, "events": [_observed(each) for each in series.observations]}])
+    header = _header(series.place, "P.obs", [], [span.end_of(span.steps[end]) for end in (0, -1)], step)
+    events = bytearray()
+    for each in series:
+        events += orjson.dumps(_observed(each)) + b","
+    return _document([{"header": header, "events": orjson.Fragment(b"[%b]" % events[:-1])}])
 
 
 def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:

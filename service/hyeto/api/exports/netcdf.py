@@ -4,7 +4,7 @@ SciPy writes the classic format, which every reader takes. The NetCDF C library 
 """
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
@@ -27,10 +27,10 @@ _MISSING = {"_FillValue": np.float64("nan")}
 class _File:
     """Values at one place, each over an interval that ends at its time."""
 
-    def __init__(self, place: Place, title: str, starts: Sequence[datetime], ends: Sequence[datetime]) -> None:
+    def __init__(self, place: Place, title: str, starts_s: np.ndarray, ends_s: np.ndarray) -> None:
         from scipy.io import netcdf_file
 
-        if not ends:
+        if not len(ends_s):
             raise NotFound(f"There is nothing to export for {place.id} at that time.")
         self._buffer = io.BytesIO()
         self._file = netcdf_file(self._buffer, "w", version=2)
@@ -42,8 +42,8 @@ class _File:
             history=f"{clock.now():%Y-%m-%dT%H:%M:%SZ} written by Hyeto",
             simulated=place.simulated,
         )
-        self.add("time", ("time",), _seconds(ends), standard_name="time", axis="T", bounds="time_bounds", **_TIME)
-        self.add("time_bounds", ("time", "bounds"), np.stack([_seconds(starts), _seconds(ends)], axis=1))
+        self.add("time", ("time",), ends_s, standard_name="time", axis="T", bounds="time_bounds", **_TIME)
+        self.add("time_bounds", ("time", "bounds"), np.stack([starts_s, ends_s], axis=1))
         self._add_text("station", place.id, long_name="station or basin", cf_role="timeseries_id")
         self._add_text("name", place.name or place.id, long_name="name")
         self.coordinates = "station"
@@ -78,14 +78,15 @@ class _File:
 
 
 def observations(series: Series) -> bytes:
-    span, found = series.span, series.observations
-    ends = [each.time for each in found]
-    file = _File(series.place, "Observed rain", [span.end_of(span.steps.start - 1), *ends[:-1]], ends)
-    rain_mm = np.array([each.precip_mm for each in found], float)
+    span = series.span
+    edges_s = _seconds(map(span.end_of, range(span.steps.start - 1, span.steps.stop)))
+    file = _File(series.place, "Observed rain", edges_s[:-1], edges_s[1:])
+    values = ((np.nan if each.precip_mm is None else each.precip_mm, QUALITIES.index(each.quality)) for each in series)
+    rain_mm, quality = np.fromiter(values, (float, 2)).T
     file.add_series("precip_mm", rain_mm, long_name="rain", ancillary_variables="quality", **_RAIN, **_MISSING)
     file.add_series(
         "quality",
-        np.array([QUALITIES.index(each.quality) for each in found], np.int8),
+        quality.astype(np.int8),
         long_name="quality of the rain reading",
         flag_values=np.arange(len(QUALITIES), dtype=np.int8),
         flag_meanings=" ".join(QUALITIES),
@@ -97,10 +98,10 @@ def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
     """The first track only: a file has one reference time, and its times must rise."""
     outlook = outlooks[0]
     leads = outlook.totals()
-    file = _File(basin, "Forecast of basin rain", [lead.valid_time for lead in leads], [lead.until for lead in leads])
+    starts_s = _seconds(lead.valid_time for lead in leads)
+    file = _File(basin, "Forecast of basin rain", starts_s, _seconds(lead.until for lead in leads))
     file.describe(step=outlook.track.step, stale=outlook.stale, warming_up=outlook.warming_up)
-    reference = _seconds([leads[0].valid_time]).reshape(())
-    file.add("forecast_reference_time", (), reference, standard_name="forecast_reference_time", **_TIME)
+    file.add("forecast_reference_time", (), starts_s[0, ...], standard_name="forecast_reference_time", **_TIME)
     file.coordinates += " forecast_reference_time"
     file.add("quantile", ("quantile",), np.array(QUANTILES), long_name="probability of not passing", units="1")
     file.add_series("mean_mm", np.array([lead.mean_mm for lead in leads]), long_name="expected total", **_RAIN)
@@ -111,8 +112,8 @@ def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
     return file.content()
 
 
-def _seconds(moments: Sequence[datetime]) -> np.ndarray:
-    return np.array([moment.timestamp() for moment in moments], float)
+def _seconds(moments: Iterable[datetime]) -> np.ndarray:
+    return np.fromiter((moment.timestamp() for moment in moments), float)
 
 
 def _set(holder: object, attributes: dict[str, Any]) -> None:

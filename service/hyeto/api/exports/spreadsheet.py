@@ -18,18 +18,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 def observations(series: Series) -> bytes:
     place, daily = series.place, series.span.step == "daily"
-    present = {name for each in series.observations for name in each.covariates or ()}
-    covariates = [name for name in COVARIATES if name in present]
     header = ["station", "name", "date" if daily else "time", "precip_mm", "quality", "flag", "reported_mm"]
     rows = (
         [
             *(place.id, place.name, each.date or each.time, each.precip_mm, each.quality, each.flag, each.reported_mm),
-            *map((each.covariates or {}).get, covariates),
+            *map((each.covariates or {}).get, COVARIATES),
             place.simulated,
         ]
-        for each in series.observations
+        for each in series
     )
-    return _table([*header, *covariates, "simulated"], rows)
+    return _table([*header, *COVARIATES, "simulated"], rows)
 
 
 def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
