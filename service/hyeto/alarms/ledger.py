@@ -17,6 +17,7 @@ from hyeto.alarms.state import Acknowledgement
 from hyeto.db.connection import driver, notify
 from hyeto.inference.tracks import Track
 
+_MANY = 200
 _EPISODE_COLUMNS = (
     "id, level, cause, raised_at, observed, cause_mm, drivers, replayed, announced, peak_level, changed_at, "
     "cleared_at, closed_by, acknowledged_by, acknowledged_at, note, basin_id, hazard"
@@ -68,6 +69,9 @@ def save(connection: sa.Connection, watches: Sequence[Watch]) -> None:
     episodes = [(watch, episode) for watch in watches for episode in watch.touched.values()]
     # Ended episodes first: only one may be open at a time.
     episodes.sort(key=lambda pair: pair[1].cleared_at is None)
+    if len(episodes) > _MANY:
+        # Foreign-key checks may have been planned while these tables were tiny, and would scan them for each row.
+        cursor.execute("DISCARD PLANS")
     if episodes:
         cursor.executemany(_SAVE_EPISODE, [_row(watch, episode) for watch, episode in episodes])
     changes = [(watch, change) for watch in watches for change in watch.changes]

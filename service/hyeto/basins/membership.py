@@ -146,8 +146,6 @@ def _middle(stations: Iterable[Candidate]) -> tuple[float, float] | None:
 def _near(
     connection: sa.Connection, centres: list[tuple[float, float] | None], reaches_km: list[float]
 ) -> list[list[Candidate]]:
-    from scipy.spatial import KDTree
-
     latitudes = [centre[0] for centre in centres if centre]
     if not latitudes:
         return [[] for _ in centres]
@@ -158,11 +156,21 @@ def _near(
     near: list[list[Candidate]] = [[] for _ in centres]
     for gridded in (False, True):
         some = [station for station in stations if (station.product != "gauge") == gridded]
-        tree = KDTree(_points([(station.lat, station.lon) for station in some]))
+        places = _points([(station.lat, station.lon) for station in some])
         within_km = np.array(reaches_km) + 1 + gridded * selection.CONTEXT_KM
-        for centre, its, found in zip(centres, near, tree.query_ball_point(points, within_km), strict=True):
+        for centre, its, found in zip(centres, near, _within(places, points, within_km), strict=True):
             its += [some[i] for i in found] if centre else []
     return near
+
+
+def _within(places: np.ndarray, centres: np.ndarray, radii_km: np.ndarray) -> Sequence[Sequence[int]]:
+    """For each centre, the positions of the places within its radius. A few need no tree, nor SciPy's memory."""
+    if len(centres) <= 50:
+        distances_km = (np.linalg.norm(places - centre, axis=1) for centre in centres)
+        return [np.flatnonzero(km <= radius).tolist() for km, radius in zip(distances_km, radii_km, strict=True)]
+    from scipy.spatial import KDTree
+
+    return list(KDTree(places).query_ball_point(centres, radii_km))
 
 
 def _basins_near(connection: sa.Connection, stations: Sequence[tuple[Any, ...]]) -> list[str]:

@@ -20,7 +20,7 @@ _LOCK = """
 _TAKE = f"""
     WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%s) RETURNING *)
     SELECT {tracks.COLUMNS}, s.calibration_id, s.stepped_with, s.head, s.state, s.record, s.fresh_until, s.live_from,
-           p.hourly, p.daily
+           s.error IS NOT NULL, p.hourly, p.daily
     FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS hourly, min(earliest) FILTER (WHERE daily) AS daily
           FROM taken GROUP BY track_id) p
     JOIN tracks t ON t.id = p.track_id JOIN basins b ON b.id = t.basin_id JOIN track_states s ON s.track_id = t.id
@@ -40,6 +40,7 @@ class Claim:
     record: bytes | None
     fresh_until: list[datetime | None] | None
     live_from: int | None
+    failed: bool
     changed_hourly: datetime | None
     changed_daily: datetime | None
 

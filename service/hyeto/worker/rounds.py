@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 TRACKS_AT_ONCE = 2500
 # Steps of long runs in one transaction, so that a first load of history holds up live steps only briefly.
 _LONG_STEPS_AT_ONCE = 150_000
-_RETRY_AFTER = timedelta(seconds=30)
+# After a first failure, and after any more. A new reading always brings a try at once.
+_RETRY_AFTER = (timedelta(seconds=15), timedelta(minutes=5))
 _CALIBRATIONS_KEPT = 20_000
 
 
@@ -56,6 +57,7 @@ class Worker:
         return bool(taken)
 
     def catch_up(self) -> None:
+        """Go on until no track is due."""
         while self.round():
             pass
 
@@ -159,4 +161,4 @@ def _isolating(
             "UPDATE track_states SET error = %s, state = NULL WHERE track_id = ANY(%s)",
             (str(error) if plain else f"an internal error ({type(error).__name__}).", [c.track.id for c in taken]),
         )
-        claims.put_back(connection, taken, clock.now() + _RETRY_AFTER)
+        claims.put_back(connection, taken, clock.now() + _RETRY_AFTER[taken[0].failed])
