@@ -49,7 +49,7 @@ def list_keys() -> None:
 
     with open_database().begin() as connection:
         found = keys.listed(connection)
-    rows = [("ID", "ROLE", "CREATED", "LAST USED", "REVOKED", "NAME")]
+    rows: list[tuple[str, ...]] = [("ID", "ROLE", "CREATED", "LAST USED", "REVOKED", "NAME")]
     rows += [(str(k.id), k.role, *map(_when, (k.created_at, k.last_used_at, k.revoked_at)), k.name) for k in found]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

@@ -42,7 +42,7 @@ def observations(series: Series) -> bytes:
     events = bytearray()
     for each in series:
         events += orjson.dumps(_observed(each)) + b","
-    return _document([{"header": header, "events": orjson.Fragment(b"[%b]" % events[:-1])}])
+    return _document([{"header": header, "events": orjson.Fragment(b"[" + events[:-1] + b"]")}])
 
 
 def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
