@@ -8,7 +8,7 @@ from rmrnn.steps import LEADS, StepName
 Cell = Literal["gru", "lstm", "elman"]
 Head = Literal["spline", "lognormal"]
 
-DROUGHT_LEADS = (14, 21)
+DROUGHT_LEADS = (14,)
 
 
 @dataclass(frozen=True)

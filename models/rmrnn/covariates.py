@@ -87,7 +87,7 @@ def basin_values(gauges: Gauges, channels: Sequence[str]) -> np.ndarray:
 def encode(
     step: StepName, channels: Sequence[str], values: np.ndarray, memory: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Features [T, B, channel x 4], all zero where a value is missing, and the new memory [B, (last, mean), channel]."""
+    """Features [T, B, channel x 4], zero where a value is missing, and the new memory [B, (last, mean), channel]."""
     last, running = memory[:, 0], memory[:, 1]
     known = np.isfinite(values)
     if not known.any():

@@ -14,7 +14,8 @@ from rmrnn.steps import LEADS, StepName
 
 KNOTS = np.array([-2.0, -0.8, 0.0, 0.8, 1.6, 2.4, 3.2])
 PARAMETERS = 1 + len(KNOTS)
-TRACE_MM = 0.005  # a total under this is dry
+TRACE_MM = 5e-7  # a total under this is dry
+DRIZZLE_MM = 0.005  # a wet total is learnt as at least this: the logarithms of a reanalysis's specks would rule
 
 # For each lead, about the most rain that has been measured anywhere in so long.
 CEILING_MM: dict[StepName, tuple[float, ...]] = {
@@ -45,7 +46,7 @@ def chance_over(parameters: np.ndarray, amount_mm: np.ndarray | float) -> np.nda
 
 
 class Forecast:
-    """Rain totals over each lead of a step, from parameters [..., lead, parameter]. Every result keeps the lead axis."""
+    """Rain totals over each lead, from parameters [..., lead, parameter]. Every result keeps the lead axis."""
 
     def __init__(self, step: StepName, parameters: np.ndarray) -> None:
         self.step = step

@@ -13,6 +13,7 @@ from rmrnn.features import Inputs
 from rmrnn.model import Model
 from rmrnn.neighbourhood import Gauges
 from rmrnn.steps import LEADS, WARM_UP, YEAR_DAYS, day_of_year, month_of_year
+from rmrnn.windows import RainHistory
 
 _BASIN_STEPS = 65_536  # at a time, which bounds the memory that a long run takes
 # Once a drought has begun its odds are always huge, so `severe` also waits for the index's next class.
@@ -60,15 +61,17 @@ def _advance(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges, ro
     rows["forecast"], rows["spi3"] = passed.parameters[:, :, : len(LEADS[step])], np.nan
     rows["warming"], rows["informed"] = (age < WARM_UP[step])[..., None], reported[..., None]
     defect = _run_defect(batch, carried, month_of_year(step, gauges.index), rows)
+    wettest = RainHistory(carried["wettest_mm"].T, inputs.rain.wettest_mm)
     signs = [
         _drought(model, batch, slot, carried, inputs, passed.parameters, day, rows)
         if calibrated.hazard.is_drought
-        else _heavy_rain(model, batch, slot, inputs, passed.parameters, rows)
+        else _heavy_rain(model, batch, slot, wettest, inputs, passed.parameters, rows)
         for slot, calibrated in enumerate(batch.calibrations[0].hazards)
     ]
     _run_evidence(batch, carried, defect, rows)
     for slot, found in enumerate(signs):
         _set_level(batch, slot, carried, found, inputs.rain.unconfirmed, rows)
+    carried["wettest_mm"] = wettest.remembered_mm().T
     carried["age"], carried["carried"] = age[-1], passed.carried
     carried["rain_mm"], carried["weather"] = inputs.history.remembered_mm().T, inputs.weather
 
@@ -78,7 +81,7 @@ def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.n
     null = batch.each(lambda c: (c.null.mean, c.null.spread))[np.arange(month.shape[1]), :, month]
     z = detectors.excursion(rows["residual"], null[..., 0], null[..., 1])
     ratio = detectors.defect_ratio(z, batch.each(lambda c: c.null.psi))
-    trusted = rows["informed"][..., 0] & ~rows["warming"][..., 0]
+    trusted = rows["informed"][..., -1] & ~rows["warming"][..., -1]
     threshold = batch.each(lambda c: c.hazards[0].defect_threshold)
     statistic = detectors.restarting(ratio, trusted, carried["defect_statistic"], threshold)
     rows["defect_statistic"], carried["defect_statistic"] = statistic, statistic[-1]
@@ -86,9 +89,16 @@ def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.n
 
 
 def _heavy_rain(
-    model: Model, batch: Batch, slot: int, inputs: Inputs, parameters: np.ndarray, rows: np.ndarray
+    model: Model,
+    batch: Batch,
+    slot: int,
+    wettest: RainHistory,
+    inputs: Inputs,
+    parameters: np.ndarray,
+    rows: np.ndarray,
 ) -> _Signs:
     threshold_mm = batch.each(lambda c: c.hazards[slot].hazard.threshold)
+    doubted = inputs.rain.doubted_mm > 0
     for hazard, some in batch.hazards(slot):
         history = inputs.history.of(some)
         total_mm = history.total_mm(hazard.window).round(4)
@@ -96,7 +106,10 @@ def _heavy_rain(
         rows["observed"][:, some, slot] = (total_mm > threshold_mm[some]) & rows["informed"][:, some, slot]
         chance = outlook.heavy_rain(model.blueprint, hazard, parameters[:, some], history, threshold_mm[some])
         rows["onset_probability"][:, some, slot] = chance
-    doubted = inputs.rain.doubted_mm > threshold_mm
+        # The state has no column for a gauge, so its earlier readings are taken to have been the basin's wettest.
+        earlier = wettest.of(some)
+        earlier_mm = earlier.total_mm(min(hazard.window, state.WETTEST_STEPS)) - np.nan_to_num(earlier.lagged_mm(0))
+        doubted[:, some] &= (inputs.rain.doubted_mm[:, some] + earlier_mm).round(4) > threshold_mm[some]
     return _Signs(doubted, np.ones_like(doubted))
 
 
@@ -121,7 +134,7 @@ def _drought(
     for hazard, some in batch.hazards(slot):
         limits = limits_mm[:, some, : hazard.horizon + 1]
         chance = outlook.drought(model.blueprint, parameters[:, some], inputs.history.of(some), limits)
-        rows["onset_probability"][:, some, slot] = np.where(np.isnan(index[:, some]), np.nan, chance)
+        rows["onset_probability"][:, some, slot] = chance
 
     threshold = batch.each(lambda c: c.hazards[slot].hazard.threshold)
     low = index < threshold
@@ -137,7 +150,7 @@ def _drought(
 def _run_evidence(batch: Batch, carried: np.ndarray, defect: np.ndarray, rows: np.ndarray) -> None:
     powers = batch.each(lambda c: [detectors.POWERS[hazard.evidence] for hazard in c.hazards])
     ratio = detectors.evidence_ratio(rows["onset_probability"], defect[..., None], powers)
-    statistic = detectors.shiryaev_roberts(ratio, rows["informed"] & ~rows["warming"], carried["statistic"])
+    statistic = detectors.shiryaev_roberts(ratio, record.trusted(rows), carried["statistic"])
     rows["statistic"], carried["statistic"] = statistic, statistic[-1]
 
 
@@ -147,8 +160,7 @@ def _set_level(
     hold, quiet = batch.each(lambda c: (c.hazards[slot].hazard.hold, c.hazards[slot].hazard.quiet)).T
     thresholds = batch.each(lambda c: c.hazards[slot].thresholds)
     statistic, observed = rows["statistic"][..., slot], rows["observed"][..., slot]
-    informed = rows["informed"][..., slot] & np.isfinite(rows["onset_probability"][..., slot])
-    trusted = informed & ~rows["warming"][..., slot]
+    informed, trusted = record.watched(rows)[..., slot], record.trusted(rows)[..., slot]
     held = np.stack(
         [
             levels.standing(

@@ -52,18 +52,18 @@ class Hazard:
 # In the order of a record's hazard slots.
 HAZARDS: dict[StepName, tuple[Hazard, ...]] = {
     "hourly": (
-        Hazard("flood", 50.0, 3, (250, 1000, 5000), 12, 12, 0, well_ahead=2, horizon=3, hold=6, quiet=12),
+        Hazard("flood", 50.0, 3, (250, 1000, 5000), 12, 12, 0, well_ahead=2, horizon=3, hold=3, quiet=12),
         Hazard("long_rain", 200.0, 24, (500, 2000, 8000), 24, 24, 0, well_ahead=6, horizon=12, hold=6, quiet=12),
     ),
     "daily": (
-        Hazard("drought", -1.0, SPI_DAYS, (250, 500, 2500), 30, 30, 30, well_ahead=7, horizon=21, hold=7, quiet=10),
+        Hazard("drought", -1.0, SPI_DAYS, (250, 500, 2500), 30, 30, 30, well_ahead=7, horizon=14, hold=5, quiet=10),
         Hazard("flood", 80.0, 1, (150, 500, 2500), 3, 2, 0, well_ahead=1, horizon=2, hold=1, quiet=2),
     ),
 }
 
 
 def event_steps(hazard: Hazard, observed: np.ndarray) -> np.ndarray:
-    """Where an event's condition holds, with hindsight: a drought is observed on its second day, but began on its first."""
+    """Where an event's condition holds, with hindsight: a drought is seen on its second day, a day after it began."""
     return observed | np.r_[observed[1:], False] if hazard.is_drought else observed
 
 

@@ -20,6 +20,7 @@ class Series:
     features: np.ndarray  # [T, features]
     targets_mm: np.ndarray  # [T, output], NaN where any of the rain is missing
     groups: dict[str, int]  # the width of each group of features
+    weights: np.ndarray | None = None  # [T] how much each step counts, as in a bootstrap
 
 
 def targets_mm(blueprint: Blueprint, rain_mm: np.ndarray) -> np.ndarray:

@@ -126,8 +126,9 @@ def _calendar(step: StepName, gauges: Gauges) -> np.ndarray:
     """The season, counted from midwinter in either hemisphere, and the hour by the sun."""
     index = gauges.index
     season = 2 * np.pi * day_of_year(step, index) / YEAR_DAYS + np.where(gauges.latitude < 0, np.pi, 0)
-    angles = [season]
-    if step == "hourly":
-        hour = 2 * np.pi * (index % 24 / 24 + np.nan_to_num(gauges.longitude) / 360)
-        angles += [hour, 2 * hour]
-    return _stacked([wave(angle) for angle in angles for wave in (np.sin, np.cos)])
+    if step == "daily":
+        return _stacked([np.sin(season), np.cos(season)])
+    hour = 2 * np.pi * (index % 24 / 24 + np.nan_to_num(gauges.longitude) / 360)
+    waves = [wave(angle) for angle in (season, hour, 2 * hour) for wave in (np.sin, np.cos)]
+    # ERA5's rain is pieced together from forecasts that start at 06 and 18 UTC, and it jumps at the seams.
+    return _stacked([*waves, *(2.0 * (index % 12 == seam) for seam in (5, 6, 7))])

@@ -13,7 +13,7 @@ import numpy as np
 from rmrnn.blueprint import Blueprint, Cell, Head
 from rmrnn.distribution import KNOTS, PARAMETERS
 
-LEAST_SLOPE = 0.02
+STEEPEST = 4.0  # the largest sigma of any part of the distribution
 _ROWS = 1024  # basin-steps at a time, so that the work stays in the processor's cache
 
 
@@ -118,5 +118,5 @@ class Ensemble:
     def _head(self, hidden: np.ndarray, features: np.ndarray) -> np.ndarray:
         both = np.concatenate([hidden, np.broadcast_to(features, (len(hidden), *features.shape))], axis=-1)
         raw = self._apply("outer", np.maximum(self._apply("inner", both), 0)).mean(axis=0).reshape(-1, PARAMETERS)
-        raw[:, 2:] = np.log1p(np.exp(np.minimum(raw[:, 2:], 30))) + LEAST_SLOPE
+        raw[:, 2:] = STEEPEST * _sigmoid(np.maximum(raw[:, 2:], -30))
         return (raw @ self._knots).reshape(*features.shape[:2], -1, PARAMETERS)

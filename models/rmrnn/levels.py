@@ -1,6 +1,6 @@
 """From a statistic to the level that subscribers are told: quick to rise, slow to fall, and held while data is missing.
 
-Time runs along the first axis, and no function loops over it, so a calibration can try many thresholds on a long record.
+Time runs along the first axis, and no function loops over it, so a calibration can try many thresholds at once.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from torch import Tensor, nn
 
 from rmrnn.blueprint import Head
-from rmrnn.distribution import KNOTS, TRACE_MM
+from rmrnn.distribution import DRIZZLE_MM, KNOTS, TRACE_MM
 
 WARM_UP_EPOCHS = 5  # K0
 DECAY = 0.1  # gamma
@@ -17,11 +17,11 @@ _KNOT_WEIGHTS = torch.tensor(np.exp(KNOTS**2 / 4) / len(KNOTS), dtype=torch.floa
 _MEDIAN = int(np.flatnonzero(KNOTS == 0)[0])
 
 
-def rm_weight(epoch: int, epochs: int, initial: float) -> float:
+def rm_weight(epoch: int, epochs: int, initial: float, decay: float = DECAY) -> float:
     """lambda at epoch k of K, counted from 1: nothing through the warm-up, then decaying to a tenth."""
     if epoch <= WARM_UP_EPOCHS:
         return 0.0
-    return initial * DECAY ** ((epoch - WARM_UP_EPOCHS) / (epochs - WARM_UP_EPOCHS))
+    return initial * decay ** ((epoch - WARM_UP_EPOCHS) / (epochs - WARM_UP_EPOCHS))
 
 
 def rm_loss(hidden: Tensor, projector: nn.Module) -> Tensor:
@@ -44,13 +44,15 @@ def task_loss(
         parameters[..., 0], wet.float(), weights, reduction="sum"
     )
     at = wet.flatten().nonzero()[:, 0]
-    knots, wet_mm = parameters.flatten(0, -2).index_select(0, at)[:, 1:], seen_mm.flatten()[at, None]
+    knots, wet_mm = (
+        parameters.flatten(0, -2).index_select(0, at)[:, 1:],
+        seen_mm.flatten()[at, None].clamp(min=DRIZZLE_MM),
+    )
     if head == "lognormal":
         sigma = (knots[:, -1] - knots[:, 0]) / float(KNOTS[-1] - KNOTS[0])
         amount = 0.5 * ((wet_mm[:, 0].log() - knots[:, _MEDIAN]) / sigma).square() + sigma.log()
     else:
         miss = wet_mm.log() - knots
-        # exp() is cut off softly, so that a wild knot early in training is pulled back and does not overflow.
         miss_mm = (wet_mm - knots.clamp(max=8.0).exp()) / scale_mm.expand_as(seen_mm).flatten()[at, None]
         amount = ((_LEVELS - (miss < 0).float()) * (miss + in_mm * miss_mm)) @ _KNOT_WEIGHTS * 2
     return (occurrence + amount @ weights.flatten()[at]) / seen_mm[..., 0].numel()

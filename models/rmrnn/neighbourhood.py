@@ -1,4 +1,4 @@
-"""The readings in and around basins, and their summaries. No summary has a column for a gauge, so gauges can come and go."""
+"""The readings in and around basins, and the rain of each basin from whichever of its gauges reported."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -95,6 +95,7 @@ class BasinRain:
     rain_mm: np.ndarray
     reporting: np.ndarray
     used: np.ndarray  # [T, G] the readings that made rain_mm
+    wettest_mm: np.ndarray  # the largest reading, doubtful or not
     doubted_mm: np.ndarray  # the largest doubtful reading
     unconfirmed: np.ndarray  # rain_mm rests on doubtful readings alone
 
@@ -113,9 +114,9 @@ def basin_rain(gauges: Gauges, normals: Sequence[Mapping[str, float]]) -> BasinR
     usual = np.array([normals[b].get(site, 1.0) for b, site in zip(gauges.basin.tolist(), gauges.site, strict=True)])
     caught_mm = gauges.total(np.where(used, np.maximum(gauges.rain_mm, 0.0), 0.0))
     doubted_mm = gauges.greatest(np.where(doubted, gauges.rain_mm, 0.0))
-    return BasinRain(
-        ratio(caught_mm, gauges.total(used * usual)), gauges.total(present), used, doubted_mm, alone & (doubted_mm > 0)
-    )
+    wettest_mm = gauges.greatest(np.where(present, gauges.rain_mm, 0.0))
+    rain_mm = ratio(caught_mm, gauges.total(used * usual))
+    return BasinRain(rain_mm, gauges.total(present), used, wettest_mm, doubted_mm, alone & (doubted_mm > 0))
 
 
 def fit_normals(record: Gauges) -> dict[str, float]:

@@ -2,11 +2,10 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import softplus
 
 from rmrnn.blueprint import Blueprint
 from rmrnn.distribution import KNOTS, PARAMETERS
-from rmrnn.forward import LEAST_SLOPE, knot_matrix
+from rmrnn.forward import STEEPEST, knot_matrix
 
 _CELLS = {"gru": nn.GRU, "lstm": nn.LSTM, "elman": nn.RNN}
 
@@ -29,6 +28,7 @@ class Network(nn.Module):
     """One member of an ensemble: a recurrent cell, its backward projector, and a head on [h(t), x(t)]."""
 
     knots: Tensor
+    slopes: Tensor
 
     def __init__(self, blueprint: Blueprint, features: int, dropout: float = 0.0) -> None:
         super().__init__()
@@ -37,17 +37,21 @@ class Network(nn.Module):
         self.inner = nn.Linear(blueprint.hidden + features, blueprint.width)
         self.outer = nn.Linear(blueprint.width, blueprint.outputs * PARAMETERS)
         self.dropout = dropout
+        self.register_buffer("slopes", (torch.arange(PARAMETERS) >= 2).float(), persistent=False)
         self.register_buffer("knots", torch.tensor(knot_matrix(blueprint.head), dtype=torch.float32), persistent=False)
 
     def forward(self, features: Tensor, burn_in: int = 0) -> tuple[Tensor, Tensor]:
         """From [T, B, features]: the distribution's parameters [T', B, output, parameter], and h [T', B, hidden]."""
         hidden = self.cell(features)[0][burn_in:]
-        inner = self.inner(torch.cat([hidden, features[burn_in:]], dim=-1)).relu()
+        return self.head(hidden, features[burn_in:]), hidden
+
+    def head(self, hidden: Tensor, features: Tensor) -> Tensor:
+        inner = self.inner(torch.cat([hidden, features], dim=-1)).relu()
         if self.training and self.dropout:
             # One mask for a whole sequence: drawing one for every step would take longer than the layer itself.
             inner = inner * nn.functional.dropout(torch.ones_like(inner[0]), self.dropout)
         raw = self.outer(inner).unflatten(-1, (-1, PARAMETERS))
-        return torch.cat([raw[..., :2], softplus(raw[..., 2:]) + LEAST_SLOPE], dim=-1) @ self.knots, hidden
+        return torch.addcmul(raw * (1 - self.slopes), raw.sigmoid(), STEEPEST * self.slopes) @ self.knots
 
     @torch.no_grad()
     def start_at(self, wet_log_odds: Tensor, log_median_mm: Tensor) -> None:
@@ -55,4 +59,4 @@ class Network(nn.Module):
         self.outer.weight *= 0.1
         bias = self.outer.bias.view(-1, PARAMETERS)
         bias[:, 0], bias[:, 1] = wet_log_odds, log_median_mm
-        bias[:, 2:] = torch.linspace(0.8, -0.5, len(KNOTS) - 1)
+        bias[:, 2:] = torch.linspace(-0.8, -2.0, len(KNOTS) - 1)

@@ -7,6 +7,8 @@ from rmrnn.distribution import chance_over
 from rmrnn.events import SPI_DAYS, Hazard
 from rmrnn.windows import RainHistory
 
+_FEWEST_DAYS = 60  # of the 90. The index itself needs 81, and so is blind for weeks after a gap of ten days
+
 
 def total_parameters(blueprint: Blueprint, parameters: np.ndarray, lead: int) -> np.ndarray:
     """The distribution of the total over any lead, interpolated in log(lead) between those that the network gives."""
@@ -51,4 +53,5 @@ def drought(blueprint: Blueprint, parameters: np.ndarray, history: RainHistory, 
     for ahead in range(1, len(shortfalls_mm)):
         shortfall_mm = np.nan_to_num(np.minimum(shortfalls_mm[ahead - 1], shortfalls_mm[ahead]), nan=-1)
         chances.append(1 - chance_over(total_parameters(blueprint, parameters, ahead), shortfall_mm))
-    return np.max(chances, axis=0)
+    known = (history.count(SPI_DAYS) >= _FEWEST_DAYS) & np.isfinite(limits_mm[..., 0])
+    return np.where(known, np.max(chances, axis=0), np.nan)

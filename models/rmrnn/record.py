@@ -44,6 +44,16 @@ def blank(step: StepName, shape: tuple[int, ...]) -> np.ndarray:
     return rows
 
 
+def watched(rows: np.ndarray) -> np.ndarray:
+    """[..., slot]: the step had data, and an outlook could be formed from it. Only such steps can lower a level."""
+    return rows["informed"] & np.isfinite(rows["onset_probability"])
+
+
+def trusted(rows: np.ndarray) -> np.ndarray:
+    """[..., slot]: watched, by a network that has warmed up. A drought's outlook can warn before it has an SPI."""
+    return watched(rows) & ~rows["warming"].all(axis=-1, keepdims=True)
+
+
 def unpack(step: StepName, blobs: Sequence[bytes]) -> np.ndarray:
     """The rows that `tobytes()` gave, as one read-only array. A blob may hold several."""
     joined = b"".join(blobs)

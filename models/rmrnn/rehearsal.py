@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmrnn import climate, detectors, events, levels, spi
+from rmrnn import climate, detectors, events, levels, record, spi
 from rmrnn.calibrated import Calibration, Evidence, Null
 from rmrnn.engine import advance
 from rmrnn.events import Hazard
@@ -75,7 +75,7 @@ class Rehearsal:
         powers = np.array([detectors.POWERS[kind] for kind in kinds])
         chance, defect = self.rows["onset_probability"][..., None], self.defect_ratio(null)[:, None, None]
         ratio = detectors.evidence_ratio(chance, defect, powers)
-        trusted = (self.rows["informed"] & ~self.rows["warming"])[..., None]
+        trusted = record.trusted(self.rows)[..., None]
         statistic = detectors.shiryaev_roberts(ratio, trusted, np.zeros(ratio.shape[1:])).astype(np.float32)
         return [
             {kind: self._trial(slot, statistic[:, slot, which]) for which, kind in enumerate(kinds)}
@@ -84,11 +84,9 @@ class Rehearsal:
 
     def _trial(self, slot: int, statistic: np.ndarray) -> Trial:
         hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
-        informed, warming, observed, flooded = (
-            self.rows[name][:, slot, None] for name in ("informed", "warming", "observed", "flooded")
-        )
-        informed = informed & np.isfinite(self.rows["onset_probability"][:, slot, None])
-        held = levels.standing(statistic[:, None], GRID, informed & ~warming, observed, informed, hazard.hold)
+        watched, trusted = record.watched(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
+        observed, flooded = self.rows["observed"][:, slot, None], self.rows["flooded"][:, slot, None]
+        held = levels.standing(statistic[:, None], GRID, trusted, observed, watched, hazard.hold)
         raised = levels.raises((held > 0) | flooded)
         warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
         tally = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), self._by_block(truth.quiet))
@@ -98,12 +96,12 @@ class Rehearsal:
         return np.add.reduceat(flags, np.arange(0, len(flags), self.block_steps), axis=0, dtype=np.int32).astype(float)
 
 
-def rehearse(model: Model, record: Gauges, hazards: Sequence[Hazard]) -> Rehearsal:
+def rehearse(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Rehearsal:
     """Fits what needs no network (normals, climate, SPI), and runs the engine with it."""
-    if record.basins != 1:
+    if gauges.basins != 1:
         raise ValueError("A record is of one basin.")
-    normals, index = fit_normals(record), record.index[:, 0]
-    rain_mm = basin_rain(record, [normals]).rain_mm[:, 0]
+    normals, index = fit_normals(gauges), gauges.index[:, 0]
+    rain_mm = basin_rain(gauges, [normals]).rain_mm[:, 0]
     draft = replace(
         model.provisional(hazards),
         until=int(index[-1]) + 1,
@@ -111,7 +109,7 @@ def rehearse(model: Model, record: Gauges, hazards: Sequence[Hazard]) -> Rehears
         climate=climate.fit(model.step, rain_mm, index),
         spi=_fit_spi(rain_mm, index) if model.step == "daily" else None,
     )
-    rows = advance(model, [draft], [None], record)[1][0]
+    rows = advance(model, [draft], [None], gauges)[1][0]
     truths = tuple(_truth(hazard, rows, slot) for slot, hazard in enumerate(hazards))
     return Rehearsal(model.step, int(index[0]), draft, rows, truths)
 
@@ -131,7 +129,7 @@ def _truth(hazard: Hazard, rows: np.ndarray, slot: int) -> Truth:
     excused = busy.copy()
     for onset in onsets:
         excused[max(onset - hazard.before, 0) : onset + hazard.after + 1] = True
-    return Truth(onsets, rows["informed"][:, slot] & ~rows["warming"][:, slot] & ~busy, excused)
+    return Truth(onsets, record.trusted(rows)[:, slot] & ~busy, excused)
 
 
 def fit_null(rehearsals: Sequence[Rehearsal], fallback: Null) -> Null:

@@ -10,6 +10,7 @@ from rmrnn.record import SLOTS
 from rmrnn.steps import MEMORY
 
 VERSION = 1
+WETTEST_STEPS = 6
 
 
 @cache
@@ -20,6 +21,7 @@ def dtype(blueprint: Blueprint) -> np.dtype:
             ("age", "<u2"),  # steps with data, counted as far as the warm-up
             ("carried", "<f4", (blueprint.members, blueprint.carried)),
             ("rain_mm", "<f4", (MEMORY[blueprint.step],)),
+            ("wettest_mm", "<f4", (WETTEST_STEPS,)),  # the largest reading of each step, doubtful or not
             ("weather", "<f4", (2, len(blueprint.channels))),
             ("defect_statistic", "<f8"),
             ("statistic", "<f8", (SLOTS,)),

@@ -28,7 +28,7 @@ class Tally:
     quiet: np.ndarray
 
     def rates(self, prior: np.ndarray | None = None, arl0: float = 0.0, draws: np.ndarray | None = None) -> np.ndarray:
-        """False alarms for each quiet step, [..., threshold], shrunk towards `prior` as far as a target of `arl0` needs.
+        """False alarms for each quiet step, [..., threshold], shrunk towards `prior`, the more for a longer `arl0`.
 
         A low threshold can keep one alarm up for ever and so count few. No threshold is credited with fewer false
         alarms than a higher one gave.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import get_args
 
@@ -9,20 +10,23 @@ import numpy as np
 import torch
 
 from rmrnn import covariates, examples, losses
-from rmrnn.batches import BURN_IN, STRETCH, Sampler
+from rmrnn.batches import BURN_IN, Sampler
 from rmrnn.blueprint import Blueprint, Cell, Head
 from rmrnn.calibration import fit_pool
 from rmrnn.events import Hazard
 from rmrnn.model import Model, check_hazards
-from rmrnn.neighbourhood import INSIDE, Gauges
+from rmrnn.neighbourhood import CONTEXT, INSIDE, Gauges
 from rmrnn.network import Network
 from rmrnn.steps import StepName
 
 Progress = Callable[[int, int, float], None]  # epochs done, epochs in all, the last one's loss
 
+SeriesMaker = Callable[[Blueprint, Gauges], examples.Series]
+NetworkMaker = Callable[[Blueprint, int, float], Network]  # from the blueprint, the features' width and the dropout
+
 FEWEST_STEPS = 200
 _BATCH = 64
-_UPDATES = (5, 80)  # the fewest and the most in an epoch, which is otherwise one pass over the records
+_LEAD_DECAY = 0.7  # an output counts for lead^-0.7: the short leads warn, and the long ones are mostly noise
 
 
 @dataclass(frozen=True)
@@ -31,15 +35,17 @@ class TrainingOptions:
     cell: Cell = "gru"
     head: Head = "spline"  # or the paper's "lognormal"
     hidden: int = 32
-    width: int = 96
+    width: int = 128  # of the head's hidden layer
     members: int = 3
-    epochs: int = 20
+    epochs: int = 15
+    updates: int = 0  # in an epoch; 0 sets them by the size of the records
     rm_weight: float = 0.1  # lambda_0
+    rm_constant: bool = False  # lambda does not decay
     learning_rate: float = 4e-3
     weight_decay: float = 0.1
-    dropout: float = 0.1
+    dropout: float = 0.2
     in_mm: float = 1.0  # the weight of the loss in mm beside the one in log(mm)
-    views: int = 24  # other basins made from the same hourly gauges
+    views: int = 42  # other basins made from the same hourly gauges, at most
 
     def __post_init__(self) -> None:
         for name, allowed in (("cell", get_args(Cell)), ("head", get_args(Head))):
@@ -48,7 +54,7 @@ class TrainingOptions:
         for name in ("hidden", "width", "members", "epochs"):
             if getattr(self, name) < 1:
                 raise ValueError(f"{name} must be at least 1.")
-        for name in ("seed", "rm_weight", "learning_rate", "weight_decay", "dropout", "in_mm", "views"):
+        for name in ("seed", "updates", "rm_weight", "learning_rate", "weight_decay", "dropout", "in_mm", "views"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be a number that is not negative.")
 
@@ -61,10 +67,13 @@ def train(
     hazards: Sequence[Hazard] | None = None,
     progress: Progress | None = None,
     start_from: Model | None = None,
+    series: SeriesMaker = examples.series,
+    pool: bool = True,
 ) -> Model:
     """Each record is one basin's, and all of it is used. The same records and seed give the same model.
 
-    With `start_from`, training goes on from that model's weights and keeps its shape.
+    With `start_from`, training goes on from that model's weights and keeps its shape. Without `pool`, the model
+    is not run over the records, and so has nothing to base a provisional calibration on.
     """
     options, hazards = options or TrainingOptions(), check_hazards(step, hazards)
     reported = [int(np.isfinite(each.rain_mm[:, each.role == INSIDE]).any(axis=1).sum()) for each in records]
@@ -73,28 +82,45 @@ def train(
     until = max(int(each.start[0]) + each.steps for each in records)
     records = [each for each, count in zip(records, reported, strict=True) if count]
     blueprint = start_from.blueprint if start_from else plan(records, step, options, hazards)
-    sampler = _sampler(blueprint, records, options)
-    updates = int(np.clip(round(sum(reported) / (_BATCH * STRETCH)), *_UPDATES))
-
-    members = []
-    threads = torch.get_num_threads()
-    # The layers are too small to gain from threads, and with one the sums come out the same on any machine.
-    torch.set_num_threads(1)
-    try:
-        for member in range(blueprint.members):
-            generator = np.random.default_rng([options.seed, member])
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(int(generator.integers(2**63)))
-                network = _network(blueprint, sampler, options, start_from, member)
-                for epoch, loss in enumerate(_epochs(network, blueprint.head, sampler, options, updates, generator), 1):
-                    if progress:
-                        progress(member * options.epochs + epoch, blueprint.members * options.epochs, loss)
-            members.append(network.state_dict())
-    finally:
-        torch.set_num_threads(threads)
+    fitted = fit_members(blueprint, records, options, series=series, progress=progress, start_from=start_from)
+    members = [network.state_dict() for network in fitted]
     weights = {name: np.stack([member[name].numpy() for member in members]) for name in members[0]}
     model = Model(blueprint, weights, max(until, start_from.until) if start_from else until, training=asdict(options))
-    return replace(model, pool=fit_pool(model, records, hazards))
+    return replace(model, pool=fit_pool(model, records, hazards)) if pool else model
+
+
+def fit_members(
+    blueprint: Blueprint,
+    records: Sequence[Gauges],
+    options: TrainingOptions,
+    *,
+    series: SeriesMaker = examples.series,
+    network: NetworkMaker = Network,
+    progress: Progress | None = None,
+    start_from: Model | None = None,
+) -> list[Network]:
+    """Trains each member in turn, from a seed of its own."""
+    readings = _readings_by_site(records)
+    # A record is soon learnt by heart, so the passes over it grow fewer as it grows, but slowly.
+    updates = options.updates or int(np.clip(30 * math.sqrt(sum(readings.values()) / 50_000), 10, 110))
+    count = min(options.views, 3 * len(readings)) if blueprint.step == "hourly" else 0
+    views = examples.views(records, count, np.random.default_rng(options.seed))
+    shares = [1.0] * len(records) + [2 * len(records) / max(count, 1)] * count
+    sampler = Sampler([series(blueprint, each) for source in (records, views) for each in source], shares)
+    members = []
+    for member in range(blueprint.members):
+        generator = np.random.default_rng([options.seed, member])
+        with _reproducibly(generator):
+            fitted = network(blueprint, sampler.features.shape[1], options.dropout)
+            if start_from:
+                fitted.load_state_dict({name: torch.tensor(each[member]) for name, each in start_from.weights.items()})
+            else:
+                fitted.start_at(*map(torch.tensor, sampler.climate[:2]))
+            for epoch, loss in enumerate(_epochs(fitted, blueprint, sampler, options, updates, generator), 1):
+                if progress:
+                    progress(member * options.epochs + epoch, blueprint.members * options.epochs, loss)
+        members.append(fitted.eval())
+    return members
 
 
 def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, hazards: Sequence[Hazard]) -> Blueprint:
@@ -112,27 +138,34 @@ def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, ha
     return Blueprint(step, *shape, peaks, channels, tuple(indices))
 
 
-def _sampler(blueprint: Blueprint, records: Sequence[Gauges], options: TrainingOptions) -> Sampler:
-    count = options.views if blueprint.step == "hourly" else 0
-    views = examples.views(records, count, np.random.default_rng(options.seed))
-    series = [examples.series(blueprint, each) for source in (records, views) for each in source]
-    return Sampler(series, [1.0] * len(records) + [2 * len(records) / max(count, 1)] * count)
+def _readings_by_site(records: Sequence[Gauges]) -> dict[str, int]:
+    """Basins that share a gauge do not make more data of it."""
+    readings: dict[str, int] = {}
+    for record in records:
+        for site, count in zip(
+            record.site, np.isfinite(record.rain_mm).sum(axis=0) * (record.role != CONTEXT), strict=True
+        ):
+            if count:
+                readings[site] = max(readings.get(site, 0), int(count))
+    return readings
 
 
-def _network(
-    blueprint: Blueprint, sampler: Sampler, options: TrainingOptions, start_from: Model | None, member: int
-) -> Network:
-    network = Network(blueprint, sampler.features.shape[1], options.dropout)
-    if start_from:
-        network.load_state_dict({name: torch.tensor(each[member]) for name, each in start_from.weights.items()})
-    else:
-        network.start_at(*map(torch.tensor, sampler.climate()[:2]))
-    return network
+@contextmanager
+def _reproducibly(generator: np.random.Generator) -> Iterator[None]:
+    """The layers are too small to gain from threads, and with one the sums do not depend on the number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(int(generator.integers(2**63)))
+            yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _epochs(
     network: Network,
-    head: Head,
+    blueprint: Blueprint,
     sampler: Sampler,
     options: TrainingOptions,
     updates: int,
@@ -142,18 +175,20 @@ def _epochs(
     optimiser = torch.optim.AdamW(
         network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
     )
-    scale_mm, total = torch.tensor(sampler.climate()[2], dtype=torch.float32), options.epochs * updates
-    # The shortest leads are the ones that warn, and the longest mostly add noise.
-    output_weights = torch.ones(len(scale_mm))
+    scale_mm, total = torch.tensor(sampler.climate[2], dtype=torch.float32), options.epochs * updates
+    leads = [*blueprint.totals, *(max(horizon, window / 2) / 2 for window, horizon in blueprint.peaks)]
+    output_weights = torch.tensor(leads, dtype=torch.float32) ** -_LEAD_DECAY
+    output_weights /= output_weights.mean()
+    decay = 1.0 if options.rm_constant else losses.DECAY
     for epoch in range(options.epochs):
-        weight, summed = losses.rm_weight(epoch + 1, options.epochs, options.rm_weight), 0.0
+        weight, summed = losses.rm_weight(epoch + 1, options.epochs, options.rm_weight, decay), 0.0
         for update in range(epoch * updates, (epoch + 1) * updates):
             rate = min((update + 1) / (0.05 * total), 1.0) * (1 + math.cos(math.pi * update / total)) / 2
             optimiser.param_groups[0]["lr"] = options.learning_rate * rate
             batch = sampler.draw(_BATCH, generator)
             parameters, hidden = network(torch.from_numpy(batch.features), BURN_IN)
             seen_mm, weights = torch.from_numpy(batch.targets_mm), torch.from_numpy(batch.weights) * output_weights
-            task = losses.task_loss(head, parameters, seen_mm, weights, scale_mm, options.in_mm)
+            task = losses.task_loss(blueprint.head, parameters, seen_mm, weights, scale_mm, options.in_mm)
             optimiser.zero_grad()
             (task + weight * losses.rm_loss(hidden, network.projector) if weight else task).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 
 class RainHistory:
-    """The remembered steps [M, B] followed by the new ones [T, B]. Every result is [T, B], one row for each new step."""
+    """The remembered steps [M, B] followed by the new ones [T, B]. Every result is [T, B]."""
 
     def __init__(self, remembered_mm: np.ndarray, new_mm: np.ndarray) -> None:
         # Rounded as the state will store it, so that it makes no difference where a run is cut.
