@@ -1,11 +1,14 @@
+import os
 import re
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 from hyeto import clock
-from hyeto.feeds import guidance
+from hyeto.feeds import guidance, official
+from hyeto.feeds.parsed import CountyWarning
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 from tests.console.desk import chart, text
 
@@ -112,3 +115,32 @@ def test_an_alarm_without_data_is_acknowledged_and_then_closed(desk, creek):
     desk.post(f"/console/alarms/{episode}/close")
     assert creek.status().state == "no_data"
     assert "That alarm has already ended." in text(desk.post(f"/console/alarms/{episode}/acknowledge"))
+
+
+def test_drought_and_trust_give_the_apis_figures(desk, database, hyeto):
+    today, generator = clock.last_ended("daily", clock.now(), "UTC"), np.random.default_rng(1)
+    rain_mm = generator.gamma(0.8, 9, 8 * 365) * (generator.random(8 * 365) < 0.3)
+    rain_mm[-80:] *= 0.1
+    creek = Catchment(database, gauges=1, step="daily")
+    creek.rain(rain_mm, ending=today, run=False)
+    until, last = (clock.stamp("daily", day).date() for day in (today - 3 * 365, today))
+    hyeto("calibrate", "creek", "--step", "daily", "--until", until)
+    hyeto("backtest", "creek", "--step", "daily", "--from", until, "--to", last, "--out", os.environ["HYETO_HOME"])
+    creek.work()
+
+    reply, drought = desk.get(PAGE), desk.get("/basins/creek/alarm").json()["hazards"]["drought"]
+    assert drought["spi3"] < -1
+    assert chart(reply, "spi")["statistic"]["y"][-1] == pytest.approx(drought["spi3"], abs=1e-4)
+    assert f"Rain in 90 days {0.99 * rain_mm[-90:].sum():.0f} mm" in text(reply)
+    served = desk.get("/basins/creek/skill").json()["backtest"]["daily"]["hazards"]["drought"]["detectors"]["served"]
+    assert f"It caught {served['hits']} of {served['events']} events" in text(reply)
+
+
+def test_the_weather_services_own_warnings_stand_beside_ours(desk, creek):
+    creek.rain(DRIZZLE, ending=this_hour())
+    creek.sql("INSERT INTO station_facts (station_id, county) VALUES ('creek-0', '新北市')")
+    with creek.database.begin() as connection:
+        official.keep(connection, [CountyWarning("新北市", "豪雨", "特報", clock.now(), None)])
+    assert "Extremely heavy rain · 新北市" in desk.read(PAGE)
+    assert "They could not be checked lately" in desk.read(PAGE)
+    assert "豪雨特報" in desk.read(PAGE, lang="zh-TW")

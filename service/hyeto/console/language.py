@@ -44,6 +44,18 @@ NAMES = {
     "retired": "Out of service",
     "doubtful": "Doubtful",
     "rejected": "Rejected",
+    "range": "Out of range",
+    "sentinel": "A code for missing",
+    "extreme": "Extreme",
+    "isolated": "No neighbour agrees",
+    "repeated": "One value repeats",
+    "stuck_at_zero": "Stuck at zero",
+    "quarantined": "Faulty of late",
+    "spike": "Spike",
+    "provider_check": "Failed the provider's check",
+    "multi_day": "A total of several days",
+    "partial_hour": "Part of the hour is missing",
+    "operator": "Set by an operator",
     "pending": "Pending",
     "delivered": "Delivered",
     "failed": "Failed",
@@ -128,8 +140,9 @@ class Words:
             return self("{n} h", n=minutes // 60)
         return self.count(minutes // (24 * 60), "{n} day", "{n} days")
 
-    def ago(self, moment: datetime | None) -> str:
-        return self("never") if moment is None else self("{length} ago", length=self.duration(clock.now() - moment))
+    def ago(self, moment: datetime) -> str:
+        age = clock.now() - moment
+        return self("just now") if age < timedelta(minutes=1) else self("{length} ago", length=self.duration(age))
 
     def span(self, lead: str) -> str:
         """A lead or a window, such as `3h` or `7d`."""
