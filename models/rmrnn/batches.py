@@ -9,6 +9,7 @@ import numpy as np
 from rmrnn.covariates import CHANNELS
 from rmrnn.distribution import DRIZZLE_MM, TRACE_MM
 from rmrnn.examples import Series
+from rmrnn.extensions import guidance
 
 STRETCH = 32  # steps that are scored
 BURN_IN = 16  # steps before them, which only fill the hidden state
@@ -87,4 +88,7 @@ class Sampler:
             else generator.random(size) >= _DROPPED.get(name, 0.1 if name.startswith("index:") else 0.0)
             for name in self._groups
         ]
+        # The channels of guidance come from one feed, and so stop together.
+        guided = [i for i, name in enumerate(self._groups) if name.startswith(f"index:{guidance.FAMILY}:")]
+        kept = [kept[guided[0]] if i in guided else each for i, each in enumerate(kept)]
         return np.repeat(np.stack(kept, axis=1), list(self._groups.values()), axis=1)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from rmrnn.extensions.guidance import Blend
+from rmrnn.extensions.weather_types import WeatherTypes
 from rmrnn.steps import LEADS, StepName
 
 Cell = Literal["gru", "lstm", "elman"]
@@ -28,6 +30,8 @@ class Blueprint:
     peaks: tuple[tuple[int, int], ...]
     channels: tuple[str, ...]  # the covariates that it was trained with
     indices: tuple[tuple[str, float, float], ...]  # name, mean and spread of each extra channel
+    weather_types: WeatherTypes | None = None  # they set the ring's radius
+    blend: Blend | None = None  # of the defect with the guidance's residual
 
     @property
     def totals(self) -> tuple[int, ...]:
@@ -45,4 +49,6 @@ class Blueprint:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Blueprint":
         nested = {key: tuple(map(tuple, stored[key])) for key in ("peaks", "indices")}
-        return cls(**{**stored, **nested, "channels": tuple(stored["channels"])})
+        types, blend = stored.get("weather_types"), stored.get("blend")
+        extensions = {"weather_types": types and WeatherTypes.from_dict(types), "blend": blend and Blend(**blend)}
+        return cls(**{**stored, **nested, **extensions, "channels": tuple(stored["channels"])})

@@ -9,6 +9,7 @@ from rmrnn import detectors, features, levels, outlook, record, spi, state
 from rmrnn.batch import Batch
 from rmrnn.calibrated import Calibration
 from rmrnn.events import ALARM, WATCH
+from rmrnn.extensions import guidance
 from rmrnn.features import Inputs
 from rmrnn.model import Model
 from rmrnn.neighbourhood import Gauges
@@ -60,6 +61,8 @@ def _advance(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges, ro
     rows["rain_mm"], rows["reporting"], rows["residual"] = inputs.rain.rain_mm, inputs.rain.reporting, passed.residual
     rows["forecast"], rows["spi3"] = passed.parameters[:, :, : len(LEADS[step])], np.nan
     rows["warming"], rows["informed"] = (age < WARM_UP[step])[..., None], reported[..., None]
+    if blend := model.blueprint.blend:
+        rows["residual"] = blend.of(passed.residual, guidance.residual(step, gauges, inputs.history))
     defect = _run_defect(batch, carried, month_of_year(step, gauges.index), rows)
     wettest = RainHistory(carried["wettest_mm"].T, inputs.rain.wettest_mm)
     signs = [

@@ -62,8 +62,8 @@ def _left_out(
     for name, variables in _VARIABLES.items():
         if any(np.isfinite(gauges.covariates[each]).any() for each in variables if each in gauges.covariates):
             yield name, replace(gauges, covariates={k: v for k, v in gauges.covariates.items() if k not in variables})
-    for name in gauges.indices:
-        yield name, replace(gauges, indices={k: v for k, v in gauges.indices.items() if k != name})
+    for name in dict.fromkeys(each.partition(":")[0] for each in gauges.indices):
+        yield name, replace(gauges, indices={k: v for k, v in gauges.indices.items() if k.partition(":")[0] != name})
 
 
 def _shares(changes: dict[str, float]) -> dict[str, float]:

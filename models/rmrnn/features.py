@@ -53,7 +53,7 @@ def build(
         "climate": climate,
     }
     if step == "hourly":
-        groups["nearby_rain"] = _ring(gauges)
+        groups["nearby_rain"] = _ring(blueprint.weather_types.narrowed(gauges) if blueprint.weather_types else gauges)
     if channels:
         encoded, weather = covariates.encode(step, channels, covariates.basin_values(gauges, channels), weather)
         groups |= zip(channels, np.split(encoded, len(channels), axis=-1), strict=True)

@@ -14,6 +14,7 @@ from rmrnn.batches import BURN_IN, Sampler
 from rmrnn.blueprint import Blueprint, Cell, Head
 from rmrnn.calibration import fit_pool
 from rmrnn.events import Hazard
+from rmrnn.extensions import weather_types
 from rmrnn.model import Model, check_hazards
 from rmrnn.neighbourhood import CONTEXT, INSIDE, Gauges
 from rmrnn.network import Network
@@ -46,8 +47,11 @@ class TrainingOptions:
     dropout: float = 0.2
     in_mm: float = 1.0  # the weight of the loss in mm beside the one in log(mm)
     views: int = 42  # other basins made from the same hourly gauges, at most
+    weather_types: int = 0  # each with its own radius for the ring
 
     def __post_init__(self) -> None:
+        if self.weather_types not in (0, *range(2, weather_types.MOST_TYPES + 1)):
+            raise ValueError(f"There can be 2 to {weather_types.MOST_TYPES} weather types.")
         for name, allowed in (("cell", get_args(Cell)), ("head", get_args(Head))):
             if getattr(self, name) not in allowed:
                 raise ValueError(f"The {name} must be one of {', '.join(allowed)}.")
@@ -110,7 +114,7 @@ def fit_members(
     members = []
     for member in range(blueprint.members):
         generator = np.random.default_rng([options.seed, member])
-        with _reproducibly(generator):
+        with reproducibly(generator):
             fitted = network(blueprint, sampler.features.shape[1], options.dropout)
             if start_from:
                 fitted.load_state_dict({name: torch.tensor(each[member]) for name, each in start_from.weights.items()})
@@ -135,7 +139,8 @@ def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, ha
             indices.append((name, float(np.nanmean(values)), float(np.nanstd(values)) or 1.0))
     peaks = tuple((hazard.window, hazard.horizon) for hazard in hazards if not hazard.is_drought)
     shape = (options.cell, options.head, options.hidden, options.width, options.members)
-    return Blueprint(step, *shape, peaks, channels, tuple(indices))
+    types = weather_types.fit(records, options.weather_types, channels, options.seed) if options.weather_types else None
+    return Blueprint(step, *shape, peaks, channels, tuple(indices), types)
 
 
 def _readings_by_site(records: Sequence[Gauges]) -> dict[str, int]:
@@ -151,7 +156,7 @@ def _readings_by_site(records: Sequence[Gauges]) -> dict[str, int]:
 
 
 @contextmanager
-def _reproducibly(generator: np.random.Generator) -> Iterator[None]:
+def reproducibly(generator: np.random.Generator) -> Iterator[None]:
     """The layers are too small to gain from threads, and with one the sums do not depend on the number of cores."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -161,6 +166,12 @@ def _reproducibly(generator: np.random.Generator) -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(threads)
+
+
+def output_weights(blueprint: Blueprint) -> torch.Tensor:
+    leads = [*blueprint.totals, *(max(horizon, window / 2) / 2 for window, horizon in blueprint.peaks)]
+    weights = torch.tensor(leads, dtype=torch.float32) ** -_LEAD_DECAY
+    return weights / weights.mean()
 
 
 def _epochs(
@@ -176,9 +187,7 @@ def _epochs(
         network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
     )
     scale_mm, total = torch.tensor(sampler.climate[2], dtype=torch.float32), options.epochs * updates
-    leads = [*blueprint.totals, *(max(horizon, window / 2) / 2 for window, horizon in blueprint.peaks)]
-    output_weights = torch.tensor(leads, dtype=torch.float32) ** -_LEAD_DECAY
-    output_weights /= output_weights.mean()
+    by_output = output_weights(blueprint)
     decay = 1.0 if options.rm_constant else losses.DECAY
     for epoch in range(options.epochs):
         weight, summed = losses.rm_weight(epoch + 1, options.epochs, options.rm_weight, decay), 0.0
@@ -187,7 +196,7 @@ def _epochs(
             optimiser.param_groups[0]["lr"] = options.learning_rate * rate
             batch = sampler.draw(_BATCH, generator)
             parameters, hidden = network(torch.from_numpy(batch.features), BURN_IN)
-            seen_mm, weights = torch.from_numpy(batch.targets_mm), torch.from_numpy(batch.weights) * output_weights
+            seen_mm, weights = torch.from_numpy(batch.targets_mm), torch.from_numpy(batch.weights) * by_output
             task = losses.task_loss(blueprint.head, parameters, seen_mm, weights, scale_mm, options.in_mm)
             optimiser.zero_grad()
             (task + weight * losses.rm_loss(hidden, network.projector) if weight else task).backward()

@@ -7,7 +7,16 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
@@ -45,7 +54,7 @@ class Area(Part):
     outline: list[Annotated[list[Ring], Field(min_length=1)]] | None = Field(
         None, min_length=1, description="The coordinates of a GeoJSON MultiPolygon."
     )
-    approximate: bool = Field(False, description="The outline is a rough one.")
+    approximate: StrictBool = Field(False, description="The outline is a rough one.")
     margin_km: float = Field(0, ge=0, le=50, description="Gauges this near the outline count as inside.")
     exclude: tuple[Text, ...] = Field((), max_length=2000, description="Stations never to use.")
     ring_km: float = Field(50, ge=0, le=50, description="Hourly forecasts also look at gauges this near the centre.")
@@ -97,7 +106,7 @@ class Definition(Part):
     name: Text | None = None
     name_zh: Text | None = Field(None, description="The name in Traditional Chinese.")
     timezone: str = "UTC"
-    simulated: bool = False
+    simulated: StrictBool = False
     area: Area
     product: Text | None = Field(None, description="Use only this product's rain, such as `gauge` or `chirps-v3`.")
     feeds: tuple[str, ...] | None = Field(None, description="Chosen from the basin's place if unset.")

@@ -31,6 +31,10 @@ def add(
     radius_km: Annotated[float | None, typer.Option(help="Take the stations this near the centre.")] = None,
     gauges: Annotated[str | None, typer.Option(metavar="A,B", help="Take these stations.")] = None,
     outline: Annotated[Path | None, typer.Option(help="Take the stations within this GeoJSON shape.")] = None,
+    dem: Annotated[
+        Path | None,
+        typer.Option(help="Measure --radius-km upstream of the centre, along flow paths over this GeoTIFF."),
+    ] = None,
     min_gauges: Annotated[int | None, typer.Option(help="Add the nearest gauges until there are this many.")] = None,
     name: Annotated[str | None, typer.Option(help="The name that people see.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The basin's zone, such as Asia/Taipei. UTC if unset.")] = None,
@@ -50,7 +54,7 @@ def add(
     shared = _given(name=name, timezone=timezone, feeds=[] if feeds == "none" else _split(feeds))
     suffix = Path(basin).suffix.lower()
     if suffix == ".toml":
-        if area or shared or step or outline or model:
+        if area or shared or step or outline or dem or model:
             raise InvalidInput(f"{basin} holds the whole definition, so only --replace can be given with it.")
         definitions = [files.read_toml(Path(basin))]
     elif not step:
@@ -58,12 +62,14 @@ def add(
     else:
         shared["tracks"] = {each.value: _given(model=model) for each in step}
         if suffix in (".geojson", ".json"):
-            if area or outline:
+            if area or outline or dem:
                 raise InvalidInput(f"{basin} holds the outlines, so no other area can be given with it.")
             definitions = files.read_catchments(Path(basin), shared)
         else:
             area |= _given(outline=outline and files.read_outline(outline, basin))
             definitions = [validate({"id": basin, "area": area, **shared}, f"The basin {basin}")]
+            if dem:
+                definitions = [_by_flow_path(definitions[0], dem)]
     with registry.open_basins().begin() as connection:
         _check_models(connection, definitions)
         registry.add(connection, definitions, actor="cli", replace=replace)
@@ -121,6 +127,20 @@ def _given(**values: Any) -> dict[str, Any]:
 
 def _split(text: str | None) -> list[str] | None:
     return None if text is None else [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _by_flow_path(circle: "Definition", dem: Path) -> "Definition":
+    from hyeto.basins import terrain
+    from hyeto.basins.definition import validate
+
+    area = circle.area
+    if area.lat is None or area.lon is None or area.radius_km is None:
+        raise InvalidInput("--dem needs the outlet's --lat and --lon, and the longest flow path as --radius-km.")
+    found = terrain.upstream(dem, area.lat, area.lon, area.radius_km)
+    short = " It reaches the end of the DEM, so it is marked approximate." * found.cut_short
+    typer.echo(f"{found.area_km2:,.1f} km2 drains to the point within {area.radius_km:g} km.{short}")
+    outlined = {"outline": found.outline, "approximate": found.cut_short, "min_gauges": area.min_gauges}
+    return validate(circle.model_dump() | {"area": outlined}, f"The basin {circle.id}")
 
 
 def _check_models(connection: "Connection", definitions: list["Definition"]) -> None:

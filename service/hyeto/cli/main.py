@@ -15,6 +15,7 @@ COMMAND_MODULES = [
     "basin",
     "feeds",
     "models",
+    "adapt",
     "backtest",
     "study",
     "keys",

@@ -28,6 +28,15 @@ def train(
     hidden: Annotated[int | None, typer.Option(help="The size of the hidden state.")] = None,
     members: Annotated[int | None, typer.Option(help="Networks in the ensemble.")] = None,
     rm_weight: Annotated[float | None, typer.Option(help="The first weight of the reverse-martingale loss.")] = None,
+    index: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A stored climate index to take as an input; repeatable.")
+    ] = None,
+    guidance: Annotated[
+        bool, typer.Option("--guidance", help="Take stored guidance as an input, and learn from its residual.")
+    ] = False,
+    weather_types: Annotated[
+        int | None, typer.Option(help="Fit this many weather types, each with its own radius for the ring.")
+    ] = None,
 ) -> None:
     """Train one model on the basins' records, calibrate it and put it to use in each."""
     cut = arguments.first_step(step.named, until, "--until")
@@ -38,6 +47,7 @@ def train(
     from rmrnn.training import TrainingOptions
 
     given = {"cell": cell, "head": head, "epochs": epochs, "hidden": hidden, "members": members, "rm_weight": rm_weight}
+    given["weather_types"] = weather_types
     try:
         options = TrainingOptions(seed=seed, **{key: value for key, value in given.items() if value is not None})  # type: ignore[arg-type]
     except ValueError as error:
@@ -45,7 +55,15 @@ def train(
     name = name or f"{basins[0][:44]}{f'-and-{len(basins) - 1}' * (len(basins) > 1)}-{step.value}"
     with _progress(f"Training {name}") as progress:
         fitted = fitting.train(
-            registry.open_basins(), basins, step.named, cut, name=name, options=options, progress=progress
+            registry.open_basins(),
+            basins,
+            step.named,
+            cut,
+            name=name,
+            options=options,
+            indices=index or (),
+            guided=guidance,
+            progress=progress,
         )
     typer.echo(f"Saved the model {name} in {folders.home_folder(name)}.")
     for basin, calibration in fitted.items():

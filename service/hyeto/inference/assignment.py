@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from hyeto.basins import membership, registry
 from hyeto.basins.definition import Definition
-from hyeto.inference import calibrations, inputs, models, shipping
+from hyeto.inference import calibrations, channels, inputs, models, shipping
 from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import InUse, Origin
 from hyeto.inference.tracks import Track
@@ -81,8 +81,9 @@ class Assigner:
         return self._pooled[digest, hazards]
 
     def _fit(self, track: Track, digest: str, hazards: tuple[Hazard, ...], until: int, origin: Origin) -> int:
-        record = inputs.record(self._connection, track, until=until)
-        fitted = calibrate(models.load(self._connection, digest), record, hazards)
+        model = models.load(self._connection, digest)
+        record = inputs.record(self._connection, track, until=until, channels=channels.of(model))
+        fitted = calibrate(model, record, hazards)
         if origin == "earlier":
             fitted = dataclasses.replace(fitted, provisional=True)
         return calibrations.save(self._connection, fitted, digest, track.product, origin)

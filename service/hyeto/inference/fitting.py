@@ -1,7 +1,9 @@
 """Training and calibrating basins on their stored records, and putting the result to use."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
@@ -9,10 +11,13 @@ from hyeto.access import audit
 from hyeto.basins import membership, registry
 from hyeto.db.connection import Database, driver
 from hyeto.errors import InvalidInput
-from hyeto.inference import calibrations, folders, inputs, models, tracks
+from hyeto.inference import calibrations, channels, folders, inputs, models, tracks
 from hyeto.inference.tracks import Track
 from rmrnn import calibration, training
 from rmrnn.calibrated import Calibration
+from rmrnn.extensions import blending, guidance
+from rmrnn.model import Model
+from rmrnn.neighbourhood import Gauges
 from rmrnn.steps import StepName
 
 
@@ -24,6 +29,8 @@ def train(
     *,
     name: str,
     options: training.TrainingOptions,
+    indices: Sequence[str] = (),
+    guided: bool = False,
     progress: Callable[[int, int, float], None] | None = None,
 ) -> dict[str, Calibration]:
     """One model on all these basins' records before the step `until`, calibrated and put to use in each."""
@@ -31,17 +38,22 @@ def train(
     with database.begin() as connection:
         chosen = [tracks.find(connection, basin_id, step) for basin_id in dict.fromkeys(basin_ids)]
         hazards = [registry.get(connection, track.basin_id).hazards(step) for track in chosen]
-        records = [inputs.record(connection, track, until=until) for track in chosen]
+        extra = [*channels.index_names(connection, indices), *(guidance.SPANS[step] if guided else ())]
+        records = [inputs.record(connection, track, until=until, channels=extra) for track in chosen]
+    _require_channels(records, extra)
     try:
         model = training.train(records, step, options=options, hazards=hazards[0], progress=progress)
     except ValueError as error:
         raise InvalidInput(str(error)) from error
+    if guided:
+        model = blending.blended(model, records, hazards[0])
     fitted = calibration.calibrate_pool(model, records, hazards, seed=options.seed)
+    fitted = [_noted(result, model, record) for result, record in zip(fitted, records, strict=True)]
     folder = models.save(model, name)
     with database.begin() as connection:
         digest = models.register(connection, folder)
         for track, result in zip(chosen, fitted, strict=True):
-            _put_to_use(connection, track, result, digest)
+            put_to_use(connection, track, result, digest)
     return {track.basin_id: result for track, result in zip(chosen, fitted, strict=True)}
 
 
@@ -54,14 +66,41 @@ def calibrate(
         held, named = calibrations.of_track(connection, track.id), model or definition.tracks[step].model
         keep = held is not None and model is None and named in (None, held.model_name)
         digest = held.model_digest if held and keep else models.resolve(connection, named, step)
-        loaded, record = models.load(connection, digest), inputs.record(connection, track, until=until)
-    fitted = calibration.calibrate(loaded, record, definition.hazards(step))
+        loaded = models.load(connection, digest)
+        record = inputs.record(connection, track, until=until, channels=channels.of(loaded))
+    fitted = _noted(calibration.calibrate(loaded, record, definition.hazards(step)), loaded, record)
     with database.begin() as connection:
-        _put_to_use(connection, track, fitted, digest)
+        put_to_use(connection, track, fitted, digest)
     return fitted
 
 
-def _put_to_use(connection: sa.Connection, track: Track, fitted: Calibration, digest: str) -> None:
+def _known_steps(records: Sequence[Gauges], names: Sequence[str]) -> dict[str, int]:
+    """For each index, and for guidance as a whole, the most steps on which one basin knew it."""
+    known: dict[str, int] = {}
+    for name in names:
+        family = name.partition(":")[0]
+        known[family] = max(known.get(family, 0), *(int(np.isfinite(each.indices[name]).sum()) for each in records))
+    return known
+
+
+def _require_channels(records: Sequence[Gauges], names: Sequence[str]) -> None:
+    for name, steps in _known_steps(records, names).items():
+        if steps < training.FEWEST_STEPS:
+            raise InvalidInput(
+                f"Training on {name} needs {training.FEWEST_STEPS} steps of the record on which it was known, "
+                f"and has {steps}."
+            )
+
+
+def _noted(fitted: Calibration, model: Model, record: Gauges) -> Calibration:
+    absent = [name for name, steps in _known_steps([record], channels.of(model)).items() if not steps]
+    notes = [f"The model takes {name}, but the basin was calibrated with none on record." for name in absent]
+    if model.blueprint.blend:
+        notes.append("The defect is blended with the guidance's residual.")
+    return replace(fitted, notes=(*fitted.notes, *notes))
+
+
+def put_to_use(connection: sa.Connection, track: Track, fitted: Calibration, digest: str) -> None:
     stored = calibrations.save(connection, fitted, digest, track.product, "fitted")
     calibrations.use(connection, track.id, stored)
     # The definition names the model, so that it stays true and can be carried to another install.

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.errors import InvalidInput
+from hyeto.inference import channels as extra_channels
 from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
@@ -58,8 +59,11 @@ class _Table:
             self.covariate(name)[:, columns] = np.where(np.isnan(held), values[:, taken], held)
 
 
-def read(connection: sa.Connection, layout: Layout, steps: range) -> Gauges:
-    """The layout's gauges over `steps`. Daily tracks that are read together must share a time zone."""
+def read(connection: sa.Connection, layout: Layout, steps: range, channels: Sequence[str] = ()) -> Gauges:
+    """The layout's gauges over `steps`, with a model's extra `channels`.
+
+    Daily tracks that are read together must share a time zone.
+    """
     track, leaders = layout.tracks[0], layout.leaders
     column = np.searchsorted(leaders, np.arange(len(layout.basin)), side="right") - 1
     rank = np.arange(len(column)) - leaders[column]
@@ -88,10 +92,13 @@ def read(connection: sa.Connection, layout: Layout, steps: range) -> Gauges:
         site=layout.site[leaders].tolist(),
         longitude=np.array([track.lon for track in layout.tracks], dtype=float),
         latitude=np.array([track.lat for track in layout.tracks], dtype=float),
+        indices=extra_channels.read(connection, channels, layout.tracks, steps) if channels else {},
     )
 
 
-def record(connection: sa.Connection, track: Track, *, until: int | None = None) -> Gauges:
+def record(
+    connection: sa.Connection, track: Track, *, until: int | None = None, channels: Sequence[str] = ()
+) -> Gauges:
     """One track's whole record, or the part before the step `until`."""
     layout = layouts.load(connection, [track])
     span = layout.span()
@@ -105,7 +112,7 @@ def record(connection: sa.Connection, track: Track, *, until: int | None = None)
     if until is not None:
         # A gauge that starts later must not be seen even as an empty column.
         layout, span = layout.before(until), range(span.start, min(span.stop, until))
-    return read(connection, layout, span)
+    return read(connection, layout, span, channels)
 
 
 def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
@@ -132,6 +139,7 @@ def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
         site=[site for gauges, columns in zip(sources, taken, strict=True) for site in gauges.site[columns]],
         longitude=np.array([gauges.longitude[basin] for gauges, basin in parts]),
         latitude=np.array([gauges.latitude[basin] for gauges, basin in parts]),
+        indices={name: np.stack([g.indices[name][:, basin] for g, basin in parts], 1) for name in sources[0].indices},
     )
 
 

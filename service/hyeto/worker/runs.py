@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto.alarms.episodes import Steps, Watch
-from hyeto.inference import inputs
+from hyeto.inference import channels, inputs
 from hyeto.inference.calibrations import Brief, InUse, brief_of
 from hyeto.inference.layout import Layout
 from hyeto.worker import checkpoints
@@ -50,7 +50,7 @@ def compute(
     states: Sequence[bytes | None],
     steps: range,
 ) -> Run:
-    gauges = inputs.read(connection, layout, steps)
+    gauges = inputs.read(connection, layout, steps, channels.of(model))
     calibrations = [each.calibration for each in in_use]
     parts, kept = [], []
     for cut in checkpoints.cuts(steps):
@@ -105,6 +105,6 @@ def _windows(connection: sa.Connection, run: Run, wanted: Sequence[tuple[int, in
             rows = run.gauges.rows(window.start - run.steps.start, window.stop - run.steps.start)
             found |= {(position, index): (rows, position) for position in positions}
         else:
-            rows = inputs.read(connection, run.layout.only(sorted(positions)), window)
+            rows = inputs.read(connection, run.layout.only(sorted(positions)), window, channels.of(run.model))
             found |= {(position, index): (rows, i) for i, position in enumerate(sorted(positions))}
     return inputs.side_by_side([found[key] for key in wanted])

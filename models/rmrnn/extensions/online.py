@@ -1,0 +1,53 @@
+"""Online training: one small update for each place of a window that slides over new steps."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from rmrnn import examples, losses
+from rmrnn.batches import BURN_IN, Sampler
+from rmrnn.model import Model
+from rmrnn.neighbourhood import Gauges
+from rmrnn.network import Network
+from rmrnn.training import TrainingOptions, output_weights, reproducibly
+
+WINDOW = 168
+_STRIDE = 24
+_MOST_WINDOWS = 365
+_LEARNING_RATE = 1e-4
+
+
+def window_ends(model: Model, record: Gauges) -> range:
+    """The rows at which windows end, oldest first. Each lies wholly in time that the model has not seen."""
+    unseen = max(model.until - int(record.start[0]), BURN_IN)
+    return range(record.steps, unseen + WINDOW - 1, -_STRIDE)[:_MOST_WINDOWS][::-1]
+
+
+def slide(model: Model, record: Gauges) -> Model:
+    """`model` after descending the task loss and the windowed reverse-martingale loss over one basin's new steps."""
+    series = examples.series(model.blueprint, record)
+    features, targets_mm = (torch.from_numpy(each)[:, None] for each in (series.features, series.targets_mm))
+    scale_mm = torch.tensor(Sampler([series], [1.0]).climate[2], dtype=torch.float32)
+    # Both weights are those with which the model's own training ended.
+    trained = {name: model.training.get(name, getattr(TrainingOptions, name)) for name in ("rm_weight", "in_mm")}
+    rm_weight = trained["rm_weight"] * (1.0 if model.training.get("rm_constant") else losses.DECAY)
+    weights, members = output_weights(model.blueprint)[None], []
+    for member in range(model.blueprint.members):
+        with reproducibly(np.random.default_rng(member)):
+            network = Network(model.blueprint, features.shape[-1])
+            network.load_state_dict({name: torch.tensor(each[member]) for name, each in model.weights.items()})
+            optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE)
+            for end in window_ends(model, record):
+                seen_mm = targets_mm[end - WINDOW : end]
+                if seen_mm.isnan().all():
+                    continue
+                parameters, hidden = network(features[end - WINDOW - BURN_IN : end], BURN_IN)
+                task = losses.task_loss(model.blueprint.head, parameters, seen_mm, weights, scale_mm, trained["in_mm"])
+                optimiser.zero_grad()
+                # The gradient is not clipped: with one window to an update, that would shrink storms and no dry week.
+                (task + rm_weight * losses.rm_loss(hidden, network.projector)).backward()
+                optimiser.step()
+        members.append(network.state_dict())
+    learnt = {name: np.stack([member[name].numpy() for member in members]) for name in model.weights}
+    return replace(model, weights=learnt, until=max(model.until, int(record.start[0]) + record.steps))

@@ -1,0 +1,74 @@
+"""Sets a candidate against the model in use, on the end of a record that the candidate has not seen."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmrnn import levels
+from rmrnn.calibrated import Calibration
+from rmrnn.distribution import Forecast
+from rmrnn.engine import advance
+from rmrnn.events import ALARM
+from rmrnn.model import Model
+from rmrnn.neighbourhood import Gauges
+from rmrnn.scoring import alarms, forecasts
+from rmrnn.steps import LEADS, StepName
+
+Contender = tuple[Model, Calibration]
+
+
+@dataclass(frozen=True)
+class Showing:
+    """One hazard's alarms in the trial."""
+
+    hazard: str
+    events: int
+    warned_early: int
+    false_alarms: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    crps_ratio: float  # the candidate's over the incumbent's, averaged over the leads
+    incumbent: tuple[Showing, ...]
+    candidate: tuple[Showing, ...]
+
+    def worse_alarms(self) -> Iterator[str]:
+        """Each way in which the candidate's alarms did worse, as a clause."""
+        for old, new in zip(self.incumbent, self.candidate, strict=True):
+            name = old.hazard.replace("_", " ")
+            if new.warned_early < old.warned_early:
+                yield f"it warned early of {new.warned_early} {name} events against {old.warned_early}"
+            if new.false_alarms > old.false_alarms:
+                yield f"it raised {new.false_alarms} false {name} alarms against {old.false_alarms}"
+
+
+def hold(incumbent: Contender, candidate: Contender, record: Gauges, first: int) -> Trial:
+    """Runs both over one basin's record, and scores the steps from the index `first` on the incumbent's rain."""
+    if max(candidate[0].until, candidate[1].until) > first:
+        raise ValueError("The candidate has seen part of its trial.")
+    old, new = (advance(model, [fitted], [None], record)[1][0] for model, fitted in (incumbent, candidate))
+    step, tested = incumbent[0].step, (record.index[:, 0] >= first) & np.isfinite(old["rain_mm"])
+    before_mm, after_mm = (crps_mm(step, rows["forecast"], old["rain_mm"], tested).sum(axis=0) for rows in (old, new))
+    truths = [
+        alarms.find_events(each.hazard, old["spi3"] if each.hazard.is_drought else old["total_mm"][:, slot], tested)
+        for slot, each in enumerate(incumbent[1].hazards)
+    ]
+    before, after = (
+        tuple(_showing(truth, rows["level"][:, slot]) for slot, truth in enumerate(truths)) for rows in (old, new)
+    )
+    return Trial(float(np.mean((after_mm + 1e-9) / (before_mm + 1e-9))), before, after)
+
+
+def crps_mm(step: StepName, parameters: np.ndarray, rain_mm: np.ndarray, tested: np.ndarray) -> np.ndarray:
+    """[tested step, lead], and zero where what fell is not known."""
+    quantiles_mm = Forecast(step, parameters[tested]).quantiles(forecasts.QUANTILES)
+    fell_mm = [forecasts.totals_ahead(rain_mm, lead)[tested] for lead in LEADS[step]]
+    scores = [forecasts.crps(quantiles_mm[:, i], fell) for i, fell in enumerate(fell_mm)]
+    return np.where(np.isnan(fell_mm), 0.0, scores).T
+
+
+def _showing(truth: alarms.Events, level: np.ndarray) -> Showing:
+    found = alarms.match(truth, np.flatnonzero(levels.raises(level >= ALARM)))
+    return Showing(truth.hazard.name, len(found.leads), int((found.leads > 0).sum()), len(found.false_alarms))
