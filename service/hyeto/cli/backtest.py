@@ -45,7 +45,10 @@ def backtest(
 
     rain, figures = result.rain, result.figures
     typer.echo(f"{basin}, {rain.label(rain.test.start)} to {rain.label(rain.test.stop - 1)}, model {figures.model}")
-    skills = [f"{lead.crps_skill.value:.3f} at {lead.lead}" for lead in figures.forecasts if lead.crps_skill.value]
+    if len(result.records) < len(period):
+        typer.echo(f"  The record covers {len(result.records):,} of the {len(period):,} steps that were asked for.")
+    known = [lead for lead in figures.forecasts if lead.crps_skill.value is not None]
+    skills = [f"{lead.crps_skill.value:z.3f} at {lead.lead}" for lead in known]
     typer.echo(f"  CRPS skill over climatology: {', '.join(skills) or 'not known'}.")
     for name, hazard in figures.hazards.items():
         typer.echo(f"  {name}{'' if hazard.watched else ' (not watched)'}: {hazard.summary}")

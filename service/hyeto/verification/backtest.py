@@ -87,8 +87,7 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         fingerprint=subject.fingerprint,
         forecasts=leads.compare(rain, records["forecast"], records["reporting"] > 0, quantiles_mm),
         hazards={name: trial.figures(watched=name in track.hazards) for name, trial in trials.items()},
-        notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen)
-        + _notes(subject, rain, period, trials),
+        notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen) + _notes(subject, rain, trials),
     )
     name = subject.definition.name or track.basin_id
     return Backtest(name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen)
@@ -139,11 +138,9 @@ def _alarms(
     return raised, trials
 
 
-def _notes(subject: Subject, rain: Rain, period: range, trials: dict[str, Trial]) -> list[str]:
+def _notes(subject: Subject, rain: Rain, trials: dict[str, Trial]) -> list[str]:
     calibration, steps = subject.in_use.calibration, rain.test.stop - rain.test.start
     notes = []
-    if steps < len(period):
-        notes.append(f"The record covers only {steps:,} of the {len(period):,} steps that were asked for.")
     if (missing := 1 - np.count_nonzero(rain.tested) / steps) >= 0.01:
         notes.append(f"No rain is on record for {100 * missing:.0f} % of the period, and events there are not counted.")
     if subject.in_use.product not in (None, subject.track.product):

@@ -66,46 +66,40 @@ def _write_alarms(backtest: Backtest, path: Path) -> None:
 
 
 def _write_series(backtest: Backtest, path: Path) -> None:
-    rain, records, figures = backtest.rain, backtest.records, backtest.figures
+    rain, figures = backtest.rain, backtest.figures
     index = (rain.start + np.arange(len(rain.mm))).astype(np.int32)
-    stamps = {
-        "units": f"{'hours' if rain.step == 'hourly' else 'days'} since 1970-01-01",
-        "calendar": "proleptic_gregorian",
-    }
+    stamps = {"units": f"{'hours' if rain.step == 'hourly' else 'days'} since 1970-01-01"}
     with netCDF4.Dataset(path, "w") as data:
         data.setncatts({"format": 1, "basin": figures.basin, "step": rain.step, "model": figures.model})
         data.setncattr("in_sample", int(figures.in_sample))
-
-        def add(name: str, axes: tuple[str, ...], values: np.ndarray, **attributes: object) -> None:
-            if axes == (name,):
-                data.createDimension(name, len(values))
-            chunks = (min(len(values), _CHUNK_STEPS), *values.shape[1:])
-            variable = data.createVariable(name, values.dtype, axes, zlib=True, complevel=1, chunksizes=chunks)
-            variable.setncatts(attributes)
-            variable[:] = values
-
-        add("time", ("time",), index, long_name="end of the hour in UTC, or the date", **stamps)
-        add("issued", ("issued",), index[rain.test], **stamps)
-        add("lead", ("lead",), np.array(LEADS[rain.step], np.int32), long_name="steps after issued")
-        add("quantile", ("quantile",), QUANTILES)
-        add("rain", ("time",), rain.mm, units="mm", long_name="basin rain")
-        add(
-            "forecast",
-            ("issued", "lead", "quantile"),
-            backtest.quantiles_mm,
-            units="mm",
-            long_name="total over the lead",
-        )
+        _add(data, "time", index, ("time",), long_name="end of the hour in UTC, or the date", **stamps)
+        _add(data, "issued", index[rain.test], **stamps)
+        _add(data, "lead", np.array(LEADS[rain.step], np.int32), ("lead",), long_name="steps after issued")
+        _add(data, "quantile", QUANTILES, ("quantile",))
+        _add(data, "rain", rain.mm, ("time",), units="mm", long_name="basin rain")
+        _add(data, "forecast", backtest.quantiles_mm, ("issued", "lead", "quantile"), units="mm")
         threshold = backtest.calibration.hazards[0].defect_threshold
-        add("defect_statistic", ("issued",), records["defect_statistic"], threshold=threshold)
-        for slot, each in enumerate(backtest.calibration.hazards):
-            name, ranks = each.hazard.name, np.arange(len(LEVELS), dtype=np.uint8)
-            add(
-                f"{name}_level",
-                ("issued",),
-                records["level"][:, slot],
-                flag_values=ranks,
-                flag_meanings=" ".join(LEVELS),
-            )
-            add(f"{name}_statistic", ("issued",), records["statistic"][:, slot], thresholds=each.thresholds)
-            add(f"{name}_onset_probability", ("issued",), records["onset_probability"][:, slot])
+        _add(data, "defect_statistic", backtest.records["defect_statistic"], threshold=threshold)
+        for slot in range(len(backtest.calibration.hazards)):
+            _add_hazard(data, backtest, slot)
+
+
+def _add_hazard(data: netCDF4.Dataset, backtest: Backtest, slot: int) -> None:
+    calibrated, records, test = backtest.calibration.hazards[slot], backtest.records, backtest.rain.test
+    name, ranks = calibrated.hazard.name, np.arange(len(LEVELS), dtype=np.uint8)
+    _add(data, f"{name}_level", records["level"][:, slot], flag_values=ranks, flag_meanings=" ".join(LEVELS))
+    _add(data, f"{name}_statistic", records["statistic"][:, slot], thresholds=calibrated.thresholds)
+    _add(data, f"{name}_onset_probability", records["onset_probability"][:, slot])
+    if trial := backtest.trials.get(name):
+        _add(data, f"{name}_measure", trial.measure[test], threshold=calibrated.hazard.threshold)
+
+
+def _add(
+    data: netCDF4.Dataset, name: str, values: np.ndarray, axes: tuple[str, ...] = ("issued",), **attributes: object
+) -> None:
+    if axes == (name,):
+        data.createDimension(name, len(values))
+    chunks = (min(len(values), _CHUNK_STEPS), *values.shape[1:])
+    variable = data.createVariable(name, values.dtype, axes, zlib=True, complevel=1, chunksizes=chunks)
+    variable.setncatts(attributes)
+    variable[:] = values

@@ -1,0 +1,68 @@
+"""Backtests each shipped calibration on all the record that it has not seen, and ships the figures beside it."""
+
+from collections.abc import Iterator
+
+import install
+from install import shown, table
+
+from hyeto import clock
+from hyeto.basins import registry
+from hyeto.inference import shipping
+from hyeto.paths import TRAINED
+from hyeto.verification import stored
+from hyeto.verification.figures import BacktestFigures
+from rmrnn.model import Model
+from rmrnn.scoring.intervals import Estimate
+
+RECORDS = ("taiwan-hourly", "taiwan-daily", "texas-daily", "horn-daily")
+
+
+def backtests(hyeto: install.Install) -> Iterator[BacktestFigures]:
+    for basin, definition in registry.shipped().items():
+        for step in definition.tracks:
+            if found := shipping.read(definition, step):
+                first = clock.stamp(step, max(found[0].until, Model.load(TRAINED / step).until))
+                out = hyeto.folder / basin / step
+                hyeto.backtest(basin, step, first.isoformat(), clock.now().date().isoformat(), out)
+                yield BacktestFigures.model_validate_json((out / "figures.json").read_bytes())
+
+
+def rows(figures: BacktestFigures) -> Iterator[list[object]]:
+    for name, hazard in figures.hazards.items():
+        if hazard.watched:
+            served, simple = hazard.detectors["served"], hazard.detectors["simple_rule"]
+            yield [
+                f"`{figures.basin}`",
+                name,
+                f"{figures.first:%Y-%m} to {figures.last:%Y-%m}",
+                served.events,
+                f"{served.early_hits} ({simple.early_hits})",
+                served.events - served.hits,
+                served.false_alarms,
+                f"{_with_interval(served.arl0)} {figures.step[0]}",
+            ]
+
+
+def _with_interval(arl0: Estimate) -> str:
+    if arl0.value is None:
+        return f"over {shown(arl0.low, 0)}"
+    return f"{shown(arl0.value, 0)} ({shown(arl0.low, 0)} to {shown(arl0.high, 0)})"
+
+
+def main() -> None:
+    reference = install.parser(__doc__).parse_args().reference
+    with install.temporary() as hyeto:
+        hyeto.run("import", *(reference / "records" / name for name in RECORDS))
+        measured = list(backtests(hyeto))
+    for old in TRAINED.glob("*/skill/*.json"):
+        old.unlink()
+    for figures in measured:
+        path = stored.shipped_path(figures.basin, figures.step)
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(figures.model_dump_json() + "\n", "utf-8")
+    heads = ("Basin", "Hazard", "Period", "Events", "Early (simple rule)", "Missed", "False alarms", "ARL0 seen (95 %)")
+    print(table(heads, [row for figures in measured for row in rows(figures)]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,165 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from hyeto import clock
+from hyeto.cli.arguments import period
+from hyeto.errors import InvalidInput
+from hyeto.inference import fitting
+from hyeto.verification import folder, report
+from hyeto.worker.rounds import Worker
+from tests.rmrnn.scoring.reference import as_reference, scorer
+
+TEXAS, TAIWAN = "texas-daily/USC00411250", "taiwan-hourly/FT_F01"
+
+
+def assert_scorer_agrees(shared, out, figures):
+    scored = scorer(shared).score([out])
+    for lead in figures.forecasts:
+        theirs = scored["forecast"][lead.lead[:-1]]
+        assert lead.crps_skill.value == pytest.approx(theirs["crpss"], abs=6e-4)
+        assert lead.forecasters["model"].crps == pytest.approx(theirs["crps"], rel=1e-3)
+        assert lead.forecasters["model"].above_top_quantile == pytest.approx(theirs["above_top_quantile"], abs=1e-4)
+    for hazard in scored.keys() - {"forecast"}:
+        assert {"served", "simple_rule", "defect"} <= scored[hazard].keys()
+        for detector, theirs in scored[hazard].items():
+            ours = as_reference(figures.hazards[hazard].detectors[detector])
+            ours, theirs = (np.array([each[key] for key in ours], float) for each in (ours, theirs))
+            np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1.1e-3, err_msg=f"{hazard} {detector}")
+
+
+@pytest.mark.parametrize(
+    ("path", "step", "since", "first", "last"),
+    [(TEXAS, "daily", "1996", "2006-01-01", "2012-12-31"), (TAIWAN, "hourly", "2023", "2024-07-01", "2024-11-30")],
+)
+def test_the_reference_scorer_reads_the_files_and_finds_the_same_figures(
+    real_basin, shared, tmp_path, path, step, since, first, last
+):
+    basin = real_basin(path, step)
+    basin.load(since, last[:4])
+    result = basin.backtest(period(step, first, last))
+    folder.write(result, tmp_path / "out")
+    assert_scorer_agrees(shared, tmp_path / "out", result.figures)
+    assert all(hazard.detectors["served"].events for hazard in result.figures.hazards.values())
+    assert not result.figures.in_sample
+
+
+@pytest.mark.parametrize(
+    ("path", "step", "since", "cuts"),
+    [
+        (TEXAS, "daily", "1996", ["2006-01-01", "2007-03-01", "2008-06-01", "2009-12-31"]),
+        (TAIWAN, "hourly", "2024-07", ["2024-07-10", "2024-07-24 03", "2024-07-24 11", "2024-08-05"]),
+    ],
+)
+def test_served_is_what_the_worker_announces(real_basin, database, monkeypatch, path, step, since, cuts):
+    basin = real_basin(path, step)
+    for cut in cuts:
+        newest = basin.frame.loc[:cut].index[-1].to_pydatetime()
+        monkeypatch.setattr(clock, "now", lambda newest=newest: newest + clock.LENGTH[step] * 1.25)
+        basin.load(since, cut)
+        # One round: with the clock turned back, a step that failed would be due again at once, for ever.
+        Worker(database).round()
+    with database.begin() as connection:
+        sent = connection.exec_driver_sql(
+            """SELECT hazard, valid_time FROM events WHERE unsent AND type LIKE 'alarm%%'
+               AND level IN ('alarm', 'severe') AND previous_level NOT IN ('alarm', 'severe')"""
+        ).all()
+    went_live = clock.index_of(step, basin.frame.loc[: cuts[0]].index[-1].to_pydatetime())
+    result = basin.backtest(range(went_live + 1, clock.index_of(step, newest) + 1))
+    ours = {(hazard, result.rain.start + at) for hazard, raised in result.raised.items() for at in raised["served"]}
+    theirs = {(hazard, clock.last_ended(step, valid_time, "UTC")) for hazard, valid_time in sent}
+    assert len({hazard for hazard, _ in ours}) == 2
+    assert ours == {(hazard, index) for hazard, index in theirs if index > went_live}
+
+
+@pytest.mark.parametrize(
+    ("path", "step", "since", "first", "changed", "last"),
+    [
+        (TEXAS, "daily", "1996", "2006-01-01", "2008-06-01", "2009-12-31"),
+        (TAIWAN, "hourly", "2024-04", "2024-07-01", "2024-07-24T04:00Z", "2024-08-15"),
+    ],
+)
+def test_later_readings_change_nothing_issued_before_them(real_basin, path, step, since, first, changed, last):
+    basin, tested = real_basin(path, step), period(step, first, last)
+    basin.load(since, last)
+    before = basin.backtest(tested)
+    basin.load(changed.rstrip("Z"), last, times=0.3)
+    after, kept = basin.backtest(tested), period(step, changed, last).start - tested.start
+    assert before.records[:kept].tobytes() == after.records[:kept].tobytes()
+    np.testing.assert_array_equal(before.quantiles_mm[:kept], after.quantiles_mm[:kept])
+    assert before.records[kept:].tobytes() != after.records[kept:].tobytes()
+    cut = before.rain.test.start + kept
+    for hazard, raised in before.raised.items():
+        for detector, at in raised.items():
+            again = after.raised[hazard][detector]
+            assert at[at < cut].tolist() == again[again < cut].tolist(), (hazard, detector)
+
+
+def test_the_command_refuses_a_seen_period_until_told_and_then_says_so(real_basin, database, hyeto, api, tmp_path):
+    basin, out = real_basin(TEXAS, "daily", name="<b>Creek</b>"), tmp_path / "new" / "out"
+    basin.load("2003", "2009")
+    fitting.calibrate(database, "real", "daily", period("daily", "2008-01-01", "2009-01-01").start)
+    command = ("backtest", "real", "--step", "daily", "--from", "2007-12-31", "--to", "2009-12-31", "--out", out)
+    refused = hyeto(*command, check=False)
+    assert refused.returncode == 1
+    assert all(words in refused.stderr for words in ("calibration", "start at 2008-01-01", "--allow-seen"))
+    assert not out.parent.exists()
+    assert api.get("/basins/real/skill").json()["backtest"] == {"daily": None}
+    assert not basin.backtest(period("daily", "2008-01-01", "2008-01-01")).figures.in_sample
+
+    assert "in sample" in hyeto(*command, "--allow-seen").stdout
+    page = (out / "report.html").read_text("utf-8")
+    assert ("In sample." in page, "<b>Creek" in page, "&lt;b&gt;Creek" in page) == (True, False, True)
+    skill = api.get("/basins/real/skill").json()
+    assert skill["backtest"]["daily"] == json.loads((out / "figures.json").read_bytes())
+    assert (skill["backtest"]["daily"]["in_sample"], skill["backtest"]["daily"]["outdated"]) == (True, False)
+    assert "in sample" in skill["notes"][0]
+
+    fitting.calibrate(database, "real", "daily", period("daily", "2007-01-01", "2009-01-01").start)
+    assert api.get("/basins/real/skill").json()["backtest"]["daily"]["outdated"]
+
+
+def test_a_period_without_rain_or_before_the_models_end_is_refused(real_basin):
+    basin = real_basin(TEXAS, "daily")
+    basin.load("2005", "2005")
+    with pytest.raises(InvalidInput, match="its record runs from 2005-01-01 to 2005-12-31"):
+        basin.backtest(period("daily", "2010-01-01", "2010-12-31"))
+    with pytest.raises(InvalidInput, match="model daily has already seen"):
+        basin.backtest(period("daily", "2005-06-01", "2010-12-31"))
+
+
+@pytest.mark.parametrize(("last", "times"), [("2020-01-01", 1), ("2020-03-31", 0)])
+def test_a_short_or_dry_record_with_no_past_still_gives_a_report(real_basin, tmp_path, last, times):
+    basin = real_basin(TEXAS, "daily")
+    basin.load("2020-01-01", last, times=times)
+    result = basin.backtest(period("daily", "2019-01-01", "2020-12-31"))
+    folder.write(result, tmp_path)
+    assert list(result.figures.hazards) == ["flood"]
+    assert any("Drought is not scored" in note for note in result.figures.notes)
+    assert all(lead.crps_skill.value is None for lead in result.figures.forecasts)
+    with (tmp_path / "alarms.csv").open() as file:
+        assert [row for row in csv.DictReader(file) if row["detector"] == "served"] == []
+    assert str(xr.load_dataset(tmp_path / "backtest.nc")["issued"].values[0]).startswith("2020-01-01")
+
+
+def test_a_failure_while_writing_leaves_the_folder_as_it_was(real_basin, tmp_path, monkeypatch):
+    basin, parent = real_basin(TEXAS, "daily"), tmp_path / "reports"
+    basin.load("2020", "2020")
+    result = basin.backtest(period("daily", "2020-06-01", "2020-12-31"))
+    (parent / "old").mkdir(parents=True)
+    (parent / "old" / "figures.json").write_text("earlier")
+    with pytest.raises(InvalidInput, match="must be a folder"):
+        folder.write(result, parent / "old" / "figures.json" / "below")
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(report, "render", full)
+    for out in (parent / "old", parent / "new" / "deeper"):
+        with pytest.raises(OSError, match="No space"):
+            folder.write(result, out)
+    assert sorted(path.name for path in parent.rglob("*")) == ["figures.json", "old"]
+    assert (parent / "old" / "figures.json").read_text() == "earlier"
