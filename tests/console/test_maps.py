@@ -47,3 +47,8 @@ def test_far_regions_get_their_own_maps_and_none_is_left_out():
     places = [("taipei", 25, 121), ("gode", 6, 43), ("tainan", 23, 120), ("texas", 30, -99), ("lima", -12, -77)]
     regions = maps.regions([basin(*place) for place in places])
     assert [[each.id for each in region] for region in regions] == [["taipei", "tainan"], ["gode"], ["texas", "lima"]]
+
+
+def test_the_lines_of_latitude_and_longitude_cross_at_their_place():
+    drawn = maps.draw([basin("a", -12, -77)], [], width=500, height=400)
+    assert (drawn.meridians["77°W"], drawn.parallels["12°S"]) == (drawn.basins[0].x, drawn.basins[0].y)

@@ -99,13 +99,14 @@ def _forecast(
     track, spans = shown.track, rain.SPANS[shown.track.step]
     ahead = view.ahead if view.ahead and view.ahead in spans else rain.USUAL_SPAN[track.step]
     expected = guidance.at(connection, track.basin_id, track.step, moment, start=track.valid_time(shown.index))
+    fallen = scene.fallen(connection, shown, back=spans[ahead])
     return {
         "scene": shown,
         "ahead": ahead,
         "guidance": expected,
-        "rain": rain.chart(shown, ahead, expected, words),
+        "rain": rain.chart(shown, fallen, ahead, expected, words),
         "threshold_mm": view.threshold_mm,
-        "chances": rain.chances(shown, status, view.threshold_mm),
+        "chances": rain.chances(shown, fallen, status, view.threshold_mm),
     }
 
 

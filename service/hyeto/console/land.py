@@ -22,15 +22,15 @@ def rings_within(west: float, south: float, east: float, north: float, *, least_
     large = (high - low).max(axis=1) >= least_degrees
     found = []
     for turn in (-360, 0, 360):
-        meets = (low + (turn, 0) <= (east, north)).all(axis=1) & (high + (turn, 0) >= (west, south)).all(axis=1)  # noqa: RUF005
-        found += [rings[index] + (turn, 0) for index in np.flatnonzero(meets & large)]
+        meets = (low <= (east - turn, north)).all(axis=1) & (high >= (west - turn, south)).all(axis=1)
+        found += [rings[index] + np.array([turn, 0]) for index in np.flatnonzero(meets & large)]
     return found
 
 
 @cache
 def _load() -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     with np.load(_FILE) as stored:
-        points = (np.cumsum(stored["moves"], axis=1).T / _STEPS_PER_DEGREE).astype(np.float32)
+        points = np.cumsum(stored["moves"], axis=1, dtype=np.float32).T / _STEPS_PER_DEGREE
         starts = stored["starts"]
     return np.split(points, starts[1:]), np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
 

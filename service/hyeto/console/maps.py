@@ -46,6 +46,8 @@ class Map:
     width: int
     height: int
     land: str
+    meridians: dict[str, float]  # by label, the x of each
+    parallels: dict[str, float]
     basins: list[Mark]
     gauges: list[Mark]
     scale_km: float
@@ -61,6 +63,12 @@ class _View:
     px_per_degree: float
     width: int
     height: int
+
+    @property
+    def box(self) -> Box:
+        """West, south, east and north."""
+        across, up = np.abs(np.array([self.width, self.height]) / 2 / self.scales).tolist()
+        return self.lon - across, self.lat - up, self.lon + across, self.lat + up
 
     @property
     def scales(self) -> np.ndarray:
@@ -97,7 +105,7 @@ def draw(basins: Sequence[Place], gauges: Sequence[Place], *, width: int, height
     points = [Mark(gauge, x, y) for gauge, (x, y) in zip(gauges, view.pixels(dots).round(1).tolist(), strict=True)]
     px_per_km = view.px_per_degree / geometry.KM_PER_DEGREE
     scale_km = _round_down(width / 5 / px_per_km)
-    return Map(width, height, _land(view), marks, points, scale_km, round(scale_km * px_per_km, 1))
+    return Map(width, height, _land(view), *_graticule(view), marks, points, scale_km, round(scale_km * px_per_km, 1))
 
 
 def _fit(lon_lat: np.ndarray, width: int, height: int, least_km: float) -> _View:
@@ -117,11 +125,23 @@ def _spread(spots: np.ndarray) -> np.ndarray:
     return spots
 
 
+def _graticule(view: _View) -> tuple[dict[str, float], dict[str, float]]:
+    """Far from a coast, these lines are all that says where a map is."""
+    west, south, east, north = view.box
+    step = _round_down(170 / view.px_per_degree)
+
+    def lines(low: float, high: float, axis: int, sides: str) -> dict[str, float]:
+        degrees = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+        places = view.pixels(np.c_[degrees, degrees])[:, axis].round(1).tolist()
+        wrapped = ((degrees + 180) % 360 - 180).round(4).tolist()
+        return {f"{abs(each):g}°{sides[each < 0]}": place for each, place in zip(wrapped, places, strict=True)}
+
+    return lines(west, east, 0, "EW"), lines(max(south, -90), min(north, 90), 1, "NS")
+
+
 @lru_cache(maxsize=64)
 def _land(view: _View) -> str:
-    reach = np.abs(np.array([view.width, view.height]) / 2 / view.scales)
-    west, south, east, north = view.lon - reach[0], view.lat - reach[1], view.lon + reach[0], view.lat + reach[1]
-    rings = land.rings_within(west, south, east, north, least_degrees=3 / view.px_per_degree)
+    rings = land.rings_within(*view.box, least_degrees=3 / view.px_per_degree)
     return "".join(_path(_clipped(view.pixels(ring), view)) for ring in rings)
 
 

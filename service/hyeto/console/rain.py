@@ -9,7 +9,7 @@ from hyeto import clock
 from hyeto.alarms.state import BasinStatus
 from hyeto.console.charts import Axis, Chart, RainPanels, Role, Series
 from hyeto.console.language import Words, millimetres
-from hyeto.console.scene import Scene
+from hyeto.console.scene import Fallen, Scene
 from hyeto.feeds.guidance import Guidance
 from rmrnn.distribution import Forecast
 from rmrnn.steps import LEADS
@@ -41,7 +41,7 @@ class Chances:
     fell_mm: list[float] | None
 
 
-def chances(scene: Scene, status: BasinStatus, own_mm: float | None) -> Chances | None:
+def chances(scene: Scene, fallen: Fallen, status: BasinStatus, own_mm: float | None) -> Chances | None:
     """For round amounts, those of the basin's own events, and the reader's own."""
     if scene.forecast is None:
         return None
@@ -49,7 +49,7 @@ def chances(scene: Scene, status: BasinStatus, own_mm: float | None) -> Chances 
     thresholds_mm = {*_ROUND_MM[scene.track.step], *(event.threshold for event in events if event)}
     thresholds_mm |= set() if own_mm is None else {own_mm}
     ends = np.array(LEADS[scene.track.step]) - 1
-    later_mm = np.full(ends[-1] + 1, np.nan) if scene.afterwards_mm is None else scene.afterwards_mm
+    later_mm = np.full(ends[-1] + 1, np.nan) if fallen.afterwards_mm is None else fallen.afterwards_mm
     # A total with a gap is unknown, but what is known of it may already have passed a threshold.
     at_least_mm = np.nancumsum(later_mm)[ends].tolist()
     rows = {
@@ -59,20 +59,19 @@ def chances(scene: Scene, status: BasinStatus, own_mm: float | None) -> Chances 
         ]
         for threshold in sorted(thresholds_mm)
     }
-    fell_mm = None if scene.afterwards_mm is None else np.cumsum(later_mm)[ends].tolist()
+    fell_mm = None if fallen.afterwards_mm is None else np.cumsum(later_mm)[ends].tolist()
     return Chances(rows, scene.forecast.quantiles([0.5])[:, 0].tolist(), fell_mm)
 
 
-def chart(scene: Scene, ahead: int, guidance: Guidance | None, words: Words) -> Chart | None:
+def chart(scene: Scene, fallen: Fallen, ahead: int, guidance: Guidance | None, words: Words) -> Chart | None:
     """The running total of rain, which the forecast's totals carry on from, over each step's rain."""
-    axis, back = Axis(scene.track, words), SPANS[scene.track.step][ahead]
-    before_mm = scene.rain_mm[-back:]
-    after_mm = np.empty(0) if scene.afterwards_mm is None else scene.afterwards_mm[:ahead]
+    axis, before_mm = Axis(scene.track, words), fallen.before_mm
+    after_mm = np.empty(0) if fallen.afterwards_mm is None else fallen.afterwards_mm[:ahead]
     after_mm = after_mm[: max(scene.track.step_ending(clock.now()) - scene.index, 0)]
     known_mm = np.concatenate([before_mm, after_mm])
     if np.isnan(known_mm).all() and not guidance:
         return None
-    first, so_far_mm = scene.index - back, float(np.nansum(before_mm))
+    first, so_far_mm = scene.index - len(before_mm), float(np.nansum(before_mm))
     series = _fan(axis, scene.forecast, scene.index, ahead, so_far_mm) if scene.forecast else []
     series += _guidance(axis, ahead, guidance, so_far_mm)
     series += _fallen(axis, first, before_mm, 0, ("observed", "bars"), words("Observed"))

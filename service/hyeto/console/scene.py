@@ -25,8 +25,7 @@ class Scene:
     last_issued: datetime | None
     forecast: Forecast | None  # only a fresh one, from a model that has warmed up
     warming: bool
-    rain_mm: np.ndarray  # over `steps`
-    afterwards_mm: np.ndarray | None  # over the longest lead; None in the present
+    past: bool
 
     @property
     def steps(self) -> range:
@@ -45,6 +44,14 @@ class Scene:
         return values
 
 
+@dataclass(frozen=True)
+class Fallen:
+    """Basin rain at each step; NaN where it is missing."""
+
+    before_mm: np.ndarray  # up to the scene's step
+    afterwards_mm: np.ndarray | None  # over the longest lead; None in the present
+
+
 def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Scene:
     """The scene as it stood `at` a past moment, or now."""
     track, moment, history = outlook.track, at or clock.now(), HISTORY[outlook.track.step]
@@ -53,11 +60,6 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sc
     earlier = issued.before(connection, track, moment, count=history)
     by_step = {track.step_ending(issue.valid_time): issue for issue in (*earlier, outlook.issue) if issue}
     issues = {step: issue for step, issue in by_step.items() if index - history < step <= index}
-    ahead = LEADS[track.step][-1] if at else 0
-    rain_mm = issued.fallen_mm(connection, track, range(index - history + 1, index + 1 + ahead)).copy()
-    for step, issue in issues.items() if at else ():
-        # A reading that came late was not known then.
-        rain_mm[history - 1 - (index - step)] = issue.record["rain_mm"]
     warming = fresh is not None and outlook.warming_up
     return Scene(
         track,
@@ -66,6 +68,16 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sc
         last_issued=max((issue.valid_time for issue in earlier if issue.record["reporting"]), default=None),
         forecast=Forecast(track.step, fresh.record["forecast"]) if fresh and not warming else None,
         warming=warming,
-        rain_mm=rain_mm[:history],
-        afterwards_mm=rain_mm[history:] if at else None,
+        past=at is not None,
     )
+
+
+def fallen(connection: sa.Connection, scene: Scene, back: int) -> Fallen:
+    ahead = LEADS[scene.track.step][-1] if scene.past else 0
+    steps = range(scene.index - back + 1, scene.index + 1 + ahead)
+    rain_mm = issued.fallen_mm(connection, scene.track, steps).copy()
+    for index, issue in scene.issues.items():
+        # A reading that came late was not known then.
+        if scene.past and index in steps:
+            rain_mm[index - steps.start] = issue.record["rain_mm"]
+    return Fallen(rain_mm[:back], rain_mm[back:] if scene.past else None)
