@@ -1,8 +1,11 @@
+import logging
 import signal
 import subprocess
 import sys
 import threading
 import time
+
+import psycopg
 
 from hyeto.db.connection import Database
 from hyeto.scheduler import role
@@ -34,6 +37,30 @@ def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, 
         assert not scheduler.is_alive()
         database.close()
     assert (len(provider.paths("nino34")), len(provider.paths("dmi"))) == (1, 1)
+
+
+def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypatch, caplog):
+    monkeypatch.setattr(role, "_GLANCE_S", 0.2)
+    bench.add(["nino34"], "daily", gauges=["mine"])
+    provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
+    [(name,)], stop, database = (
+        bench.rows("SELECT current_database()"),
+        threading.Event(),
+        Database(bench.database.conninfo),
+    )
+    scheduler = threading.Thread(target=role.run, args=(database, stop))
+    with psycopg.connect(database.conninfo, dbname="postgres", autocommit=True) as admin:
+        admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        scheduler.start()
+        try:
+            wait_until(lambda: "The database cannot be used" in caplog.text)
+            admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+            wait_until(lambda: bench.status("nino34").last_success_at)
+        finally:
+            stop.set()
+    scheduler.join(20)
+    database.close()
+    assert [record.levelname for record in caplog.records if record.levelno >= logging.WARNING] == ["WARNING"]
 
 
 def test_the_process_ends_although_a_fetch_hangs(bench, provider, monkeypatch):

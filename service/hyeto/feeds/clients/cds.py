@@ -26,6 +26,8 @@ _SURFACE = [
     "10m_v_component_of_wind",
 ]
 _SOIL = "volumetric_soil_water_layer_1"
+# Only a person can mend a key or accept a licence, and should not then have to wait long.
+_UNTIL_MENDED = timedelta(minutes=15)
 _SURFACE_DATASETS = {"era5-land": "reanalysis-era5-land", "era5": "reanalysis-era5-single-levels"}
 
 # The client warns of what it then raises anyway.
@@ -99,7 +101,7 @@ class Store:
         key = settings.cds_key.get_secret_value().strip() if settings.cds_key else ""
         if ":" in key:
             message = "HYETO_CDS_KEY is a key of the retired store: use the personal access token of your profile."
-            raise Barred(message, timedelta(days=1))
+            raise Barred(message, _UNTIL_MENDED)
         client.rest()
         self._api = cdsapi.Client(
             url=settings.cds_url,
@@ -158,9 +160,9 @@ def _explain(error: Exception, text: str, dataset: str) -> FeedError:
     name, said = type(error).__name__, text.lower()
     status = getattr(getattr(error, "response", None), "status_code", None)
     if "authentication failed" in said or status == 401:
-        return Barred("The Climate Data Store did not accept the key: check HYETO_CDS_KEY.", timedelta(hours=1))
+        return Barred("The Climate Data Store did not accept the key: check HYETO_CDS_KEY.", _UNTIL_MENDED)
     if "licence" in said:
-        return Barred(f"Accept the licence of {dataset} on its page at the Climate Data Store.", timedelta(hours=1))
+        return Barred(f"Accept the licence of {dataset} on its page at the Climate Data Store.", _UNTIL_MENDED)
     if "cost limits" in said or "too large" in said:
         return TooCostly("The Climate Data Store finds even one day of this area too large a request.")
     if "available yet" in said or "embargo" in said:

@@ -81,11 +81,14 @@ def _place(turn: Round) -> timedelta:
 
 
 def _fetch(turn: Round, station: str) -> timedelta:
+    """The file is the whole record. A station's first round keeps all of it, since a drought index needs decades."""
     parsed, first = _freshest(turn, station), clock.stamp("daily", clock.index_of("daily", turn.since))
+    whole = not turn.backfill and not turn.ledger.is_complete(f"{station} whole")
     turn.save(
-        replace(item, frame=item.frame[item.frame["time"] >= first]) if isinstance(item, Readings) else item
+        replace(item, frame=item.frame[(item.frame["time"] >= first) | whole]) if isinstance(item, Readings) else item
         for item in parsed
     )
+    turn.ledger.succeeded([f"{station} whole"] * whole)
     newest = newest_rain(parsed)
     turn.saw(newest)
     return timedelta(hours=5) if newest and clock.now() - newest < _CLOSED_AFTER else timedelta(days=7)
