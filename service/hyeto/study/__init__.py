@@ -1,1 +1,1 @@
-"""Replicated experiments, apart from the live service."""
+"""Studies: the paper's experiments, on any basin. Nothing in the live service imports this package."""

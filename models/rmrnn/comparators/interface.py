@@ -1,0 +1,92 @@
+"""What every forecaster is given to learn from, and what it must give back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from rmrnn import climate, examples, features
+from rmrnn.blueprint import Blueprint
+from rmrnn.comparators.bootstrap import Resample
+from rmrnn.distribution import Forecast
+from rmrnn.events import Hazard
+from rmrnn.neighbourhood import Gauges, basin_rain, fit_normals
+from rmrnn.scoring.forecasts import Prediction
+from rmrnn.steps import LEADS, StepName, day_of_year
+from rmrnn.training import Progress, TrainingOptions, plan
+
+_STEPS_AT_ONCE = 256  # keeps the quantiles in the processor's cache
+
+
+@dataclass(frozen=True)
+class Basin:
+    """What the training years tell of one basin, whatever the forecaster."""
+
+    past: Gauges
+    normals: dict[str, float]
+    climate: climate.Climate | None
+
+    @classmethod
+    def fit(cls, step: StepName, past: Gauges) -> "Basin":
+        normals = fit_normals(past)
+        return cls(past, normals, climate.fit(step, basin_rain(past, [normals]).rain_mm[:, 0], past.index[:, 0]))
+
+    def rain_mm(self, record: Gauges) -> np.ndarray:
+        return basin_rain(record, [self.normals]).rain_mm[:, 0]
+
+    def features(self, blueprint: Blueprint, record: Gauges) -> np.ndarray:
+        """[T, features]: the input that RMRNN has when it is live."""
+        usual = np.zeros((record.steps, 1, climate.FEATURES))
+        if self.climate is not None:
+            usual = self.climate.features[day_of_year(blueprint.step, record.index)]
+        return features.build(blueprint, record, [self.normals], usual).joined(np.float32)[:, 0]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One replication's training years, and what is to be forecast."""
+
+    step: StepName
+    basins: Sequence[Basin]
+    hazards: tuple[Hazard, ...]
+    leads: tuple[int, ...]  # some of the step's
+    thresholds_mm: tuple[float, ...]
+    options: TrainingOptions
+    resample: Resample
+    progress: Progress | None = None
+
+    @property
+    def records(self) -> list[Gauges]:
+        return [basin.past for basin in self.basins]
+
+    @cached_property
+    def blueprint(self) -> Blueprint:
+        return plan(self.records, self.step, self.options, self.hazards)
+
+    def series(self, blueprint: Blueprint, record: Gauges) -> examples.Series:
+        """A record's examples as this replication drew them."""
+        whole, weights = examples.series(blueprint, record), self.resample.weights(record)
+        return replace(whole, targets_mm=np.where(weights[:, None] > 0, whole.targets_mm, np.nan), weights=weights)
+
+    def predictions(self, parameters: np.ndarray) -> list[Prediction]:
+        """From the head's parameters [T, output, parameter], made coherent as the served ones are."""
+        served = LEADS[self.step]
+        parts = [
+            Prediction.by_lead(Forecast(self.step, some[:, : len(served)]), self.thresholds_mm)
+            for some in np.split(parameters, range(_STEPS_AT_ONCE, len(parameters), _STEPS_AT_ONCE))
+        ]
+        return [_joined([part[served.index(lead)] for part in parts]) for lead in self.leads]
+
+
+def _joined(parts: Sequence[Prediction]) -> Prediction:
+    return Prediction(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Prediction)))
+
+
+class Forecaster(Protocol):
+    def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        """For each lead, a forecast issued at every step of `record` from that step and those before it."""
+
+
+Fit = Callable[[Problem], Forecaster]

@@ -1,0 +1,78 @@
+"""The other networks. They share RMRNN's examples, head, task loss, optimiser and number of updates."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from rmrnn.batches import BURN_IN, STRETCH
+from rmrnn.blueprint import Blueprint
+from rmrnn.comparators import grid
+from rmrnn.comparators.architectures import ConvLstm, PredRnn, UNet
+from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.examples import Series
+from rmrnn.neighbourhood import Gauges
+from rmrnn.network import Network
+from rmrnn.scoring.forecasts import Prediction
+from rmrnn.training import fit_members
+
+Architecture = type[ConvLstm] | type[PredRnn] | type[UNet]
+_STRETCHES_AT_ONCE = 128
+
+
+class PlainNetwork(Network):
+    """The textbook recurrent network, whose head sees the hidden state alone."""
+
+    def head(self, hidden: Tensor, features: Tensor) -> Tensor:
+        return super().head(hidden, torch.zeros_like(features))
+
+
+class ImageNetwork(Network):
+    """RMRNN's head on an image model's state, in place of the cell's. The image is the last of the features."""
+
+    def __init__(self, architecture: Architecture, blueprint: Blueprint, features: int, dropout: float) -> None:
+        super().__init__(blueprint, features - grid.PIXELS, dropout)
+        del self.cell
+        self.maps, self.readout = architecture(), nn.Linear(architecture.width, blueprint.hidden)
+
+    def forward(self, features: Tensor, burn_in: int = 0) -> tuple[Tensor, Tensor]:
+        images = features[..., -grid.PIXELS :].unflatten(-1, (grid.CHANNELS, grid.SIDE, grid.SIDE))
+        hidden = self.readout(self.maps(images, burn_in)).tanh()
+        return self.head(hidden, features[burn_in:, :, : -grid.PIXELS]), hidden
+
+
+class Neural:
+    """A plain GRU, or with an `architecture`, an image model."""
+
+    def __init__(self, problem: Problem, architecture: Architecture | None = None) -> None:
+        self.problem, self._sees_images = problem, architecture is not None
+        self._members = fit_members(
+            problem.blueprint,
+            problem.records,
+            replace(problem.options, rm_weight=0.0),
+            series=self._series,
+            network=partial(ImageNetwork, architecture) if architecture else PlainNetwork,
+            progress=problem.progress,
+        )
+
+    def _with_images(self, features: np.ndarray, record: Gauges) -> np.ndarray:
+        return np.hstack([features, grid.images(record).reshape(record.steps, -1)]) if self._sees_images else features
+
+    def _series(self, blueprint: Blueprint, record: Gauges) -> Series:
+        series = self.problem.series(blueprint, record)
+        groups = series.groups | ({"image": grid.PIXELS} if self._sees_images else {})
+        return replace(series, features=self._with_images(series.features, record), groups=groups)
+
+    @torch.no_grad()
+    def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        """The record is run in stretches side by side, each after its own burn-in, as in training."""
+        features = self._with_images(basin.features(self.problem.blueprint, record), record)
+        padded = torch.from_numpy(np.pad(features, ((BURN_IN, -record.steps % STRETCH), (0, 0))))
+        stretches = padded.unfold(0, BURN_IN + STRETCH, STRETCH).permute(2, 0, 1)
+        parts = [
+            torch.stack([member.eval()(some.contiguous(), BURN_IN)[0] for member in self._members]).mean(0)
+            for some in stretches.split(_STRETCHES_AT_ONCE, dim=1)
+        ]
+        return self.problem.predictions(torch.cat(parts, 1).transpose(0, 1).flatten(0, 1)[: record.steps].numpy())

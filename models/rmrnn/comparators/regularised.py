@@ -1,0 +1,29 @@
+"""RMRNN as a forecaster: trained as `train` trains it, and run by the engine that serves it."""
+
+from dataclasses import replace
+
+from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.engine import advance
+from rmrnn.neighbourhood import Gauges
+from rmrnn.scoring.forecasts import Prediction
+from rmrnn.training import train
+
+
+class Rmrnn:
+    """Its `model` has no pool: `calibration.fit_pool` adds one where alarms are wanted."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.model = train(
+            problem.records,
+            problem.step,
+            options=problem.options,
+            hazards=problem.hazards,
+            progress=problem.progress,
+            series=problem.series,
+            pool=False,
+        )
+
+    def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        draft = replace(self.model.provisional(self.problem.hazards), normals=basin.normals, climate=basin.climate)
+        return self.problem.predictions(advance(self.model, [draft], [None], record)[1][0]["forecast"])
