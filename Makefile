@@ -39,3 +39,8 @@ bench: $(VENV)/.dev
 
 faults: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.service.faults
+
+.PHONY: reference
+
+reference: $(VENV)/.dev
+	$(BIN)/python docs/make_reference.py

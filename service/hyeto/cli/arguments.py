@@ -22,7 +22,7 @@ class Step(StrEnum):
 
 
 BasinArgument = Annotated[str, typer.Argument(metavar="BASIN", help="The basin's id.")]
-StepOption = Annotated[Step, typer.Option(help="The track.")]
+StepOption = Annotated[Step, typer.Option(help="The track: hourly or daily.")]
 FromOption = Annotated[
     str, typer.Option("--from", metavar="DATE", help="The first day, or a time (UTC unless it says).")
 ]
