@@ -1,6 +1,6 @@
 """What a subscriber asks for."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
@@ -19,7 +19,10 @@ def _one_line(text: str) -> str:
     return text
 
 
-_NULL_IS_ALL = BeforeValidator(lambda given: () if given is None else given)
+def _null_is_all(kind: Any) -> BeforeValidator:
+    return BeforeValidator(lambda given: () if given is None else given, json_schema_input_type=kind | None)
+
+
 _DISTINCT = AfterValidator(lambda given: tuple(dict.fromkeys(given)))
 
 Url = Annotated[str, Field(min_length=1, max_length=2000, examples=["https://hooks.example.org/hyeto"])]
@@ -51,8 +54,10 @@ class Subscription(Part):
 
     url: Url
     description: Description = ""
-    basins: Annotated[Basins, _NULL_IS_ALL] = Field((), description="Empty for every basin, present and future.")
-    hazards: Annotated[Hazards, _NULL_IS_ALL] = Field((), description="Empty for every hazard.")
+    basins: Annotated[Basins, _null_is_all(Basins)] = Field(
+        (), description="Empty for every basin, present and future."
+    )
+    hazards: Annotated[Hazards, _null_is_all(Hazards)] = Field((), description="Empty for every hazard.")
     min_level: Level = Field("watch", description="The least level at which an alarm is announced.")
     format: Format = Field("standard", description="`slack` suits a Slack incoming webhook.")
     language: Language = Field("en", description="Of `headline` and `summary`.")
