@@ -1,4 +1,4 @@
-"""Schemathesis over the whole OpenAPI document. HYETO_TEST_EXAMPLES=100 makes it a long run, with every phase."""
+"""Schemathesis over the whole OpenAPI document. HYETO_TEST_EXAMPLES=60 makes it a long run, with every phase."""
 
 import os
 import socket
