@@ -20,7 +20,7 @@ from rmrnn.scoring import alarms
 from rmrnn.steps import StepName
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
-RECORDS = ("taiwan-hourly", "taiwan-daily", "shihmen-mean-hourly", "texas-daily")
+RECORDS = ("taiwan-hourly", "taiwan-daily", "texas-daily")
 SHADES = ("#fdf0c2", "#f8c291", "#e58b8b")  # watch, alarm, severe
 BLUE, BLACK, PURPLE = "#0072b2", "#111827", "#8e44ad"
 DEFECT = {"marker": "|", "color": PURPLE, "linestyle": "", "markersize": 10, "markeredgewidth": 1.5}
@@ -49,7 +49,7 @@ CASES = (
     Case(
         "taiwan-drought",
         "daily",
-        ("zhuoshui", "shihmen-mean"),
+        ("zhuoshui", "tamsui"),
         ("2020-01-01", "2021-12-31"),
         ("2020-04-01", "2021-09-30"),
         "2020-01-01",
@@ -107,6 +107,7 @@ def _panel(axes: Axes, told: Story) -> None:
     hazard, times, upright = told.hazard, told.measure.index, axes.get_xaxis_transform()
     for rank, shade in enumerate(SHADES, 1):
         axes.fill_between(times, 0, told.level >= rank, step="post", color=shade, linewidth=0, transform=upright)
+    axes.fill_between(times, 0, told.level < 0, step="post", color="#e5e7eb", linewidth=0, transform=upright)
     axes.plot(told.measure, color=BLUE)
     axes.axhline(hazard.threshold, color=BLACK, linestyle="--", linewidth=0.8)
     axes.plot(told.measure[told.leads["served"].index], **ONSET)
@@ -144,9 +145,6 @@ def main() -> None:
     heads = ("Basin", "Worst", "Onsets", "Served alarms", "Lead", "Defect's lead", "Defect alarms (false)")
     with install.temporary() as hyeto:
         hyeto.run("import", *(reference / "records" / name for name in RECORDS))
-        hyeto.run(
-            "basin", "add", "shihmen-mean", "--step", "daily", "--gauges", "SHIHMEN_MEAN", "--timezone", "Asia/Taipei"
-        )
         for case in CASES:
             stories = []
             for basin in case.basins:

@@ -124,6 +124,8 @@ def test_the_command_refuses_a_seen_period_until_told_and_then_says_so(real_basi
 
 def test_a_period_without_rain_or_before_the_models_end_is_refused(real_basin):
     basin = real_basin(TEXAS, "daily")
+    with pytest.raises(InvalidInput, match="no daily rain yet"):
+        basin.backtest(period("daily", "2010-01-01", "2010-12-31"))
     basin.load("2005", "2005")
     with pytest.raises(InvalidInput, match="its record runs from 2005-01-01 to 2005-12-31"):
         basin.backtest(period("daily", "2010-01-01", "2010-12-31"))
@@ -142,7 +144,9 @@ def test_a_short_or_dry_record_with_no_past_still_gives_a_report(real_basin, tmp
     assert all(lead.crps_skill.value is None for lead in result.figures.forecasts)
     with (tmp_path / "alarms.csv").open() as file:
         assert [row for row in csv.DictReader(file) if row["detector"] == "served"] == []
-    assert str(xr.load_dataset(tmp_path / "backtest.nc")["issued"].values[0]).startswith("2020-01-01")
+    series = xr.load_dataset(tmp_path / "backtest.nc")
+    assert str(series["issued"].values[0]).startswith("2020-01-01")
+    assert (series["drought_level"] == -1).all()
 
 
 def test_a_failure_while_writing_leaves_the_folder_as_it_was(real_basin, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from hyeto.alarms.episodes import Steps
 from hyeto.basins import registry
 from hyeto.basins.definition import Definition
 from hyeto.errors import InvalidInput
-from hyeto.inference import assignment, inputs
+from hyeto.inference import assignment, channels, inputs
 from hyeto.inference.calibrations import InUse, brief_of
 from hyeto.inference.tracks import Track
 from hyeto.verification import detectors, leads, stored
@@ -55,8 +55,9 @@ class Backtest:
 
 
 def load(connection: sa.Connection, track: Track) -> Subject:
-    record, definition = inputs.record(connection, track), registry.get(connection, track.basin_id)
     model, in_use = assignment.current(connection, track)
+    record = inputs.record(connection, track, channels=channels.of(model))
+    definition = registry.get(connection, track.basin_id)
     return Subject(definition, track, model, in_use, stored.fingerprint(connection, in_use.id, definition), record)
 
 

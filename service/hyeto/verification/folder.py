@@ -11,7 +11,7 @@ import numpy as np
 from hyeto.errors import InvalidInput
 from hyeto.verification import report
 from hyeto.verification.backtest import Backtest
-from rmrnn.events import LEVELS
+from rmrnn.events import LEVELS, NORMAL
 from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.steps import LEADS
 
@@ -86,8 +86,11 @@ def _write_series(backtest: Backtest, path: Path) -> None:
 
 def _add_hazard(data: netCDF4.Dataset, backtest: Backtest, slot: int) -> None:
     calibrated, records, test = backtest.calibration.hazards[slot], backtest.records, backtest.rain.test
-    name, ranks = calibrated.hazard.name, np.arange(len(LEVELS), dtype=np.uint8)
-    _add(data, f"{name}_level", records["level"][:, slot], flag_values=ranks, flag_meanings=" ".join(LEVELS))
+    name, level = calibrated.hazard.name, records["level"][:, slot].astype(np.int8)
+    # Not knowing must not read as normal.
+    level[(level == NORMAL) & (records["warming"][:, slot] | ~records["informed"][:, slot])] = -1
+    ranks = np.arange(-1, len(LEVELS), dtype=np.int8)
+    _add(data, f"{name}_level", level, flag_values=ranks, flag_meanings=" ".join(("unknown", *LEVELS)))
     _add(data, f"{name}_statistic", records["statistic"][:, slot], thresholds=calibrated.thresholds)
     _add(data, f"{name}_onset_probability", records["onset_probability"][:, slot])
     if trial := backtest.trials.get(name):
