@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from hyeto import clock
@@ -61,6 +62,15 @@ def test_old_history_that_ends_in_a_storm_is_held_but_not_announced(database):
     assert (creek.status().state in RAISED, creek.status().stale, creek.announced()) == (True, True, [])
     creek.rain(DRIZZLE, ending=this_hour())
     assert (creek.status().state, kinds(creek)) == ("normal", ["basin.data_restored"])
+
+
+def test_old_history_that_ends_in_a_drought_is_no_data(database):
+    creek = Catchment(database, step="daily", gauges=1)
+    last = creek.sql("SELECT date '2015-06-01' - date '1970-01-01'")[0][0]
+    wet = np.random.default_rng(0).gamma(0.5, 6, 14 * 365).round(1)
+    creek.rain([*wet, *[0.1, 0] * 40], ending=last)
+    assert creek.status("drought", at=clock.stamp("daily", last)).observed
+    assert (creek.status("drought").state, creek.announced("drought")) == ("no_data", [])
 
 
 def test_after_a_week_of_downtime_every_change_is_sent_late(database):

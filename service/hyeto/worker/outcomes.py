@@ -15,6 +15,7 @@ from hyeto.worker import checkpoints, replay, runs, writing
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import Run
 from hyeto.worker.writing import NewState
+from rmrnn.events import ALARM
 
 # Of a first load, this many steps are kept for people to look at. A longer stretch that reaches a track which
 # was never live is more history, and not an outage.
@@ -111,6 +112,9 @@ def _move_alarms(
 def _load_history(watch: Watch, steps: Steps, now: datetime) -> None:
     """Of all that happened in it, only an alarm that is still up at its end becomes a live one."""
     watch.announcing = steps.indexes[-1] >= watch.track.step_ending(now) - _STILL_STANDS
+    if not watch.announcing and (watch.hazard == "drought" or steps.records["level"][-1, watch.slot] < ALARM):
+        # Many old records happen to end in a dry spell or a shower, which says nothing of today.
+        return
     quiet = np.flatnonzero((steps.records["level"][:, watch.slot] == 0) & has_data(steps.records, watch.slot))
     calm = steps.start + int(quiet[-1]) if len(quiet) else steps.start
     if watch.episode is not None:
