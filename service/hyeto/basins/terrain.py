@@ -19,6 +19,7 @@ _MOST_CELLS = 750  # from the outlet to the grid's edge
 _MARGIN = 1.25  # water leaves at the grid's edge, which must not be taken for a ridge
 _FEWEST_CELLS = 9
 _NO_DATA = -9999.0
+_D8 = {(0, 1): 1, (1, 1): 2, (1, 0): 4, (1, -1): 8, (0, -1): 16, (-1, -1): 32, (-1, 0): 64, (-1, 1): 128}
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def upstream(dem: Path, lat: float, lon: float, length_km: float) -> Catchment:
     known, middle = height_m != _NO_DATA, len(height_m) // 2
     if not known[middle, middle]:
         raise InvalidInput(f"{dem} has no height at {lat:g}, {lon:g}.")
-    flow = pyflwdir.from_dem(height_m, nodata=_NO_DATA, transform=transform, latlon=False)
+    filled_m, codes = pyflwdir.dem.fill_depressions(height_m, nodata=_NO_DATA)
+    flow = pyflwdir.from_array(_steepest(np.where(known, filled_m, np.nan), codes), "d8", transform=transform)
     rows, columns = np.indices(height_m.shape) - middle
     beside = np.hypot(rows, columns) <= max(_SNAP_M / transform.a, 1)
     outlet = int(np.argmax(np.where(beside, flow.upstream_area(), -1)))
@@ -72,6 +74,15 @@ def _around(dem: Path, local: rasterio.CRS, length_m: float) -> tuple[np.ndarray
         raise InvalidInput(f"{dem} cannot be read as a DEM: give a GeoTIFF of heights.") from None
     # Voids that a file does not declare are written as NaN or as a depth that no land has.
     return np.where(height_m > -1000, height_m, np.float32(_NO_DATA)), transform
+
+
+def _steepest(filled_m: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Filling sends water to the lowest neighbour, which favours diagonals: keep its `codes` only on the flat."""
+    padded_m, steepest = np.pad(filled_m, 1, constant_values=np.nan), np.zeros(filled_m.shape)
+    for (down, right), code in _D8.items():
+        slope = (filled_m - np.roll(padded_m, (-down, -right), (0, 1))[1:-1, 1:-1]) / math.hypot(down, right)
+        codes, steepest = np.where(slope > steepest, code, codes), np.fmax(slope, steepest)
+    return codes
 
 
 def _outline(within: np.ndarray, transform: rasterio.Affine, local: rasterio.CRS) -> list[Any]:

@@ -134,7 +134,8 @@ def _on_ifs(connection: sa.Connection, record: Gauges, matched: Matched) -> tupl
 def _tried(subject: _Subject, candidate: Model, shown: Gauges, cut: int) -> tuple[Calibration, Outcome]:
     """Calibrates the candidate on the rows before `cut`, and tries it on the rest of `shown`."""
     held, tried = subject.in_use.calibration, range(subject.start + cut, subject.start + shown.steps)
-    fitted = calibrate(candidate, subject.record.rows(0, cut), subject.hazards)
+    earlier = subject.record.rows(0, cut)
+    fitted = fitting.noted(calibrate(candidate, earlier, subject.hazards), candidate, earlier)
     result = trial.hold((subject.model, held), (candidate, fitted), shown, tried.start)
     objections = [*_thinner(fitted, held), *result.worse_alarms()]
     return fitted, Outcome(subject.in_use.model_name, objections, tried=tried, trial=result)

@@ -48,7 +48,7 @@ def train(
     if guided:
         model = blending.blended(model, records, hazards[0])
     fitted = calibration.calibrate_pool(model, records, hazards, seed=options.seed)
-    fitted = [_noted(result, model, record) for result, record in zip(fitted, records, strict=True)]
+    fitted = [noted(result, model, record) for result, record in zip(fitted, records, strict=True)]
     folder = models.save(model, name)
     with database.begin() as connection:
         digest = models.register(connection, folder)
@@ -68,7 +68,7 @@ def calibrate(
         digest = held.model_digest if held and keep else models.resolve(connection, named, step)
         loaded = models.load(connection, digest)
         record = inputs.record(connection, track, until=until, channels=channels.of(loaded))
-    fitted = _noted(calibration.calibrate(loaded, record, definition.hazards(step)), loaded, record)
+    fitted = noted(calibration.calibrate(loaded, record, definition.hazards(step)), loaded, record)
     with database.begin() as connection:
         put_to_use(connection, track, fitted, digest)
     return fitted
@@ -92,7 +92,8 @@ def _require_channels(records: Sequence[Gauges], names: Sequence[str]) -> None:
             )
 
 
-def _noted(fitted: Calibration, model: Model, record: Gauges) -> Calibration:
+def noted(fitted: Calibration, model: Model, record: Gauges) -> Calibration:
+    """With what an operator should know of the model's extra channels."""
     absent = [name for name, steps in _known_steps([record], channels.of(model)).items() if not steps]
     notes = [f"The model takes {name}, but the basin was calibrated with none on record." for name in absent]
     if model.blueprint.blend:

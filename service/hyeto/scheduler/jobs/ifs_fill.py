@@ -62,28 +62,41 @@ def write(turn: Round, cells: Sequence[Cell]) -> None:
         turn.stored += store(connection, [readings for readings in filled if readings]).stored
 
 
+def matched(connection: sa.Connection, station_id: str) -> pd.DataFrame:
+    """The fill of a cell's hours that the reanalysis has since covered, to set beside it."""
+    hours, real = _mapped_and_real(connection, station_id, clock.EPOCH)
+    return hours[hours.index.isin(real.index)]
+
+
 def _filled(connection: sa.Connection, cell: Cell) -> Readings | None:
     now = clock.now()
-    query = "SELECT time, fields FROM ifs_steps WHERE station_id = %s AND time > %s ORDER BY time"
-    if not (found := dict(driver(connection).execute(query, (cell.id, now - _OVERLAP)))):
+    hours, real = _mapped_and_real(connection, cell.id, now - _OVERLAP)
+    if hours.empty:
         return None
-    steps = pd.DataFrame(list(found.values()), index=pd.to_datetime(list(found), utc=True))
-    real = _reanalysis(connection, cell, now - _OVERLAP)
-    hours = _hourly(_mapped(steps, real))
     after = max([now - _LONGEST_FILL, *real["precip_mm"].dropna().index[-1:]])
     frame = hours[(hours.index > after) & (hours.index <= now)].rename_axis("time").reset_index()
     station = grids.cell_station(cell.product, cell.place)
     return Readings("hourly", frame.assign(station=cell.id), [station], SOURCE, final=False) if len(frame) else None
 
 
-def _reanalysis(connection: sa.Connection, cell: Cell, since: datetime) -> pd.DataFrame:
+def _mapped_and_real(connection: sa.Connection, station_id: str, since: datetime) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A cell's hours of IFS, and of the reanalysis. Both are empty where no IFS is stored."""
+    query = "SELECT time, fields FROM ifs_steps WHERE station_id = %s AND time > %s ORDER BY time"
+    if not (found := dict(driver(connection).execute(query, (station_id, since)))):
+        return pd.DataFrame(), pd.DataFrame()
+    steps = pd.DataFrame(list(found.values()), index=pd.to_datetime(list(found), utc=True))
+    real = _reanalysis(connection, station_id, since)
+    return _hourly(_mapped(steps, real)), real
+
+
+def _reanalysis(connection: sa.Connection, station_id: str, since: datetime) -> pd.DataFrame:
     columns = ("precip_mm", *_MAPPED)
     rows = (
         driver(connection)
         .execute(
             f"""SELECT time, {", ".join(columns)} FROM readings r JOIN stations s ON s.pk = r.station_pk
             WHERE s.id = %s AND NOT daily AND time > %s AND source = s.product ORDER BY time""",
-            (cell.id, since),
+            (station_id, since),
         )
         .fetchall()
     )
