@@ -17,7 +17,6 @@ from rmrnn.steps import LEADS
 
 REPORT, FIGURES, ALARMS, SERIES = NAMES = ("report.html", "figures.json", "alarms.csv", "backtest.nc")
 _ALARM_HAZARDS = ("flood", "drought")
-_CHUNK_STEPS = 2048
 
 
 def check(out: Path) -> Path:
@@ -102,7 +101,6 @@ def _add(
 ) -> None:
     if axes == (name,):
         data.createDimension(name, len(values))
-    chunks = (min(len(values), _CHUNK_STEPS), *values.shape[1:])
-    variable = data.createVariable(name, values.dtype, axes, zlib=True, complevel=1, chunksizes=chunks)
+    variable = data.createVariable(name, values.dtype, axes)
     variable.setncatts(attributes)
     variable[:] = values
