@@ -68,7 +68,7 @@ def run_lengths(calibrated: HazardCalibration, seen_arl0: float | None, unit: st
         "y": [point.low for point in bounded] + [point.high for point in bounded[::-1]],
     }
     curve = {"x": [point.threshold for point in points], "y": [point.arl0 for point in points]}
-    data = [
+    data: list[Chart] = [
         {"name": "95 %", "mode": "none", "fill": "toself", "fillcolor": _BLUE + "22", **band},
         {"name": "Calibration", "mode": "lines", "line": {"color": _BLUE}, **curve},
         {"name": "This period", "mode": "markers", "x": alarm, "y": [seen_arl0], "marker": {"color": _RED, "size": 11}},

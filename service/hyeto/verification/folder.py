@@ -67,12 +67,12 @@ def _write_alarms(backtest: Backtest, path: Path) -> None:
 def _write_series(backtest: Backtest, path: Path) -> None:
     rain, figures = backtest.rain, backtest.figures
     index = (rain.start + np.arange(len(rain.mm))).astype(np.int32)
-    stamps = {"units": f"{'hours' if rain.step == 'hourly' else 'days'} since 1970-01-01"}
+    since = f"{'hours' if rain.step == 'hourly' else 'days'} since 1970-01-01"
     with netCDF4.Dataset(path, "w") as data:
         data.setncatts({"format": 1, "basin": figures.basin, "step": rain.step, "model": figures.model})
         data.setncattr("in_sample", int(figures.in_sample))
-        _add(data, "time", index, ("time",), long_name="end of the hour in UTC, or the date", **stamps)
-        _add(data, "issued", index[rain.test], **stamps)
+        _add(data, "time", index, ("time",), long_name="end of the hour in UTC, or the date", units=since)
+        _add(data, "issued", index[rain.test], units=since)
         _add(data, "lead", np.array(LEADS[rain.step], np.int32), ("lead",), long_name="steps after issued")
         _add(data, "quantile", QUANTILES, ("quantile",))
         _add(data, "rain", rain.mm, ("time",), units="mm", long_name="basin rain")
