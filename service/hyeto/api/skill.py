@@ -14,6 +14,11 @@ from rmrnn.steps import StepName
 
 router = APIRouter(tags=["Basins"])
 
+_DAYS = (
+    "Score this many days, up to the newest live step. If unset, 90 on an hourly track and three years on a daily one. "
+    "An hourly track gives 366 at most."
+)
+
 
 class Skill(BaseModel):
     """Each part has an entry for every track of the basin."""
@@ -28,7 +33,7 @@ class Skill(BaseModel):
 def get_skill(
     basin_id: BasinId,
     connection: Transaction,
-    days: Annotated[int, Query(ge=1, le=1100, description="Score this many days, up to the newest live step.")] = 365,
+    days: Annotated[int | None, Query(ge=1, le=live.MOST_DAYS["daily"], description=_DAYS)] = None,
 ) -> Skill:
     """The figures of the basin's last backtest, and the same scores for what the live service has issued."""
     skill = Skill(basin=basin_id, backtest={}, live={}, notes=[])

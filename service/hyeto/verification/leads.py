@@ -14,7 +14,7 @@ from rmrnn.steps import LEADS, PER_DAY, month_of_year
 FORECASTERS = ("model", "persistence", "climatology")
 _BLOCK_DAYS = 30  # of the bootstrap: much longer than a storm, and than the longest lead
 _LEAST_CLIMATE_DAYS = 330
-_STEPS_AT_ONCE = 256  # keeps the quantiles in the processor's cache, and the API's memory small
+_STEPS_AT_ONCE = 128  # keeps the quantiles in the processor's cache, and the API's memory small
 
 
 @dataclass
@@ -22,7 +22,6 @@ class _Lead:
     steps: int
     fell_mm: np.ndarray  # after each step of the record
     climatology: Prediction  # by month
-    persistence: Prediction  # at each step of the record
     cases: dict[str, list[Cases]] = field(default_factory=lambda: {name: [] for name in FORECASTERS})
 
 
@@ -44,10 +43,7 @@ def compare(
             if keep_mm is not None:
                 keep_mm[rows, column] = np.where(issued[rows, None], model.quantiles_mm, np.nan)
             if lead is not None:
-                usual = lead.climatology.at(month[positions])
-                rivals = (model.otherwise(usual, ~issued[rows]), lead.persistence.at(positions).otherwise(usual), usual)
-                for name, prediction in zip(FORECASTERS, rivals, strict=True):
-                    lead.cases[name].append(forecasts.judge(prediction, lead.fell_mm[positions]))
+                _judge(rain, lead, model, issued[rows], positions, month[positions])
     return [_figures(rain, lead) for lead in leads if lead is not None]
 
 
@@ -64,7 +60,17 @@ def _prepare(rain: Rain, steps: int, month: np.ndarray) -> _Lead | None:
     enough = rain.earlier_days >= _LEAST_CLIMATE_DAYS and not np.isnan(fell_mm[: rain.test.start]).all()
     past = slice(rain.test.start if enough else rain.test.stop)
     climatology = baselines.climatology(fell_mm[past], month[past], thresholds_mm)
-    return _Lead(steps, fell_mm, climatology, baselines.persistence(rain.mm, steps, thresholds_mm))
+    return _Lead(steps, fell_mm, climatology)
+
+
+def _judge(
+    rain: Rain, lead: _Lead, model: Prediction, issued: np.ndarray, positions: np.ndarray, month: np.ndarray
+) -> None:
+    usual, recent_mm = lead.climatology.at(month), rain.mm[max(positions[0] - lead.steps, 0) : positions[-1] + 1]
+    persistence = baselines.persistence(recent_mm, lead.steps, THRESHOLDS_MM[rain.step]).at(np.arange(-len(month), 0))
+    rivals = (model.otherwise(usual, ~issued), persistence.otherwise(usual), usual)
+    for name, prediction in zip(FORECASTERS, rivals, strict=True):
+        lead.cases[name].append(forecasts.judge(prediction, lead.fell_mm[positions]))
 
 
 def _figures(rain: Rain, lead: _Lead) -> LeadFigures:

@@ -18,15 +18,18 @@ from rmrnn.scoring import alarms
 from rmrnn.spi import SpiFit
 from rmrnn.steps import PER_DAY, StepName
 
+# Scoring a year of hours takes 25 MB, which is about all that the API has to spare.
+_USUAL_DAYS: dict[StepName, int] = {"hourly": 90, "daily": 3 * 365}
+MOST_DAYS: dict[StepName, int] = {"hourly": 366, "daily": 3660}
 _CLIMATE_DAYS: dict[StepName, int] = {"hourly": 2 * 365, "daily": 20 * 365}
-# Every gauge's readings are in memory while their mean is taken, and the API has little to spare.
+# Every gauge's readings are in memory while their mean is taken.
 _DAYS_AT_ONCE: dict[StepName, int] = {"hourly": 90, "daily": 365}
 _FIRST_ISSUED = "FROM issued WHERE track_id = %(track)s AND revision = 0"
 
 
-def score(connection: sa.Connection, track: Track, days: int) -> LiveFigures | None:
+def score(connection: sa.Connection, track: Track, days: int | None = None) -> LiveFigures | None:
     """Over the last `days` in which the track ran; None if it has issued nothing."""
-    indexes, rows = _issued(connection, track, days)
+    indexes, rows = _issued(connection, track, min(days or _USUAL_DAYS[track.step], MOST_DAYS[track.step]))
     in_use = calibrations.of_track(connection, track.id)
     if not len(indexes) or in_use is None:
         return None
