@@ -84,7 +84,8 @@ def test_after_a_week_of_downtime_every_change_is_sent_late(database):
 
 def test_a_flood_found_in_late_readings_is_announced_once(database):
     creek, now = Catchment(database), this_hour()
-    creek.rain(DRIZZLE * 2, ending=now)
+    creek.rain(DRIZZLE, ending=now - 48)
+    creek.rain(DRIZZLE, ending=now)
     creek.sql("UPDATE track_states SET live_from = :hour", hour=now - 60)
     creek.rain(STORM, ending=now - 40)
     creek.rain([39], ending=now - 40)

@@ -1,4 +1,4 @@
-"""Levels raised between steps: by a 3 h total that gauges report, or by a weather model's guidance."""
+"""Levels raised between steps: by a 3 h total that gauges report, a suspect reading, or a weather model's guidance."""
 
 from datetime import datetime
 
@@ -22,6 +22,14 @@ def observed(connection: sa.Connection, basin_id: str, seen_at: datetime, total_
     if held is not None and held.watch.track.step == "hourly":
         _replace(
             connection, held, "observed", Floor("observed", "alarm", total_mm, seen_at, None, _QUIET_HOURS), seen_at
+        )
+
+
+def doubtful(connection: sa.Connection, basin_id: str, seen_at: datetime, amount_mm: float, quiet_steps: int) -> None:
+    """A reading that the model was not given is over the flood threshold: hold `watch` for so many more steps."""
+    if (held := hold(connection, basin_id, "flood")) is not None:
+        _replace(
+            connection, held, "doubtful", Floor("doubtful", "watch", amount_mm, seen_at, None, quiet_steps), seen_at
         )
 
 
@@ -64,11 +72,11 @@ def _replace(connection: sa.Connection, held: Held, cause: Cause, floor: Floor |
 
 
 def _beneath(held: Held) -> tuple[State, Cause]:
-    """The level without guidance. It never rises here, lest an old step reopen what an operator has closed."""
+    """The level without a floor of `watch`. It never rises, lest an old step reopen what an operator has closed."""
     episode, slot = held.watch.episode, held.watch.slot
     if episode is None:
         return "normal", "forecast"
-    if episode.cause != "guidance":
+    if episode.cause_mm is None or episode.cause == "observed":
         return episode.level, "forecast" if episode.cause_mm is not None else episode.cause
     if held.issue is not None and held.issue.record["level"][slot] and not held.status().stale:
         return "watch", cause_of(held.issue.record, slot)

@@ -5,7 +5,7 @@ Freshness is judged here, at the moment of asking, so that a worker that has sto
 
 import math
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from uuid import UUID
 
 import numpy as np
@@ -28,6 +28,13 @@ from hyeto.inference.calibrations import Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from rmrnn.events import LEVELS
+
+# No reanalysis is published this soon, so a step of one that is issued sooner ran on the IFS fill.
+_REANALYSES, _REANALYSIS_LAG = ("era5", "era5-land"), timedelta(days=4)
+_FILLED = (
+    "The rain of the last five days or so is the IFS weather model's, not measured, and can miss a local storm. "
+    "It is corrected towards the reanalysis only once the two have overlapped for long enough."
+)
 
 
 @dataclass(slots=True)
@@ -68,7 +75,11 @@ def hazard_status(
     status = HazardStatus(state="no_data", step=track.step, stale=stale, since=fresh_until if stale else None)
     if issue is not None:
         _add_step(status, track, slot, issue)
-        if not stale:
+        if not stale and (rank := issue.record["level"][slot]):
+            # It may have no episode, as when a replay shows the hours before a late alarm. It is still not `normal`.
+            status.state, status.cause = level_name(rank), cause_of(issue.record, slot)
+            status.observed = bool(issue.record["flooded"][slot])
+        elif not stale:
             status.state = "warming_up" if issue.record["warming"][slot] else "normal"
     if standing is not None:
         status.state, status.episode, status.since = standing.level, standing.id, standing.raised_at
@@ -109,6 +120,8 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     status.defect = Defect(_figure(record["residual"]), _figure(record["defect_statistic"]), threshold)
     status.gauges = GaugeCount(int(record["reporting"]), issue.expected)
     status.model, status.provisional, status.caveats = brief.model, brief.provisional, caveats(track, brief)
+    if track.product in _REANALYSES and issue.issued_at - issue.valid_time < _REANALYSIS_LAG:
+        status.caveats = (_FILLED, *status.caveats)
 
 
 def caveats(track: Track, brief: Brief) -> tuple[str, ...]:

@@ -67,10 +67,10 @@ def describe(hazard: str, status: HazardStatus, language: Language = "en") -> st
 
 def _sentences(hazard: str, status: HazardStatus) -> list[str]:
     keys = []
-    if status.cause_mm is not None:
-        keys.append("guidance" if status.cause == "guidance" else "between_steps")
-    elif status.cause == "doubtful":
+    if status.cause == "doubtful":
         keys.append("doubtful")
+    elif status.cause_mm is not None:
+        keys.append("guidance" if status.cause == "guidance" else "between_steps")
     if status.valid_time is None:
         return keys or ["never"]
     if status.state == "no_data":

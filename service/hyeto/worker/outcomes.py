@@ -1,33 +1,29 @@
 """What a run means for each of its tracks: new state, forecasts issued, alarm changes. All go in one transaction."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms import blindness, ledger
-from hyeto.alarms.episodes import Steps, Watch
+from hyeto.alarms import blindness
 from hyeto.alarms.status import has_data
-from hyeto.db.connection import driver
-from hyeto.worker import checkpoints, replay, runs, writing
+from hyeto.worker import alarming, checkpoints, replay, set_aside, writing
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import Run
 from hyeto.worker.writing import NewState
-from rmrnn.events import ALARM
 
-# Of a first load, this many steps are kept for people to look at. A longer stretch that reaches a track which
-# was never live is more history, and not an outage.
+# Of a first load, this many steps are kept for people to look at.
 _RECENT_HISTORY = 720
-# History that ends with an alarm up announces it only if it ended within this many steps of now.
-_STILL_STANDS = 72
+# On a track that was never live, more than a few steps that follow on from long ago are history, and not an outage.
+_FEW_STEPS, _LONG_AGO = 24, timedelta(days=30)
 
 
 def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold: bool) -> None:
     """`cold` says that the run began at the tracks' first readings."""
     now, last = clock.now(), run.steps.stop - 1
-    loading = [c.head is None or (c.live_from is None and last - c.head > _RECENT_HISTORY) for c in claims]
+    loading = [_is_history(claim, last, now) for claim in claims]
     first_new = [last if history or c.head is None else c.head + 1 for c, history in zip(claims, loading, strict=True)]
     states = _states(run, claims, now)
     writing.write_states(connection, states)
@@ -42,12 +38,23 @@ def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold
     checkpoints.forget_from(connection, outdated)
     checkpoints.save(connection, run.checkpoints)
 
-    _move_alarms(connection, run, claims, loading, now)
+    alarming.move(connection, run, claims, loading, now)
+    set_aside.heed(connection, run, now)
     recent = range(max(run.steps.start, last - _RECENT_HISTORY), last)
     if recent and (looked_back := {i: recent for i, history in enumerate(loading) if history or cold}):
         replay.keep(connection, run, looked_back)
     if was_blind := [c.track for c in claims if any(until and until < now for until in c.fresh_until or ())]:
         blindness.restore(connection, was_blind)
+
+
+def _is_history(claim: Claim, last: int, now: datetime) -> bool:
+    if claim.head is None:
+        return True
+    return (
+        claim.live_from is None
+        and last - claim.head > _FEW_STEPS
+        and claim.track.valid_time(claim.head) < now - _LONG_AGO
+    )
 
 
 def _states(run: Run, claims: Sequence[Claim], now: datetime) -> list[NewState]:
@@ -79,79 +86,3 @@ def _states(run: Run, claims: Sequence[Claim], now: datetime) -> list[NewState]:
             NewState(track.id, in_use.id, last, valid_time, state, record, expected, fresh_until, is_warming, live_from)
         )
     return states
-
-
-def _move_alarms(
-    connection: sa.Connection, run: Run, claims: Sequence[Claim], loading: Sequence[bool], now: datetime
-) -> None:
-    watches = ledger.load(connection, run.layout.tracks)
-    floored = [watch for watch in watches.values() if watch.floors]
-    for position, slot in np.argwhere(run.records["level"].any(axis=1)).tolist():
-        if (track := claims[position].track).hazards[slot]:
-            watches.setdefault((track.id, slot), Watch(track, slot))
-    positions = {claim.track.id: position for position, claim in enumerate(claims)}
-    moved = []
-    for watch in watches.values():
-        position = positions[watch.track.id]
-        claim, steps = claims[position], run.of_track(position)
-        if loading[position] or claim.head is None:
-            _load_history(watch, steps, now)
-        else:
-            if steps.start <= claim.head:
-                moved += _missed(connection, watch, steps.within(steps.start, claim.head + 1), claim.live_from, now)
-            if steps.indexes[-1] > claim.head:
-                watch.follow(steps.within(claim.head + 1, steps.indexes.stop))
-            elif not _closed_since(connection, watch, steps):
-                _correct(watch, steps, now)
-        moved.append(watch)
-    runs.explain(connection, run, moved)
-    ledger.save(connection, moved)
-    ledger.save_floors(connection, floored)
-
-
-def _load_history(watch: Watch, steps: Steps, now: datetime) -> None:
-    """Of all that happened in it, only an alarm that is still up at its end becomes a live one."""
-    watch.announcing = steps.indexes[-1] >= watch.track.step_ending(now) - _STILL_STANDS
-    if not watch.announcing and (watch.hazard == "drought" or steps.records["level"][-1, watch.slot] < ALARM):
-        # Many old records happen to end in a dry spell or a shower, which says nothing of today.
-        return
-    quiet = np.flatnonzero((steps.records["level"][:, watch.slot] == 0) & has_data(steps.records, watch.slot))
-    calm = steps.start + int(quiet[-1]) if len(quiet) else steps.start
-    if watch.episode is not None:
-        watch.follow(steps.within(calm, calm + 1))
-    if watch.episode is None:
-        announcing, watch.announcing = watch.announcing, False
-        watch.follow(steps.within(calm, steps.indexes.stop))
-        watch.announcing = announcing
-    _correct(watch, steps, None)
-
-
-def _correct(watch: Watch, steps: Steps, stood_from: datetime | None) -> None:
-    """Bring the hazard to the level of its newest step with data."""
-    informed = np.flatnonzero(has_data(steps.records, watch.slot) | steps.records["doubtful"][:, watch.slot])
-    if len(informed):
-        issue = steps.issue(int(informed[-1]))
-        watch.take(issue, steps.start + int(informed[-1]), stood_from=stood_from or issue.valid_time)
-
-
-def _missed(connection: sa.Connection, watch: Watch, past: Steps, live_from: int | None, now: datetime) -> list[Watch]:
-    """Events that late readings show to have come and gone unannounced while the track was live."""
-    if live_from is None or not past.records["flooded"][max(live_from - past.start, 0) :, watch.slot].any():
-        return []
-    again = Watch(watch.track, watch.slot)
-    again.follow(past)
-    since = watch.track.valid_time(max(live_from, past.start))
-    over = [e for e in again.touched.values() if e.observed and e.cleared_at and e.cleared_at >= since]
-    again.keep_only(replay.unrecorded(connection, again, over))
-    for change in again.changes:
-        change.stood_from = now
-    return [again]
-
-
-def _closed_since(connection: sa.Connection, watch: Watch, steps: Steps) -> bool:
-    """Whether an operator closed this hazard's alarm after the newest step, which therefore must not raise it again."""
-    if watch.episode is not None:
-        return False
-    query = "SELECT FROM episodes WHERE basin_id = %s AND hazard = %s AND closed_by IS NOT NULL AND cleared_at >= %s"
-    values = (watch.track.basin_id, watch.hazard, watch.track.valid_time(steps.indexes[-1]))
-    return driver(connection).execute(query, values).fetchone() is not None

@@ -15,6 +15,7 @@ from hyeto.inference.issued import REPLAYED
 from hyeto.inference.tracks import Track
 from hyeto.worker import runs, writing
 from hyeto.worker.runs import Run
+from rmrnn.events import LEVELS
 
 
 @dataclass(frozen=True)
@@ -81,16 +82,18 @@ def worth_keeping(records: np.ndarray) -> np.ndarray:
     return np.asarray(records["reporting"] > 0)
 
 
-def unrecorded(connection: sa.Connection, watch: Watch, episodes: Sequence[Episode]) -> list[Episode]:
-    """Those of `episodes` that overlap no live episode of the hazard."""
+def unrecorded(
+    connection: sa.Connection, watch: Watch, episodes: Sequence[Episode], peaks: Sequence[str] = LEVELS
+) -> list[Episode]:
+    """Those of `episodes` that overlap no live episode of the hazard with one of these peak levels."""
     if not episodes:
         return []
     live = (
         driver(connection)
         .execute(
             """SELECT raised_at, cleared_at FROM episodes WHERE basin_id = %s AND hazard = %s AND NOT replayed
-           AND coalesce(cleared_at, 'infinity') >= %s""",
-            (watch.track.basin_id, watch.hazard, episodes[0].raised_at),
+           AND coalesce(cleared_at, 'infinity') >= %s AND peak_level = ANY(%s)""",
+            (watch.track.basin_id, watch.hazard, episodes[0].raised_at, list(peaks)),
         )
         .fetchall()
     )

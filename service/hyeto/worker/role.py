@@ -3,6 +3,7 @@
 import gc
 import threading
 import time
+from datetime import timedelta
 
 from hyeto.alarms import blindness, floors
 from hyeto.db.connection import Database
@@ -12,6 +13,8 @@ from hyeto.worker import housekeeping
 from hyeto.worker.rounds import Worker
 
 _SWEEP_EVERY_S = 5
+# A step that waits for a gauge comes due just as the one before it goes stale, and must have its turn first.
+_SWEEP_GRACE = timedelta(seconds=2)
 _RETENTION_EVERY_S = 6 * 3600
 
 
@@ -32,7 +35,7 @@ class _Shift:
         with self._database.begin() as connection:
             floors.expire(connection)
         with self._database.begin() as connection:
-            more = blindness.sweep(connection)
+            more = blindness.sweep(connection, grace=_SWEEP_GRACE)
         self._sweep_at = time.monotonic() + (0 if more else _SWEEP_EVERY_S)
         return more
 

@@ -89,12 +89,17 @@ class Worker:
         wanted, postponed, budget = [], [], _LONG_STEPS_AT_ONCE
         for position, (claim, first, target) in enumerate(zip(taken, layout.spans[0].tolist(), targets, strict=True)):
             if target is None:
-                _without_rain(connection, claim)
+                _stop(connection, claim, None)
                 continue
             track, in_use = claim.track, self._calibrations.get(claim.calibration_id or 0)
             steps = range(int(first), max(target, claim.head or target) + 1)
             head, state = restarts.get(track.id, (None, None)) if track.id in late else (claim.head, claim.state)
-            if in_use is None or in_use.id != claim.stepped_with or assignment.outgrown(track, in_use, len(steps)):
+            if (
+                claim.state is None
+                or in_use is None
+                or in_use.id != claim.stepped_with
+                or assignment.outgrown(track, in_use, len(steps))
+            ):
                 state = None
             elif head is not None and state is not None:
                 steps = range(head + 1, steps.stop)
@@ -129,14 +134,17 @@ class Worker:
             self._calibrations |= calibrations.load(connection, missing)
 
 
-def _without_rain(connection: sa.Connection, claim: Claim) -> None:
-    """A track that has lost all its gauges is stale from now, and starts afresh when it has some."""
-    if claim.head is not None:
+def _stop(connection: sa.Connection, claim: Claim, error: str | None) -> None:
+    """A track that has lost all its gauges, or whose step fails, is stale from now: a flood may lie unread.
+
+    It starts again from its first reading, since its state or a checkpoint may be what is wrong.
+    """
+    if claim.head is not None or error or claim.failed:
         driver(connection).execute(
-            """UPDATE track_states SET state = NULL,
-                   fresh_until = ARRAY[least(fresh_until[1], now()), least(fresh_until[2], now())]
-               WHERE track_id = %s""",
-            (claim.track.id,),
+            """UPDATE track_states SET state = NULL, error = %(error)s, fresh_until = CASE WHEN head IS NOT NULL
+                   THEN ARRAY[least(fresh_until[1], %(now)s), least(fresh_until[2], %(now)s)] END
+               WHERE track_id = %(track)s""",
+            {"error": error, "now": clock.now(), "track": claim.track.id},
         )
 
 
@@ -156,9 +164,5 @@ def _isolating(
             return
         plain = isinstance(error, HyetoError)
         log.error("A step failed: %s", error, extra={"basin": taken[0].track.basin_id}, exc_info=not plain)
-        # The state may be what is damaged, and the readings can always make it again.
-        driver(connection).execute(
-            "UPDATE track_states SET error = %s, state = NULL WHERE track_id = ANY(%s)",
-            (str(error) if plain else f"an internal error ({type(error).__name__}).", [c.track.id for c in taken]),
-        )
+        _stop(connection, taken[0], str(error) if plain else f"an internal error ({type(error).__name__}).")
         claims.put_back(connection, taken, clock.now() + _RETRY_AFTER[taken[0].failed])
