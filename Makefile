@@ -44,3 +44,10 @@ faults: $(VENV)/.dev
 
 reference: $(VENV)/.dev
 	$(BIN)/python docs/make_reference.py
+
+.PHONY: models
+
+# STEPS=daily rebuilds one model.
+STEPS ?= hourly daily
+models: $(VENV)/.service
+	for step in $(STEPS); do $(BIN)/python -m benchmarks.models.rebuild --reference "$(REFERENCE)" $$step || exit 1; done

@@ -18,9 +18,11 @@ from rmrnn.thresholds import (
     GRID,
     LEAST_ODDS,
     Pool,
+    Prior,
     Tally,
     as_triple,
     interval,
+    member_key,
     ordered,
     rounded,
     threshold_for,
@@ -71,10 +73,11 @@ def fit_pool(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard])
 
     by_slot = zip(*(each.trials(null, ["outlook"]) for each in rehearsals), strict=True)
     rates = tuple(pooled([trial["outlook"].tally for trial in trials]) for trials in by_slot)
-    return Pool(null, rates, pooled([each.defect_tally(null) for each in rehearsals]))
+    members = tuple(member_key(each.draft) for each in rehearsals)
+    return Pool(null, rates, pooled([each.defect_tally(null) for each in rehearsals]), members)
 
 
-def _thresholds(tally: Tally, prior: np.ndarray | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
+def _thresholds(tally: Tally, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
     return ordered(np.stack([threshold_for(GRID, tally.rates(prior, arl0, draws), arl0) for arl0 in hazard.arl0], -1))
 
 
@@ -96,7 +99,10 @@ def _calibrate_hazard(
     default = rehearsal.draft.hazards[slot]
     hazard = default.hazard
     evidence = _choose_evidence(trials, hazard)
-    tally, prior = trials[evidence].tally, pool.prior(slot) if evidence == "outlook" else None
+    tally, prior = (
+        trials[evidence].tally,
+        pool.prior(slot, member_key(rehearsal.draft)) if evidence == "outlook" else None,
+    )
     if not tally.quiet.any():
         return default
     draws = tally.draws(generator)
@@ -124,7 +130,7 @@ def _with_defect(
     return replace(calibrated, defect_threshold=threshold, defect_interval=spread, defect_curve=tally.curve(draws))
 
 
-def _held_out(rehearsal: Rehearsal, slot: int, trial: Trial, prior: np.ndarray | None) -> HeldOut | None:
+def _held_out(rehearsal: Rehearsal, slot: int, trial: Trial, prior: Prior | None) -> HeldOut | None:
     """Fits the alarm's threshold without the last quarter of the record, a year at least, and tries it there."""
     hazard, tally = rehearsal.draft.hazards[slot].hazard, trial.tally
     blocks = np.flatnonzero(tally.quiet)
@@ -162,6 +168,8 @@ def _notes(calibrated: HazardCalibration, rehearsal: Rehearsal, slot: int, days:
             break
     if calibrated.thresholds[1] <= LEAST_ODDS[1]:
         notes.append(f"The {name} alarm is at its lowest threshold, so false alarms should be rarer than the target.")
+    if calibrated.thresholds[1] >= rounded(GRID[-2]):
+        notes.append(f"The {name} alarm is at its highest threshold, so false alarms may be commoner than the target.")
     if calibrated.held_out and not calibrated.held_out.consistent:
         held = calibrated.held_out
         notes.append(

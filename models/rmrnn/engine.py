@@ -179,7 +179,7 @@ def _set_level(
     doubted = levels.countdown(signs.doubted, informed, hold, carried["doubted"][:, slot])
     level = np.maximum(((held > 0) * np.arange(1, 4)).max(axis=-1), ALARM * (flooded > 0))
     rows["level"][..., slot], rows["flooded"][..., slot] = np.maximum(level, WATCH * (doubted > 0)), flooded > 0
-    rows["doubtful"][..., slot] = ((doubted > 0) & (level < WATCH)) | (unconfirmed & observed)
+    rows["doubtful"][..., slot] = ((doubted > 0) & (level < ALARM)) | (unconfirmed & observed)
     carried["held"][:, slot], carried["flooded"][:, slot], carried["doubted"][:, slot] = (
         held[-1],
         flooded[-1],

@@ -100,22 +100,29 @@ class BasinRain:
     unconfirmed: np.ndarray  # rain_mm rests on doubtful readings alone
 
 
-def basin_rain(gauges: Gauges, normals: Sequence[Mapping[str, float]]) -> BasinRain:
+def basin_rain(gauges: Gauges, normals: Sequence[Mapping[str, float]], *, prefer_known: bool = False) -> BasinRain:
     """Basin rain by normal ratio: what the reporting gauges caught, over the share that they usually catch.
 
     A doubtful reading counts only where no sound one stands beside it, and a doubtful zero never does: it is better to
     warn of a flood that one gauge saw than to miss it, and a stuck gauge is no drought.
+
+    A gauge with no normal is taken for an average one. With `prefer_known` it counts only where no gauge with a normal
+    reports, since a new gauge on a dry plain would otherwise read as a drought in the hills.
     """
     present = np.isfinite(gauges.rain_mm) & (gauges.role == INSIDE)
     sound = present & ~gauges.doubtful
+    sites = zip(gauges.basin.tolist(), gauges.site, strict=True)
+    usual = np.array([normals[basin].get(site, np.nan) for basin, site in sites])
+    if prefer_known:
+        known = sound & ~np.isnan(usual)
+        sound = np.where(gauges.greatest(known)[:, gauges.basin], known, sound)
     doubted = present & gauges.doubtful & (gauges.rain_mm > 0)
     alone = ~gauges.greatest(sound)
     used = sound | (doubted & alone[:, gauges.basin])
-    usual = np.array([normals[b].get(site, 1.0) for b, site in zip(gauges.basin.tolist(), gauges.site, strict=True)])
     caught_mm = gauges.total(np.where(used, np.maximum(gauges.rain_mm, 0.0), 0.0))
     doubted_mm = gauges.greatest(np.where(doubted, gauges.rain_mm, 0.0))
     wettest_mm = gauges.greatest(np.where(present, gauges.rain_mm, 0.0))
-    rain_mm = ratio(caught_mm, gauges.total(used * usual))
+    rain_mm = ratio(caught_mm, gauges.total(used * np.nan_to_num(usual, nan=1.0)))
     return BasinRain(rain_mm, gauges.total(present), used, wettest_mm, doubted_mm, alone & (doubted_mm > 0))
 
 

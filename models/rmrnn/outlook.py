@@ -51,7 +51,8 @@ def drought(blueprint: Blueprint, parameters: np.ndarray, history: RainHistory, 
         shortfalls_mm.append(limits_mm[..., ahead - 1] * counted - history.total_mm(SPI_DAYS - ahead))
     chances = []
     for ahead in range(1, len(shortfalls_mm)):
-        shortfall_mm = np.nan_to_num(np.minimum(shortfalls_mm[ahead - 1], shortfalls_mm[ahead]), nan=-1)
-        chances.append(1 - chance_over(total_parameters(blueprint, parameters, ahead), shortfall_mm))
+        shortfall_mm = np.minimum(shortfalls_mm[ahead - 1], shortfalls_mm[ahead])
+        made_up = chance_over(total_parameters(blueprint, parameters, ahead), np.nan_to_num(shortfall_mm))
+        chances.append(np.where(shortfall_mm > 0, 1 - made_up, 0.0))
     known = (history.count(SPI_DAYS) >= _FEWEST_DAYS) & np.isfinite(limits_mm[..., 0])
     return np.where(known, np.max(chances, axis=0), np.nan)

@@ -1,11 +1,12 @@
 """From counts of false alarms at many thresholds to the threshold that gives an ARL0, with its interval."""
 
+import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from rmrnn.calibrated import CurvePoint, HazardCalibration, Interval, Null
+from rmrnn.calibrated import Calibration, CurvePoint, HazardCalibration, Interval, Null
 from rmrnn.events import Hazard
 
 REPLICATIONS = 1000
@@ -16,7 +17,14 @@ DEFECT_GRID = np.geomspace(1, 1e6, 61)
 # Where the event hardly ever happens, the target could only be met by alarms at a negligible chance. So watch, alarm
 # and severe never come below these odds, and false alarms are then rarer than asked.
 LEAST_ODDS = (0.003, 0.01, 0.1)
-_PRIOR_ALARMS = 2.0  # the pooled rate counts for as much record as would hold this many false alarms
+# The pooled rate counts for as much record as would hold this many false alarms: more in a basin of the pool itself.
+_STRANGER_ALARMS, _MEMBER_ALARMS = 2.0, 10.0
+
+
+@dataclass(frozen=True)
+class Prior:
+    rates: np.ndarray  # false alarms for each quiet step, along a grid
+    alarms: float = _STRANGER_ALARMS
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Tally:
     false_alarms: np.ndarray
     quiet: np.ndarray
 
-    def rates(self, prior: np.ndarray | None = None, arl0: float = 0.0, draws: np.ndarray | None = None) -> np.ndarray:
+    def rates(self, prior: Prior | None = None, arl0: float = 0.0, draws: np.ndarray | None = None) -> np.ndarray:
         """False alarms for each quiet step, [..., threshold], shrunk towards `prior`, the more for a longer `arl0`.
 
         A low threshold can keep one alarm up for ever and so count few. No threshold is credited with fewer false
@@ -36,7 +44,7 @@ class Tally:
         draws = np.ones(len(self.quiet)) if draws is None else draws
         counts, quiet = draws @ self.false_alarms, (draws @ self.quiet)[..., None]
         if prior is not None:
-            counts, quiet = counts + prior * _PRIOR_ALARMS * arl0, quiet + _PRIOR_ALARMS * arl0
+            counts, quiet = counts + prior.rates * prior.alarms * arl0, quiet + prior.alarms * arl0
         return np.maximum.accumulate((counts / np.maximum(quiet, 1))[..., ::-1], axis=-1)[..., ::-1]
 
     def draws(self, generator: np.random.Generator) -> np.ndarray:
@@ -89,6 +97,12 @@ def as_triple(thresholds: np.ndarray) -> tuple[float, float, float]:
     return watch, alarm, severe
 
 
+def member_key(calibration: Calibration) -> str:
+    """Names a basin by its gauges and its events."""
+    events = [(float(each.hazard.threshold), each.hazard.window) for each in calibration.hazards]
+    return hashlib.sha256(repr((sorted(map(str, calibration.normals)), events)).encode()).hexdigest()[:12]
+
+
 @dataclass(frozen=True)
 class Pool:
     """The null and the rates of false alarms over a model's own basins: the prior of every calibration."""
@@ -96,21 +110,23 @@ class Pool:
     null: Null = field(default_factory=Null)
     rates: tuple[tuple[float, ...], ...] = ()  # for each slot, along GRID; empty where the basins could not tell
     defect_rates: tuple[float, ...] = ()
+    members: tuple[str, ...] = ()  # the `member_key` of each of its basins
 
-    def prior(self, slot: int) -> np.ndarray:
+    def prior(self, slot: int, key: str = "") -> Prior:
         if slot < len(self.rates) and any(self.rates[slot]):
-            return np.array(self.rates[slot])
+            return Prior(np.array(self.rates[slot]), _MEMBER_ALARMS if key in self.members else _STRANGER_ALARMS)
         # With nothing to go by, odds of 1 to 10 are taken to give a false alarm in 1,000 steps.
-        return 1e-3 / np.sqrt(GRID / 0.1)
+        return Prior(1e-3 / np.sqrt(GRID / 0.1))
 
-    def defect_prior(self) -> np.ndarray:
-        return np.array(self.defect_rates) if any(self.defect_rates) else 1 / DEFECT_GRID
+    def defect_prior(self) -> Prior:
+        return Prior(np.array(self.defect_rates) if any(self.defect_rates) else 1 / DEFECT_GRID)
 
     def provisional(self, slot: int, hazard: Hazard) -> HazardCalibration:
-        thresholds = ordered(np.array([threshold_for(GRID, self.prior(slot), arl0) for arl0 in hazard.arl0]))
-        defect = rounded(float(threshold_for(DEFECT_GRID, self.defect_prior(), hazard.arl0[1])))
+        thresholds = ordered(np.array([threshold_for(GRID, self.prior(slot).rates, arl0) for arl0 in hazard.arl0]))
+        defect = rounded(float(threshold_for(DEFECT_GRID, self.defect_prior().rates, hazard.arl0[1])))
         return HazardCalibration(hazard, "outlook", as_triple(thresholds), None, defect)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Pool":
-        return cls(Null.from_dict(stored["null"]), tuple(map(tuple, stored["rates"])), tuple(stored["defect_rates"]))
+        rates, members = tuple(map(tuple, stored["rates"])), tuple(stored.get("members", ()))
+        return cls(Null.from_dict(stored["null"]), rates, tuple(stored["defect_rates"]), members)

@@ -27,6 +27,7 @@ NetworkMaker = Callable[[Blueprint, int, float], Network]  # from the blueprint,
 
 FEWEST_STEPS = 200
 _BATCH = 64
+_VIEW_STEPS = 1_500_000  # in all the views together, which bounds their memory
 _LEAD_DECAY = 0.7  # an output counts for lead^-0.7: the short leads warn, and the long ones are mostly noise
 
 
@@ -107,7 +108,8 @@ def fit_members(
     readings = _readings_by_site(records)
     # A record is soon learnt by heart, so the passes over it grow fewer as it grows, but slowly.
     updates = options.updates or int(np.clip(30 * math.sqrt(sum(readings.values()) / 50_000), 10, 110))
-    count = min(options.views, 3 * len(readings)) if blueprint.step == "hourly" else 0
+    room = _VIEW_STEPS * len(records) // sum(each.steps for each in records)
+    count = min(options.views, 3 * len(readings), room) if blueprint.step == "hourly" else 0
     views = examples.views(records, count, np.random.default_rng(options.seed))
     shares = [1.0] * len(records) + [2 * len(records) / max(count, 1)] * count
     sampler = Sampler([series(blueprint, each) for source in (records, views) for each in source], shares)
