@@ -24,6 +24,7 @@ _STEPS_AT_ONCE = 256  # keeps the quantiles in the processor's cache
 class Basin:
     """What the training years tell of one basin, whatever the forecaster."""
 
+    step: StepName
     past: Gauges
     normals: dict[str, float]
     climate: climate.Climate | None
@@ -31,10 +32,10 @@ class Basin:
     @classmethod
     def fit(cls, step: StepName, past: Gauges) -> "Basin":
         normals = fit_normals(past)
-        return cls(past, normals, climate.fit(step, basin_rain(past, [normals]).rain_mm[:, 0], past.index[:, 0]))
+        return cls(step, past, normals, climate.fit(step, basin_rain(past, [normals]).rain_mm[:, 0], past.index[:, 0]))
 
     def rain_mm(self, record: Gauges) -> np.ndarray:
-        return basin_rain(record, [self.normals]).rain_mm[:, 0]
+        return basin_rain(record, [self.normals], prefer_known=self.step == "daily").rain_mm[:, 0]
 
     def features(self, blueprint: Blueprint, record: Gauges) -> np.ndarray:
         """[T, features]: the input that RMRNN has when it is live."""
