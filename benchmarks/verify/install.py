@@ -10,25 +10,35 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
+
+
+class Took(NamedTuple):
+    """Seconds. On a busy machine, the processor's are the better guide to what an idle one would take."""
+
+    clock_s: float
+    processor_s: float
 
 
 @dataclass(frozen=True)
 class Install:
     folder: Path
 
-    def run(self, *arguments: object) -> float:
-        """Runs one command, and gives the seconds that it took."""
+    def run(self, *arguments: object) -> Took:
+        """Runs one command, and exits with its message if it fails."""
         words = [str(argument) for argument in arguments]
         print("hyeto", *words, file=sys.stderr, flush=True)
         environment = {name: value for name, value in os.environ.items() if not name.startswith("HYETO_")}
         environment |= {"HYETO_HOME": str(self.folder / "home"), "HYETO_FEEDS": "off"}
-        began = time.perf_counter()
+        began, before = time.perf_counter(), os.times()
         done = subprocess.run([sys.executable, "-m", "hyeto", *words], env=environment, capture_output=True, text=True)
         if done.returncode:
             sys.exit(done.stderr.strip())
-        return time.perf_counter() - began
+        after = os.times()
+        used_s = after.children_user + after.children_system - before.children_user - before.children_system
+        return Took(time.perf_counter() - began, used_s)
 
-    def backtest(self, basin: str, step: str, first: str, last: str, out: Path) -> float:
+    def backtest(self, basin: str, step: str, first: str, last: str, out: Path) -> Took:
         return self.run("backtest", basin, "--step", step, "--from", first, "--to", last, "--out", out)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import install
-from install import shown, table
+from install import Took, shown, table
 from suites import SUITES, Suite
 
 ARL0_RATIO = (0.75, 1.5)
@@ -27,8 +27,8 @@ class Result:
     suite: Suite
     scores: dict[str, Any]  # the reference scorer's, over all the basins
     figures: list[dict[str, Any]]  # each basin's own figures.json
-    training_s: float
-    backtest_s: float  # of the slowest basin
+    training: Took
+    backtest: Took  # of the slowest basin
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,12 @@ def run(suite: Suite, reference: Path, keep: Path | None) -> Result:
         hyeto.run("import", records, *suite.import_options)
         for basin, area in suite.areas(records).items():
             hyeto.run("basin", "add", basin, "--step", suite.step, *area)
-        training_s = hyeto.run("train", *suite.stations, "--step", suite.step, "--until", first)
+        training = hyeto.run("train", *suite.stations, "--step", suite.step, "--until", first)
         outs = [(keep or hyeto.folder) / suite.name / basin for basin in suite.stations]
-        backtest_s = max(hyeto.backtest(out.name, suite.step, first, last, out) for out in outs)
+        backtest = max(hyeto.backtest(out.name, suite.step, first, last, out) for out in outs)
         scores = json.loads(subprocess.check_output([sys.executable, reference / "tools" / "score.py", *outs]))
         figures = [json.loads((out / "figures.json").read_bytes()) for out in outs]
-    return Result(suite, scores, figures, training_s, backtest_s)
+    return Result(suite, scores, figures, training, backtest)
 
 
 def checks(result: Result) -> Iterator[Check]:
@@ -74,11 +74,12 @@ def checks(result: Result) -> Iterator[Check]:
             yield _against(name, served[goal.measure], floor, goal.aim, sign=-1 if "false" in goal.measure else 1)
         target = result.figures[0]["hazards"][suite.hazard]["target_arl0"]
         yield _within(f"{suite.hazard}, ARL0 over its target", (served["arl0"] or float("inf")) / target, ARL0_RATIO)
-    for name, took_s, limit_s in (
-        ("training", result.training_s, TRAINING_S),
-        ("slowest backtest", result.backtest_s, BACKTEST_S),
+    for name, took, limit_s in (
+        ("training", result.training, TRAINING_S),
+        ("slowest backtest", result.backtest, BACKTEST_S),
     ):
-        yield Check(f"{name}, seconds", shown(took_s, 1), f"at most {limit_s}", "", took_s <= limit_s)
+        seconds = f"{took.clock_s:.1f} ({took.processor_s:.1f})"
+        yield Check(f"{name}, seconds (of processor)", seconds, f"at most {limit_s}", "", took.clock_s <= limit_s)
 
 
 def _against(measure: str, value: float | None, floor: float, aim: float, sign: int = 1) -> Check:

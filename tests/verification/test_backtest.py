@@ -8,9 +8,10 @@ import xarray as xr
 from hyeto import clock
 from hyeto.cli.arguments import period
 from hyeto.errors import InvalidInput
-from hyeto.inference import fitting
-from hyeto.verification import folder, report
+from hyeto.inference import fitting, tracks
+from hyeto.verification import backtest, folder, report
 from hyeto.worker.rounds import Worker
+from tests.catchment import Catchment
 from tests.rmrnn.scoring.reference import as_reference, scorer
 
 TEXAS, TAIWAN = "texas-daily/USC00411250", "taiwan-hourly/FT_F01"
@@ -96,6 +97,18 @@ def test_later_readings_change_nothing_issued_before_them(real_basin, path, step
         for detector, at in raised.items():
             again = after.raised[hazard][detector]
             assert at[at < cut].tolist() == again[again < cut].tolist(), (hazard, detector)
+
+
+def test_the_rain_that_is_scored_is_the_rain_that_the_model_saw(database):
+    creek, last = Catchment(database, step="daily"), period("daily", "2015-01-01", "2015-01-01").start
+    showers = np.random.default_rng(0).gamma(0.3, 6, 500).round(1)
+    creek.rain(showers, ending=last, gauges=[0, 1])
+    fitting.calibrate(database, "creek", "daily", last - 99)
+    creek.rain(showers[-50:] / 2, ending=last, gauges=[2])
+    with database.begin() as connection:
+        subject = backtest.load(connection, tracks.find(connection, "creek"))
+    result = backtest.run(subject, range(last - 99, last + 1))
+    np.testing.assert_array_equal(result.rain.mm[result.rain.test], result.records["rain_mm"])
 
 
 def test_the_command_refuses_a_seen_period_until_told_and_then_says_so(real_basin, database, hyeto, api, tmp_path):
