@@ -14,6 +14,7 @@ import stat
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import quote
 
@@ -86,7 +87,9 @@ class EmbeddedPostgres:
 
         marker = self.data / "postmaster.pid"
         try:
-            if Path(psutil.Process(int(marker.read_text().split()[0])).cwd()) == self.data:
+            process = psutil.Process(int(marker.read_text().split()[0]))
+            # The command line first: root in a container may not ask for the folder of another account's process.
+            if ("-D", str(self.data)) in pairwise(process.cmdline()) or Path(process.cwd()) == self.data:
                 return True
         except (OSError, ValueError, IndexError, psutil.Error):
             pass
