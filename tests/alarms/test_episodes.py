@@ -1,3 +1,4 @@
+import dataclasses
 from datetime import timedelta
 
 import numpy as np
@@ -154,3 +155,11 @@ def test_guidance_raises_a_watch_that_names_it_and_lapses(database):
     creek.sql("UPDATE floors SET until = now() - interval '1 s'")
     do(creek, floors.expire)
     assert creek.announced("long_rain") == [("alarm.raised", "watch"), ("alarm.cleared", "normal")]
+
+
+def test_a_standing_flood_stays_in_view_when_the_basin_changes_to_a_late_product(database):
+    creek, today = Catchment(database, step="daily", gauges=1), clock.index_of("daily", clock.now())
+    creek.rain([0, 2, 0, 120], ending=today - 60)
+    creek.stations = [dataclasses.replace(creek.stations[0], id="cell", product="chirps-v3")]
+    creek.rain([0, 1], ending=today - 5)
+    assert creek.status().state in RAISED

@@ -82,6 +82,8 @@ def _relink(connection: sa.Connection, basin_ids: list[str]) -> None:
             "SELECT id, basin_id, step FROM tracks WHERE basin_id = ANY(%s)", (basin_ids,)
         )
     }
+    flooding = "SELECT basin_id FROM episodes WHERE cleared_at IS NULL AND NOT replayed AND hazard = 'flood'"
+    flooded = {basin for (basin,) in raw.execute(flooding)}
     wanted: dict[int, list[Chosen]] = {}
     track_rows = []
     for definition, centre, near in zip(definitions, centres, _near(connection, centres, reaches), strict=True):
@@ -89,7 +91,8 @@ def _relink(connection: sa.Connection, basin_ids: list[str]) -> None:
         for step in definition.tracks:
             track = tracks[definition.id, step]
             product, wanted[track] = selection.choose(definition, step, centre, stations)
-            track_rows.append((product, definition.watched(step, product), track))
+            # A change to a product that comes too late for floods must not hide one that stands.
+            track_rows.append((product, definition.watched(step, None if definition.id in flooded else product), track))
     cursor = raw.cursor()
     cursor.executemany(
         "UPDATE basins SET lat = %s, lon = %s, reach_km = %s WHERE id = %s",

@@ -69,6 +69,7 @@ def add(connection: sa.Connection, definitions: Sequence[Definition], *, actor: 
     taken = _existing(connection, ids)
     if taken and not replace:
         raise Conflict(f"The basin {min(taken)} exists already: replace it (--replace), or choose another id.")
+    _hold_tracks(connection, list(taken))
     for definition in definitions:
         _check_shape(definition)
     _check_one_product(connection, definitions)
@@ -132,10 +133,7 @@ def remove(connection: sa.Connection, basin_id: str, *, actor: str) -> None:
     """Remove a basin with its forecasts and episodes. Its gauges' readings stay."""
     get(connection, basin_id)
     _lock(connection, {basin_id: ()})
-    # In the worker's order of locks, so that the two cannot deadlock.
-    driver(connection).execute(
-        "SELECT FROM track_states WHERE track_id IN (SELECT id FROM tracks WHERE basin_id = %s) FOR UPDATE", (basin_id,)
-    )
+    _hold_tracks(connection, [basin_id])
     connection.execute(sa.text("DELETE FROM basins WHERE id = :id"), {"id": basin_id})
     audit.record(connection, actor, "basin.removed", basin_id, {})
 
@@ -144,6 +142,14 @@ def _lock(connection: sa.Connection, listed: Mapping[str, Sequence[str]]) -> Non
     """Tell quality control which gauges lie together, whose lock comes first, and then take the members' lock."""
     companions.declare(connection, listed)
     membership.lock(connection)
+
+
+def _hold_tracks(connection: sa.Connection, basin_ids: list[str]) -> None:
+    """Wait for the worker to let go of tracks that may be deleted: it locks their states first, so we must too."""
+    driver(connection).execute(
+        "SELECT FROM track_states WHERE track_id IN (SELECT id FROM tracks WHERE basin_id = ANY(%s)) FOR UPDATE",
+        (basin_ids,),
+    )
 
 
 def _existing(connection: sa.Connection, ids: list[str]) -> set[str]:
