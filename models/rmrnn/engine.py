@@ -129,11 +129,11 @@ def _drought(
     total_mm, index = spi.window_total_mm(inputs.history), np.full(day.shape, np.nan)
     ahead = np.arange(1, batch.each(lambda c: c.hazards[slot].hazard.horizon).max() + 2)
     limits_mm = np.full((*day.shape, len(ahead)), np.nan)
-    for calibration, some in batch.groups():
+    for calibration, its in batch.groups():
         if calibration.spi is not None:
-            index[:, some] = calibration.spi.index(total_mm[:, some], day[:, some])
+            index[:, its] = calibration.spi.index(total_mm[:, its], day[:, its])
             amounts_mm = spi.amounts_at(calibration.spi, calibration.hazards[slot].hazard.threshold)
-            limits_mm[:, some] = amounts_mm[(day[:, some, None] + ahead) % YEAR_DAYS]
+            limits_mm[:, its] = amounts_mm[(day[:, its, None] + ahead) % YEAR_DAYS]
     for hazard, some in batch.hazards(slot):
         limits = limits_mm[:, some, : hazard.horizon + 1]
         chance = outlook.drought(model.blueprint, parameters[:, some], inputs.history.of(some), limits)
@@ -164,14 +164,12 @@ def _set_level(
     thresholds = batch.each(lambda c: c.hazards[slot].thresholds)
     statistic, observed = rows["statistic"][..., slot], rows["observed"][..., slot]
     informed, trusted = record.watched(rows)[..., slot], record.trusted(rows)[..., slot]
+    grave, left = trusted & signs.may_be_severe, carried["held"][:, slot]
     held = np.stack(
         [
-            levels.standing(
-                statistic, thresholds[:, rank], allowed, forced, informed, hold, carried["held"][:, slot, rank]
-            )
-            for rank, (allowed, forced) in enumerate(
-                [(trusted, observed), (trusted, observed), (trusted & signs.may_be_severe, np.zeros_like(observed))]
-            )
+            levels.standing(statistic, thresholds[:, 0], trusted, observed, informed, hold, left[:, 0]),
+            levels.standing(statistic, thresholds[:, 1], trusted, observed, informed, hold, left[:, 1]),
+            levels.standing(statistic, thresholds[:, 2], grave, np.zeros_like(observed), informed, hold, left[:, 2]),
         ],
         axis=-1,
     )
@@ -180,8 +178,5 @@ def _set_level(
     level = np.maximum(((held > 0) * np.arange(1, 4)).max(axis=-1), ALARM * (flooded > 0))
     rows["level"][..., slot], rows["flooded"][..., slot] = np.maximum(level, WATCH * (doubted > 0)), flooded > 0
     rows["doubtful"][..., slot] = ((doubted > 0) & (level < ALARM)) | (unconfirmed & observed)
-    carried["held"][:, slot], carried["flooded"][:, slot], carried["doubted"][:, slot] = (
-        held[-1],
-        flooded[-1],
-        doubted[-1],
-    )
+    for name, timer in (("held", held), ("flooded", flooded), ("doubted", doubted)):
+        carried[name][:, slot] = timer[-1]

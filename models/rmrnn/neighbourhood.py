@@ -144,4 +144,4 @@ def fit_normals(record: Gauges) -> dict[str, float]:
         wetness_mm = rain_mm.sum(axis=1) / (present @ normal)
         normal = (rain_mm.sum(axis=0) + _PRIOR_MM) / (wetness_mm @ present + _PRIOR_MM)
         normal /= normal.mean()
-    return {record.site[column]: float(value) for column, value in zip(columns, normal, strict=True)}
+    return {record.site[column]: float(value) for column, value in zip(columns.tolist(), normal, strict=True)}
