@@ -135,7 +135,7 @@ def _online(bench: Bench, stations: Sequence[str], step: StepName, dates: Sequen
         for record, candidate in zip(records, candidates[-1], strict=True):
             both = [(each, calibrate(each, _before(record, step, slid), HAZARDS[step])) for each in (model, candidate)]
             result = trial.hold(*both, _before(record, step, tried), _index(step, slid))
-            served[-1].append(candidate if result.crps_ratio <= 1 and not any(result.worse_alarms()) else model)
+            served[-1].append(model if result.worse_forecasts or any(result.worse_alarms()) else candidate)
     without = _pooled(frozen, records, tried)
     passed = sum(each is not model for model, its in zip(frozen, served, strict=True) for each in its)
     yield f"every candidate: {_losses(candidates, records, tried).against(without, step)}"

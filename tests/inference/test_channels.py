@@ -96,3 +96,10 @@ def test_worker_replay_and_backtest_all_give_a_model_its_channels(database):
     foretold_mm = Forecast("hourly", tested["forecast"][:-10]).mean_mm()[:, 1]
     fell_mm = np.convolve(rain_mm, np.ones(3))[-150:-9]
     assert np.corrcoef(foretold_mm, fell_mm)[0, 1] > 0.7
+
+
+def test_a_model_without_channels_asks_for_none(database, monkeypatch):
+    monkeypatch.delattr(channels, "read")
+    creek = Catchment(database)
+    creek.rain(STORM, ending=this_hour())
+    assert creek.status().observed

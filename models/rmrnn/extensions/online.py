@@ -38,6 +38,8 @@ def slide(model: Model, record: Gauges) -> Model:
             network = Network(model.blueprint, features.shape[-1])
             network.load_state_dict({name: torch.tensor(each[member]) for name, each in model.weights.items()})
             optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE)
+            # The mean of the weights along the way is kept, since the last ones fit only the last few weeks' weather.
+            averaged = torch.optim.swa_utils.AveragedModel(network)
             for end in window_ends(model, record):
                 seen_mm = targets_mm[end - WINDOW : end]
                 if seen_mm.isnan().all():
@@ -48,6 +50,7 @@ def slide(model: Model, record: Gauges) -> Model:
                 # The gradient is not clipped: with one window to an update, that would shrink storms and no dry week.
                 (task + rm_weight * losses.rm_loss(hidden, network.projector)).backward()
                 optimiser.step()
-        members.append(network.state_dict())
+                averaged.update_parameters(network)
+        members.append(averaged.module.state_dict())
     learnt = {name: np.stack([member[name].numpy() for member in members]) for name in model.weights}
     return replace(model, weights=learnt, until=max(model.until, int(record.start[0]) + record.steps))

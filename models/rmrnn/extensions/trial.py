@@ -30,9 +30,14 @@ class Showing:
 
 @dataclass(frozen=True)
 class Trial:
-    crps_ratio: float  # the candidate's over the incumbent's, averaged over the leads
+    crps_ratios: tuple[float, ...]  # the candidate's over the incumbent's, at each lead
     incumbent: tuple[Showing, ...]
     candidate: tuple[Showing, ...]
+
+    @property
+    def worse_forecasts(self) -> bool:
+        """On average over the leads, or at the shortest: it warns, so no gain at the others makes up for it."""
+        return not (self.crps_ratios[0] <= 1 and np.mean(self.crps_ratios) <= 1)
 
     def worse_alarms(self) -> Iterator[str]:
         """Each way in which the candidate's alarms did worse, as a clause."""
@@ -58,7 +63,7 @@ def hold(incumbent: Contender, candidate: Contender, record: Gauges, first: int)
     before, after = (
         tuple(_showing(truth, rows["level"][:, slot]) for slot, truth in enumerate(truths)) for rows in (old, new)
     )
-    return Trial(float(np.mean((after_mm + 1e-9) / (before_mm + 1e-9))), before, after)
+    return Trial(tuple(((after_mm + 1e-9) / (before_mm + 1e-9)).tolist()), before, after)
 
 
 def crps_mm(step: StepName, parameters: np.ndarray, rain_mm: np.ndarray, tested: np.ndarray) -> np.ndarray:

@@ -44,11 +44,13 @@ def adapt(
 
 def _told(outcome: "Outcome", basin: str, step: Step) -> Iterator[str]:
     from hyeto.cli import describing
+    from rmrnn.steps import LEADS
 
     if trial := outcome.trial:
         first, last = (describing.when(step.named, outcome.tried[end]) for end in (0, -1))
         yield f"The candidate against {outcome.incumbent}, from {first} to {last}:"
-        yield f"  CRPS: {100 * (trial.crps_ratio - 1):+.2f} %"
+        by_lead = zip(LEADS[step.named], trial.crps_ratios, strict=True)
+        yield "  CRPS: " + ", ".join(f"{100 * (ratio - 1):+.1f} % at {lead} {step[0]}" for lead, ratio in by_lead)
         if outcome.gap_ratio is not None:
             yield f"  The defect's gap between IFS and the reanalysis: {100 * (outcome.gap_ratio - 1):+.1f} %"
         for old, new in zip(trial.incumbent, trial.candidate, strict=True):

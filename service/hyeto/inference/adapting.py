@@ -78,7 +78,7 @@ def train_online(database: Database, basin_id: str, step: StepName, until: int |
         return subject.kept(f"a trial needs {_FEWEST_WET_STEPS} wet steps, and the last {TRIAL_STEPS[step]} hold {wet}")
     candidate = online.slide(subject.model, record.rows(0, cut))
     fitted, outcome = _tried(subject, candidate, record, cut)
-    if outcome.trial and not outcome.trial.crps_ratio <= 1:
+    if outcome.trial and outcome.trial.worse_forecasts:
         outcome = replace(outcome, objections=["its forecasts were worse", *outcome.objections])
     return _settled(database, subject, candidate, fitted, outcome)
 

@@ -27,11 +27,8 @@ def test_a_model_follows_a_climate_that_has_turned_wetter(model):
     candidate = online.slide(model, record.rows(0, 1500))
     old, new = ((each, each.provisional()) for each in (model, candidate))
     assert candidate.until == START + 1500
-    assert (
-        trial.hold(old, new, record, START + 1500).crps_ratio
-        < 1
-        < trial.hold(new, old, record, START + 1500).crps_ratio
-    )
+    assert not trial.hold(old, new, record, START + 1500).worse_forecasts
+    assert trial.hold(new, old, record, START + 1500).worse_forecasts
     with pytest.raises(ValueError, match="has seen"):
         trial.hold(old, new, record, START + 1499)
 
@@ -44,7 +41,10 @@ def test_a_trial_counts_false_alarms_against_a_candidate(model):
     )
     later = replace(basin(showers(100)), start=np.array([START + 400]))
     result = trial.hold((model, deaf), (model, jumpy), later, START + 400)
-    assert (result.crps_ratio, list(result.worse_alarms())) == (1, ["it raised 1 false flood alarms against 0"])
+    assert (result.worse_forecasts, list(result.worse_alarms())) == (
+        False,
+        ["it raised 1 false flood alarms against 0"],
+    )
 
 
 def test_a_tuned_projector_undoes_a_bias_and_leaves_the_forecasts(model):
@@ -55,3 +55,7 @@ def test_a_tuned_projector_undoes_a_bias_and_leaves_the_forecasts(model):
     before, after = (np.abs(projector.defect(each, held, warm) - wanted)[600:].mean() for each in (model, tuned))
     assert after < 0.8 * before
     np.testing.assert_array_equal(*(advance(each, [held], [None], warm)[1]["forecast"] for each in (model, tuned)))
+
+
+def test_a_loss_at_the_shortest_lead_is_not_made_up_by_the_others():
+    assert trial.Trial((1.01, 0.8, 0.8), (), ()).worse_forecasts
