@@ -34,7 +34,7 @@ UNTIL: dict[StepName, str] = {"hourly": "2023-01-01", "daily": "2006-01-01"}
 # Failing that, it takes the whole record.
 CALIBRATION_ENDS: dict[StepName, tuple[tuple[str, int], ...]] = {
     "hourly": (("2023-01-01", 1),),
-    "daily": (("2006-01-01", 20), ("2020-01-01", 10)),
+    "daily": (("2006-01-01", 24), ("2020-01-01", 10)),
 }
 # Beside the verification suites' basins, every station of these folders is trained on as a basin of its own.
 FOLDERS: dict[StepName, tuple[str, ...]] = {
