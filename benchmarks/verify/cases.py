@@ -34,7 +34,6 @@ class Case:
     basins: tuple[str, ...]
     tested: tuple[str, str]  # the backtest's period, which is wider so that alarms near the edges are judged fairly
     drawn: tuple[str, str]
-    calibrated_until: str | None = None  # None keeps the shipped calibration
 
     @property
     def hazards(self) -> tuple[Hazard, ...]:
@@ -46,14 +45,7 @@ class Case:
 
 _NORTH = ("tamsui", "feitsui", "shihmen")
 CASES = (
-    Case(
-        "taiwan-drought",
-        "daily",
-        ("zhuoshui", "tamsui"),
-        ("2020-01-01", "2021-12-31"),
-        ("2020-04-01", "2021-09-30"),
-        "2020-01-01",
-    ),
+    Case("taiwan-drought", "daily", ("zhuoshui", "tamsui"), ("2020-01-01", "2021-12-31"), ("2020-04-01", "2021-09-30")),
     Case("haikui", "hourly", _NORTH, ("2023-08-20", "2023-09-15"), ("2023-09-02", "2023-09-06")),
     Case("gaemi", "hourly", _NORTH, ("2024-07-10", "2024-08-05"), ("2024-07-23", "2024-07-26")),
     Case("texas-drought", "daily", ("texas-hill-country",), ("2010-01-01", "2012-12-31"), ("2010-07-01", "2012-04-30")),
@@ -115,6 +107,7 @@ def _panel(axes: Axes, told: Story) -> None:
     axes.set(ylabel="SPI-3" if hazard.is_drought else f"mm in {hazard.window} h", xlim=(times[0], times[-1]))
     axes.margins(y=0.15)
     axes.set_title(f"{told.basin}: {hazard.name.replace('_', ' ')}", loc="left", fontsize=10)
+    axes.xaxis.set_major_locator(matplotlib.dates.AutoDateLocator(minticks=3, maxticks=12))
     axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 
@@ -148,8 +141,6 @@ def main() -> None:
         for case in CASES:
             stories = []
             for basin in case.basins:
-                if case.calibrated_until:
-                    hyeto.run("calibrate", basin, "--step", case.step, "--until", case.calibrated_until)
                 out = hyeto.folder / case.name / basin
                 hyeto.backtest(basin, case.step, *case.tested, out)
                 stories += [story(case, out, hazard) for hazard in case.hazards]

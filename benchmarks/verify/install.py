@@ -13,6 +13,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 
+class Failed(SystemExit):
+    """Holds what the command said."""
+
+
 class Took(NamedTuple):
     """Seconds. On a busy machine, the processor's are the better guide to what an idle one would take."""
 
@@ -33,7 +37,7 @@ class Install:
         began, before = time.perf_counter(), os.times()
         done = subprocess.run([sys.executable, "-m", "hyeto", *words], env=environment, capture_output=True, text=True)
         if done.returncode:
-            sys.exit(done.stderr.strip())
+            raise Failed(done.stderr.strip())
         after = os.times()
         used_s = after.children_user + after.children_system - before.children_user - before.children_system
         return Took(time.perf_counter() - began, used_s)

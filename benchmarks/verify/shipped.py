@@ -23,7 +23,13 @@ def backtests(hyeto: install.Install) -> Iterator[BacktestFigures]:
             if found := shipping.read(definition, step):
                 first = clock.stamp(step, max(found[0].until, Model.load(TRAINED / step).until))
                 out = hyeto.folder / basin / step
-                hyeto.backtest(basin, step, first.isoformat(), clock.now().date().isoformat(), out)
+                try:
+                    hyeto.backtest(basin, step, first.isoformat(), clock.now().date().isoformat(), out)
+                except install.Failed as failure:
+                    if f"no {step} rain from" not in str(failure):
+                        raise
+                    print(f"The {step} calibration of {basin} has seen its whole record, so it has no figures.\n")
+                    continue
                 yield BacktestFigures.model_validate_json((out / "figures.json").read_bytes())
 
 
