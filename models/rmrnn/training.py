@@ -106,8 +106,10 @@ def fit_members(
 ) -> list[Network]:
     """Trains each member in turn, from a seed of its own."""
     readings = _readings_by_site(records)
-    # A record is soon learnt by heart, so the passes over it grow fewer as it grows, but slowly.
-    updates = options.updates or int(np.clip(30 * math.sqrt(sum(readings.values()) / 50_000), 10, 110))
+    # A record is soon learnt by heart, so the work grows only with the root of its size. Gauges that stand close
+    # together see the same storms, and count for at most eight.
+    size = min(sum(readings.values()), 8 * sum(each.steps for each in records))
+    updates = options.updates or int(np.clip(30 * math.sqrt(size / 50_000), 10, 110))
     room = _VIEW_STEPS * len(records) // sum(each.steps for each in records)
     count = min(options.views, 3 * len(readings), room) if blueprint.step == "hourly" else 0
     views = examples.views(records, count, np.random.default_rng(options.seed))
