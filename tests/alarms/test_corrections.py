@@ -117,9 +117,17 @@ def test_a_lower_threshold_does_not_announce_the_past(database):
 def test_history_that_comes_in_parts_announces_nothing(database):
     creek, start = Catchment(database), this_hour() - 9000
     creek.rain([*DRIZZLE, *STORM], ending=start)
-    creek.rain([*DRIZZLE, *STORM, *DRIZZLE], ending=start + 100)
+    creek.rain([*DRIZZLE, *STORM, *DRIZZLE * 6], ending=start + 340)
     assert (creek.status().state, creek.announced()) == ("no_data", [])
     assert creek.status(at=clock.stamp("hourly", start + 40)).state == "normal"
+
+
+def test_a_week_that_reaches_the_worker_at_once_is_announced_however_old_it_is(database):
+    creek, start = Catchment(database), this_hour() - 9000
+    creek.rain(DRIZZLE, ending=start)
+    creek.rain([*DRIZZLE, *STORM, *DRIZZLE * 2, *[0] * 20], ending=start + 168)
+    kinds = [kind for kind, _ in creek.announced()]
+    assert (kinds[0], kinds[-1]) == ("alarm.raised", "alarm.cleared")
 
 
 def test_computing_old_history_again_announces_nothing(database):

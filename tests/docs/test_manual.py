@@ -70,7 +70,7 @@ def test_a_page_names_only_commands_flags_targets_and_files_that_exist(page):
             command = command.commands[words.pop(0)]
         flags = {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
         assert {word for word in words if word.startswith("--")} <= flags, line
-        assert all(p.opts[0] in words for p in command.params if p.required and p.opts[0].startswith("--")), line
+        assert all(set(p.opts) & set(words) for p in command.params if p.required and p.opts[0].startswith("--")), line
     text = page.read_text()
     for target in re.findall(r"(?:`|^ *)make ([a-z-]+)(?:`| [A-Z]+=| *$| +#)", text, re.M):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()

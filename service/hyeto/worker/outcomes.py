@@ -16,8 +16,8 @@ from hyeto.worker.writing import NewState
 
 # Of a first load, this many steps are kept for people to look at.
 _RECENT_HISTORY = 720
-# On a track that was never live, more than a few steps that follow on from long ago are history, and not an outage.
-_FEW_STEPS, _LONG_AGO = 24, timedelta(days=30)
+# On a track that was never live, a long stretch that follows on from long ago is history, and not an outage.
+_LONGEST_OUTAGE, _LONG_AGO = 240, timedelta(days=30)
 
 
 def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold: bool) -> None:
@@ -52,7 +52,7 @@ def _is_history(claim: Claim, last: int, now: datetime) -> bool:
         return True
     return (
         claim.live_from is None
-        and last - claim.head > _FEW_STEPS
+        and last - claim.head > _LONGEST_OUTAGE
         and claim.track.valid_time(claim.head) < now - _LONG_AGO
     )
 
