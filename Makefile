@@ -2,12 +2,14 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv
 BIN := $(VENV)/bin
 REFERENCE ?= ../shared
+STEPS ?= hourly daily
 
-.PHONY: run test lint verify
+.PHONY: run test lint reference verify models bench faults
 
 run: $(VENV)/.service
 	exec $(BIN)/hyeto serve --demo
 
+# Three at once on two cores, since many tests mostly wait for other processes.
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
@@ -17,37 +19,32 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+reference: $(VENV)/.service
+	$(BIN)/python docs/make_reference.py
+
 # SUITE=texas-daily runs one suite. KEEP=out keeps the reports.
 verify: $(VENV)/.service
 	$(BIN)/python benchmarks/verify/verify.py --reference "$(REFERENCE)" $(SUITE:%=--suite %) $(if $(KEEP),--keep "$(KEEP)")
+
+# STEPS=daily rebuilds one model.
+models: $(VENV)/.service
+	for step in $(STEPS); do $(BIN)/python -m benchmarks.models.rebuild --reference "$(REFERENCE)" $$step || exit 1; done
+
+# PARTS="fleet commands" measures only those.
+bench: $(VENV)/.service
+	OMP_NUM_THREADS=1 HYETO_TEST_SHARED="$(REFERENCE)" $(BIN)/python -m benchmarks.service $(PARTS)
+
+faults: $(VENV)/.service
+	OMP_NUM_THREADS=1 HYETO_TEST_SHARED="$(REFERENCE)" $(BIN)/python -m benchmarks.service.faults
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.service: pyproject.toml | $(BIN)/pip
+	@echo "Installing Hyeto into $(VENV). The first time takes a few minutes."
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[study,dev]'
 	touch $@ $(VENV)/.service
-
-.PHONY: bench faults
-
-bench: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.service $(PARTS)
-
-faults: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.service.faults
-
-.PHONY: reference
-
-reference: $(VENV)/.dev
-	$(BIN)/python docs/make_reference.py
-
-.PHONY: models
-
-# STEPS=daily rebuilds one model.
-STEPS ?= hourly daily
-models: $(VENV)/.service
-	for step in $(STEPS); do $(BIN)/python -m benchmarks.models.rebuild --reference "$(REFERENCE)" $$step || exit 1; done
