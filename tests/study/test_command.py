@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import numpy as np
@@ -41,6 +42,7 @@ training = { members = 1, epochs = 6, updates = 2, views = 0, hidden = 8 }
 """
 NETWORKS = "[models.rmrnn]\narea.ring_km = 50\n[models.alone]\narea.ring_km = 0\n"
 MEASURES = 'measure = ["alarms", "arl0", "coherence"]\nsweep = "area.ring_km"\n'
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 
 
 @pytest.fixture
@@ -69,8 +71,7 @@ def study(*arguments):
 @contextmanager
 def two_workers(tmp_path):
     """A scheduler, and workers that could not reach a database if they tried."""
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=0, **loopback) as local:
+    with LocalCluster(n_workers=0, **LOOPBACK) as local:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address, "--no-nanny"]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         environment = os.environ | {"HYETO_DATABASE_URL": "none", "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
@@ -195,6 +196,14 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(Unavailable, match=address), cluster.connect(address, None, 1):
             pass
+
+
+def test_a_scheduler_that_is_lost_ends_the_study_with_a_sentence(creek, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_S", 2)
+    defined = definition.read(written(tmp_path, STUDY + NETWORKS))
+    with LocalCluster(n_workers=0, **LOOPBACK) as local, pytest.raises(Unavailable, match="scheduler was lost"):
+        closing = conduct.Listener(lambda waiting: threading.Timer(0.3, local.close).start(), print)
+        conduct.conduct(defined, tmp_path / "out", closing, local.scheduler_address, None)
 
 
 def test_without_the_extra_it_says_how_to_install_it(monkeypatch):
