@@ -17,6 +17,7 @@ from benchmarks.service.rig import Row
 from benchmarks.service.stepping import against_floor
 from hyeto.db.connection import Database
 from hyeto.inference import assignment, inputs, tracks
+from hyeto.observations.readings import COVARIATES
 
 _PEAK = """
 import resource, subprocess, sys
@@ -37,7 +38,9 @@ def _import(database: Database) -> Iterator[Row]:
     folder = rig.SHARED / "records/taiwan-hourly"
     took_s = rig.timed(lambda: rig.hyeto("import", folder))
     with psycopg.connect(database.conninfo) as connection:
-        [(rows,)] = connection.execute("SELECT count(*) FROM readings")
+        [(rows, values)] = connection.execute(
+            f"SELECT count(*), sum(num_nonnulls(precip_mm, {', '.join(COVARIATES)})) FROM readings"
+        )
         with connection.cursor().copy("COPY readings TO STDOUT (FORMAT binary)") as copy:
             data = b"".join(map(bytes, copy))
         connection.execute("CREATE TABLE floor_readings (LIKE readings INCLUDING ALL)")
@@ -46,7 +49,8 @@ def _import(database: Database) -> Iterator[Row]:
             copy.write(data)
         connection.commit()
         floor = time.perf_counter() - began
-    yield against_floor(f"`hyeto import` of taiwan-hourly ({rows / took_s:,.0f} readings a second)", took_s, floor)
+    rates = f"{values / took_s:,.0f} values, or {rows / took_s:,.0f} rows, a second"
+    yield against_floor(f"`hyeto import` of taiwan-hourly ({rates})", took_s, floor)
 
 
 def _replay(database: Database) -> Iterator[Row]:

@@ -12,6 +12,7 @@ from psycopg.pq import Format
 from hyeto.db.connection import driver
 
 POSTGRES_EPOCH_S = 946_684_800
+_COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0), struct.pack(">h", -1)
 
 # The element's oid and the array's, for each type of array that is sent.
 _OIDS = {"float64": (701, 1022), "int64": (20, 1016), "int32": (23, 1007), "int16": (21, 1005)}
@@ -47,6 +48,23 @@ def execute(connection: sa.Connection, statement: str, **parameters: Any) -> psy
     cursor = driver(connection).cursor(binary=True)
     cursor.adapters.register_dumper(np.ndarray, _ArrayDumper)
     return cursor.execute(statement.encode(), parameters, prepare=False)
+
+
+def copy_rows(connection: sa.Connection, table: str, count: int, **columns: np.ndarray | np.generic) -> None:
+    """COPY `count` rows without a null. Each column is an array or one value, of just its type and width."""
+    sent = {
+        name: (values.astype(np.int64) - POSTGRES_EPOCH_S) * 1_000_000 if values.dtype.kind == "M" else values
+        for name, values in columns.items()
+    }
+    # A record goes as the bytes that it is; numbers go in the network's order.
+    kinds = {name: v.dtype if v.dtype.kind == "V" else v.dtype.newbyteorder(">") for name, v in sent.items()}
+    fields = [field for name, kind in kinds.items() for field in ((f"{name}_size", ">i4"), (name, kind))]
+    rows = np.empty(count, [("count", ">i2"), *fields])
+    rows["count"] = len(sent)
+    for name, values in sent.items():
+        rows[f"{name}_size"], rows[name] = kinds[name].itemsize, values
+    with driver(connection).cursor().copy(f"COPY {table} ({', '.join(sent)}) FROM STDIN (FORMAT binary)") as copy:
+        copy.write(_COPY_HEADER + rows.tobytes() + _COPY_TRAILER)
 
 
 def instants(time_s: np.ndarray) -> np.ndarray:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from hyeto.observations.arrays import execute, instants
+from hyeto.observations.arrays import copy_rows, execute, instants
 from hyeto.observations.batch import Batch
 from hyeto.observations.readings import COVARIATES
 from hyeto.observations.spans import SPANS, Spans
 
+_WORTH_A_COPY = 2000  # rows
 _OVERLAPS = f"""
     SELECT 1 FROM {SPANS}, LATERAL (
         SELECT FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last LIMIT 1
@@ -38,10 +39,32 @@ def write(connection: sa.Connection, batch: Batch, pk: np.ndarray, spans: Spans)
         "source": batch.source,
     }
     if not execute(connection, _OVERLAPS, daily=daily, **spans.parameters()).fetchone():
-        execute(connection, f"INSERT INTO readings ({_columns(covariates)}) {_given(covariates)}", **parameters)
+        if len(batch) >= _WORTH_A_COPY:
+            _copy(connection, batch, pk, mark)
+        else:
+            execute(connection, f"INSERT INTO readings ({_columns(covariates)}) {_given(covariates)}", **parameters)
         return spans, len(batch)
     rows = np.array(execute(connection, _merge(covariates), **parameters).fetchall(), np.int64).reshape(-1, 4)
     return Spans(rows[:, 0].astype(np.int32), rows[:, 1], rows[:, 2]), int(rows[:, 3].sum())
+
+
+def _copy(connection: sa.Connection, batch: Batch, pk: np.ndarray, mark: np.ndarray) -> None:
+    """Rows that lack the same columns and bear the same mark are of one width, and go in one COPY."""
+    shape = mark.astype(np.int64)
+    for column in batch.values.values():
+        shape = 2 * shape + np.isnan(column)
+    marks = list(batch.marks)
+    for rows in (np.flatnonzero(shape == each) for each in np.unique(shape)):
+        columns: dict[str, Any] = {
+            name: column[rows].astype(float if name == "precip_mm" else np.float32)
+            for name, column in batch.values.items()
+            if not np.isnan(column[rows[0]])
+        }
+        if mark[rows[0]]:
+            columns["mark"] = np.bytes_(marks[mark[rows[0]] - 1].encode())
+        same = {"daily": np.bool_(batch.step == "daily"), "final": np.bool_(batch.final)}
+        key = {"station_pk": pk[rows].astype(np.int32), "time": instants(batch.time_s[rows])}
+        copy_rows(connection, "readings", len(rows), **key, **same, source=np.bytes_(batch.source.encode()), **columns)
 
 
 def _columns(covariates: list[str]) -> str:

@@ -1,19 +1,16 @@
 """A run's states and forecasts into Postgres, by COPY."""
 
-import struct
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
 from hyeto.db.connection import driver
 from hyeto.inference.issued import REPLAYED
-from hyeto.observations.arrays import POSTGRES_EPOCH_S
+from hyeto.observations.arrays import copy_rows, instants
 from hyeto.worker.runs import Run
-
-_HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0), struct.pack(">h", -1)
 
 
 class NewState(NamedTuple):
@@ -58,22 +55,17 @@ def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, rep
     positions, offsets = np.nonzero(chosen)
     if not len(positions):
         return
-    records = run.records[positions, offsets]
-    values: dict[str, tuple[Any, Any]] = {
-        "track_id": (">i4", np.array([track.id for track in run.layout.tracks])[positions]),
-        "valid_time": (">i8", (_valid_times_s(run, offsets) - POSTGRES_EPOCH_S) * 10**6),
-        "revision": (">i2", REPLAYED if replayed else 0),
-        "calibration_id": (">i4", np.array([in_use.id for in_use in run.in_use])[positions]),
-        "expected": (">i2", run.expected[positions, offsets]),
-        "record": (records.dtype, records),
-    }
-    fields = [part for name, (kind, _) in values.items() for part in ((f"{name}_size", ">i4"), (name, kind))]
-    rows = np.empty(len(records), [("count", ">i2"), *fields])
-    rows["count"] = len(values)
-    for name, (kind, value) in values.items():
-        rows[f"{name}_size"], rows[name] = np.dtype(kind).itemsize, value
-    with driver(connection).cursor().copy(f"COPY issued ({', '.join(values)}) FROM STDIN (FORMAT binary)") as copy:
-        copy.write(_HEADER + rows.tobytes() + _TRAILER)
+    copy_rows(
+        connection,
+        "issued",
+        len(positions),
+        track_id=np.array([track.id for track in run.layout.tracks], np.int32)[positions],
+        valid_time=instants(_valid_times_s(run, offsets)),
+        revision=np.int16(REPLAYED if replayed else 0),
+        calibration_id=np.array([in_use.id for in_use in run.in_use], np.int32)[positions],
+        expected=run.expected[positions, offsets].astype(np.int16),
+        record=run.records[positions, offsets],
+    )
 
 
 def write_corrections(connection: sa.Connection, states: Sequence[NewState]) -> None:
