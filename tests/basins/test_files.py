@@ -78,3 +78,8 @@ def test_a_bad_outline_names_its_cause(tmp_path, text, message):
     (tmp_path / "o.geojson").write_text(text)
     with pytest.raises(InvalidInput, match=message):
         files.read_outline(tmp_path / "o.geojson", "b")
+
+
+def test_no_break_spaces_pasted_from_a_web_page_are_spaces(tmp_path):
+    (tmp_path / "b.toml").write_text(CLEAN.replace(" ", "\xa0"))
+    assert files.read_toml(tmp_path / "b.toml").area.radius_km == 8

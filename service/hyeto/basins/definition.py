@@ -180,7 +180,7 @@ def validate(data: Mapping[str, Any], origin: str) -> Definition:
         elif first["type"] == "string_pattern_mismatch":
             message = "use up to 64 letters, digits, dots, hyphens and underscores"
         elif first["type"] == "literal_error" and where == "format":
-            message = "this Hyeto reads format 1 only"
+            message = "this Hyeto reads format 1 only, written without quotes"
         raise InvalidInput(f"{origin}: {where + ': ' if where else ''}{message.rstrip('.')}.") from None
 
 
