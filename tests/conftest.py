@@ -18,6 +18,11 @@ from hyeto.db.embedded import EmbeddedPostgres
 SHARED = Path(os.environ.get("HYETO_TEST_SHARED") or Path(__file__).parents[2] / "shared")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time that they were made, and every process of a parallel run must name its tests alike."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real records and feed replies, which is not part of the project."""
