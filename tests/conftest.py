@@ -15,7 +15,16 @@ from hyeto.db import migrate
 from hyeto.db.connection import Database
 from hyeto.db.embedded import EmbeddedPostgres
 
+# For pyflwdir and the oracles: compiling takes far longer than these small cases do. It is read at import.
+os.environ["NUMBA_DISABLE_JIT"] = "1"
+
 SHARED = Path(os.environ.get("HYETO_TEST_SHARED") or Path(__file__).parents[2] / "shared")
+
+
+def pytest_collection_modifyitems(items):
+    """The files that wait longest go first, so that a parallel run does not end on one of them alone."""
+    slow = ("test_storm", "test_browser", "test_command", "test_manual", "test_serve", "test_stack")
+    items.sort(key=lambda item: item.path.stem not in slow)
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -52,7 +61,9 @@ def new_database_url(tmp_path_factory):
     server = EmbeddedPostgres(tmp_path_factory.mktemp("pg"))
     server.start()
     with psycopg.connect(server.url, autocommit=True) as admin:
-        admin.execute("ALTER SYSTEM SET fsync = off")
+        # Hundreds of short-lived databases are neither worth flushing nor worth vacuuming.
+        for setting in ("fsync", "full_page_writes", "autovacuum"):
+            admin.execute(f"ALTER SYSTEM SET {setting} = off")
         admin.execute("SELECT pg_reload_conf()")
         admin.execute("CREATE DATABASE migrated")
         migrated = Database(make_conninfo(server.url, dbname="migrated"))

@@ -27,14 +27,18 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 def measure() -> Iterator[Row]:
-    with rig.install() as database:
-        yield from _import(database)
-        yield from _replay(database)
+    imports = []
+    for turn in range(3):
+        with rig.install() as database:
+            imports.append(_import(database))
+            if turn == 2:
+                yield sorted(imports, key=lambda result: result[0])[1][1]
+                yield from _replay(database)
     yield from _start()
     yield from _big_file()
 
 
-def _import(database: Database) -> Iterator[Row]:
+def _import(database: Database) -> tuple[float, Row]:
     folder = rig.SHARED / "records/taiwan-hourly"
     took_s = rig.timed(lambda: rig.hyeto("import", folder))
     with psycopg.connect(database.conninfo) as connection:
@@ -50,7 +54,7 @@ def _import(database: Database) -> Iterator[Row]:
         connection.commit()
         floor = time.perf_counter() - began
     rates = f"{values / took_s:,.0f} values, or {rows / took_s:,.0f} rows, a second"
-    yield against_floor(f"`hyeto import` of taiwan-hourly ({rates})", took_s, floor)
+    return took_s, against_floor(f"`hyeto import` of taiwan-hourly ({rates})", took_s, floor)
 
 
 def _replay(database: Database) -> Iterator[Row]:

@@ -23,7 +23,8 @@ _AGE = """
 
 def by_basins(count: int) -> Iterator[Row]:
     with rig.install() as database:
-        fleet = Fleet(database, count)
+        # Loading a day of history for the largest fleet would take longer than all the rest.
+        fleet = Fleet(database, count, history_hours=26 if count < 50_000 else 1)
         with stepping.workers(1) as one:
             took_s = stepping.median_step_s(fleet, one, repeats=3 if count < 50_000 else 1)
         yield stepping.against_floor(f"One hourly step of {count:,} basins", took_s, stepping.floor_s(fleet))

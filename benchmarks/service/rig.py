@@ -113,7 +113,7 @@ def settle(database: Database) -> None:
 
 
 class Fleet:
-    """Basins of five gauges, 11 km apart and warmed up, with a day of hours still to come before the present."""
+    """Basins of five gauges, 11 km apart, with a day of hours still to come before the present."""
 
     def __init__(self, database: Database, count: int, *, ring_km: float = 0, history_hours: int = 26) -> None:
         self.database, self.ids = database, [f"b{n}" for n in range(count)]

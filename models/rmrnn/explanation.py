@@ -11,7 +11,7 @@ from rmrnn.model import Model
 from rmrnn.neighbourhood import INSIDE, RING, Gauges
 from rmrnn.steps import StepName, day_of_year
 
-WINDOW: dict[StepName, int] = {"hourly": 72, "daily": 100}
+WINDOW: dict[StepName, int] = {"hourly": 30, "daily": 100}
 
 _VARIABLES = {
     "temperature": ("temp_c", "tmax_c", "tmin_c"),

@@ -13,12 +13,6 @@ LAT, LON, CELL_DEGREES = -30.0, -140.0, 0.003
 KM_EAST, KM_NORTH = 111.32 * math.cos(math.radians(LAT)), 110.85
 
 
-@pytest.fixture(autouse=True)
-def _uncompiled(monkeypatch):
-    """Compiling takes far longer than these few cells do."""
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-
-
 def valleys(path, reach_km=12, crs="EPSG:4326"):
     """Valleys that fall to the south, one through the outlet, between ridges 3 km to its east and west."""
     half = round(reach_km / KM_NORTH / CELL_DEGREES)
