@@ -39,7 +39,7 @@ def step_s(fleet: Fleet, processes: Sequence[subprocess.Popen[bytes]], *, storm_
         finally:
             began = time.perf_counter()
             _signal(processes, signal.SIGCONT)
-        rig.wait_until(lambda: watcher.execute(_BUSY).fetchone() == (False,), 600)
+        rig.wait_until(lambda: _alive(processes) and watcher.execute(_BUSY).fetchone() == (False,), 600)
         took = time.perf_counter() - began
     assert fleet.stepped()
     return took
@@ -88,6 +88,13 @@ def measure(fleet: Fleet) -> Iterator[Row]:
         yield Row(f"The worker's memory at {basins}", f"{psutil.Process(one[0].pid).memory_info().rss / 1e6:.0f} MB")
     with workers(2) as two:
         yield against_floor("The same step by two workers", median_step_s(fleet, two), floor)
+
+
+def _alive(processes: Sequence[subprocess.Popen[bytes]]) -> bool:
+    for process in processes:
+        if process.poll() is not None:
+            raise RuntimeError(f"A worker ended with status {process.returncode}.")
+    return True
 
 
 def _signal(processes: Sequence[subprocess.Popen[bytes]], number: int) -> None:
