@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
@@ -34,7 +35,7 @@ def serving(installed):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **installed) as process:
         try:
             wait_ready(port)
-            yield process, lambda: httpx.get(f"http://127.0.0.1:{port}/basins/demo/alarm").json()
+            yield process, lambda **query: httpx.get(f"http://127.0.0.1:{port}/basins/demo/alarm", params=query).json()
         finally:
             process.terminate()
 
@@ -52,8 +53,9 @@ def running(processes):
 
 def test_the_demo_storm_raises_an_alarm_that_outlasts_ctrl_c_and_a_kill(installed):
     with serving(installed) as (process, alarm):
-        wait_until(lambda: alarm().get("state") == "normal")
-        wait_until(lambda: alarm()["state"] in ("alarm", "severe"))
+        wait_until(lambda: alarm().get("state") in ("alarm", "severe"))
+        # Asked of the past, since on a busy machine the calm can be over before the API is up.
+        assert alarm(at=(datetime.now(UTC) - timedelta(hours=9)).isoformat())["state"] == "normal"
         before, started = alarm(), everything_started(process, installed)
         process.send_signal(signal.SIGINT)
         printed, logged = process.communicate(timeout=30)

@@ -45,7 +45,7 @@ def shell(database, tmp_path):
 
     with running(*HYETO, "serve", "--demo", "--port", port):
         wait_ready(port)
-        wait_until(lambda: '"normal"' in run(["curl -s localhost:8000/basins/demo/alarm"], check=False))
+        wait_until(lambda: '"stale":false' in run(["curl -s localhost:8000/basins/demo/alarm"], check=False))
         yield run
 
 

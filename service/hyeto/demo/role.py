@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _HISTORY_HOURS = 14 * 24
 _HELD_BACK_HOURS = 3  # the storm's first hours, which are let in one at a time for people to watch
-_SECONDS_AN_HOUR = 5
+_SECONDS_AN_HOUR = 7
 
 # In the open Pacific, so that no real basin takes in these gauges.
 _PLACES = {"N": (22.05, 126.0), "E": (22.0, 126.06), "S": (21.95, 126.01), "W": (22.01, 125.94), "C": (22.0, 126.0)}
