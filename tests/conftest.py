@@ -15,9 +15,6 @@ from hyeto.db import migrate
 from hyeto.db.connection import Database
 from hyeto.db.embedded import EmbeddedPostgres
 
-# For pyflwdir and the oracles: compiling takes far longer than these small cases do. It is read at import.
-os.environ["NUMBA_DISABLE_JIT"] = "1"
-
 SHARED = Path(os.environ.get("HYETO_TEST_SHARED") or Path(__file__).parents[2] / "shared")
 
 
