@@ -23,6 +23,11 @@ def upgrade() -> None:
     )
     op.create_index(op.f("companions_station_id_idx"), "companions", ["station_id"], unique=False)
     op.create_table(
+        "patches",
+        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("patches_pkey")),
+    )
+    op.create_table(
         "readings",
         sa.Column("station_pk", sa.Integer(), nullable=False),
         sa.Column("daily", sa.Boolean(), nullable=False),

@@ -53,6 +53,15 @@ def test_a_station_keeps_what_a_later_source_does_not_know(database):
     assert query(database, described) == [("霞雲 [21C140]", 24.8, 121.4, 300, "era5", "21C140", True)]
 
 
+def test_two_versions_of_a_product_never_share_a_station(database):
+    old, new = ({"stations": [Station("A", product=f"chirps-v{version}")]} for version in (2, 3))
+    with pytest.raises(InvalidInput, match="cannot be mixed"), database.begin() as connection:
+        store(connection, [readings({"A": [1]}, **old), readings({"A": [2]}, **new)])
+    put(database, {"A": [1]}, **old)
+    with pytest.raises(InvalidInput, match="holds chirps-v2"):
+        put(database, {"A": [2]}, **new)
+
+
 @pytest.mark.parametrize(
     ("change", "linked"),
     [

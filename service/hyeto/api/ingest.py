@@ -1,17 +1,23 @@
 """POST /observations."""
 
+import asyncio
+import os
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import Annotated, BinaryIO, cast
 
+import sqlalchemy as sa
 from fastapi import APIRouter, Query, Request
 from fastapi.exceptions import RequestValidationError
+from psycopg.errors import LockNotAvailable
 from pydantic import Field, ValidationError
 from starlette.datastructures import UploadFile
 
 from hyeto.api.backend import backend_of
 from hyeto.api.security import Ingest
+from hyeto.db.connection import driver
 from hyeto.errors import InvalidInput
 from hyeto.files import intake
 from hyeto.files.limits import MIB
@@ -20,6 +26,7 @@ from hyeto.observations.options import ReadOptions
 
 router = APIRouter(tags=["Observations"])
 
+_PATIENCE_MS, _PAUSE_S = 200, 0.3
 _FILE = {"type": "string", "format": "binary"}
 _EXAMPLE = [{"station": "C0A530", "time": "2024-07-24T10:00:00Z", "step": "hourly", "precip_mm": 12.5}]
 # The body is handed on unparsed, so FastAPI cannot describe it.
@@ -49,10 +56,20 @@ async def post_observations(_: Ingest, options: Annotated[Upload, Query()], requ
     """
     is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
     backend, receive = backend_of(request), _from_form if is_form else _from_body
-    async with receive(request, options) as (file, name, given), backend.uploads:
-        return await backend.run(
-            lambda connection: intake.take_in(connection, file, name, given, dry_run=given.dry_run)
-        )
+    async with receive(request, options) as (file, name, given):
+        while True:
+            with suppress(LockNotAvailable):
+                async with backend.uploads:
+                    return await backend.run(partial(_take_in, file, name, given))
+            await asyncio.sleep(_PAUSE_S)
+
+
+def _take_in(file: BinaryIO, name: str, given: Upload, connection: sa.Connection) -> Report:
+    """A small body that waits behind a long import gives up its place for a while, so that others can pass it."""
+    if file.seek(0, os.SEEK_END) < MIB:
+        driver(connection).execute(f"SET LOCAL lock_timeout = {_PATIENCE_MS}")
+    file.seek(0)
+    return intake.take_in(connection, file, name, given, dry_run=given.dry_run)
 
 
 @asynccontextmanager
@@ -60,7 +77,6 @@ async def _from_body(request: Request, options: Upload) -> AsyncIterator[tuple[B
     with SpooledTemporaryFile(MIB) as file:
         async for chunk in request.stream():
             file.write(chunk)
-        file.seek(0)
         yield cast(BinaryIO, file), "body", options
 
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import sqlalchemy as sa
 
-from hyeto.observations import store
+from hyeto.observations import store, turns
 from hyeto.observations.arrays import execute
+from hyeto.observations.readings import Station
 
+_LISTED = "SELECT station_id FROM companions WHERE group_id = ANY(%(groups)s::text[])"
 _REPLACE = """
     WITH wanted AS (SELECT DISTINCT * FROM unnest(%(group)s::text[], %(station)s::text[])),
     held AS (SELECT group_id, station_id FROM companions WHERE group_id = ANY(%(groups)s::text[])),
@@ -21,6 +23,8 @@ def declare(connection: sa.Connection, groups: Mapping[str, Sequence[str]]) -> N
     """Replace each named group's station ids, and judge their readings afresh. An empty group is forgotten."""
     group = [name for name, ids in groups.items() for _ in ids]
     station = [id for ids in groups.values() for id in ids]
-    store.lock(connection)
+    execute(connection, "SELECT pg_advisory_xact_lock(hashtext('hyeto.companions'))")
+    listed = execute(connection, _LISTED, groups=list(groups))
+    turns.take(connection, [Station(id) for id in {*station, *(id for (id,) in listed)}])
     unplaced = execute(connection, _REPLACE, groups=list(groups), group=group, station=station)
     store.reconsider(connection, [pk for (pk,) in unplaced])

@@ -45,13 +45,18 @@ class _Gauges:
         return _EARTH_RADIUS_KM * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
 
     def box(self, margin_km: float) -> dict[str, float]:
-        margin = 1.01 * margin_km / _KM_PER_DEGREE
-        south, north = float(self.lat.min()) - margin, float(self.lat.max()) + margin
-        margin /= max(math.cos(math.radians(min(max(-south, north), 90))), 1e-6)
-        west, east = float(self.lon.min()) - margin, float(self.lon.max()) + margin
+        upward, sideways = margins_deg(self.lat, margin_km)
+        south, north = float(self.lat.min()) - upward, float(self.lat.max()) + upward
+        west, east = float((self.lon - sideways).min()), float((self.lon + sideways).max())
         if west < -180 or east > 180:
             west, east = -180.0, 180.0
         return {"south": south, "north": north, "west": west, "east": east}
+
+
+def margins_deg(lat: np.ndarray, distance_km: float) -> tuple[float, np.ndarray]:
+    """The degrees of latitude, and at each place of longitude, that hold everything within a distance."""
+    upward = 1.01 * distance_km / _KM_PER_DEGREE
+    return upward, np.minimum(upward / np.cos(np.radians(np.minimum(np.abs(lat) + upward, 90))), 180)
 
 
 def around(connection: sa.Connection, step: StepName, pk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from hyeto.access import audit
 from hyeto.errors import InvalidInput, NotFound
-from hyeto.observations import stations, store
+from hyeto.observations import stations, store, turns
 from hyeto.observations.arrays import columns
 from hyeto.observations.checks import RULES
-from hyeto.observations.readings import DOUBTFUL, GOOD, REJECTED
+from hyeto.observations.readings import DOUBTFUL, GOOD, REJECTED, Station
 from hyeto.observations.review import OPERATOR
 from hyeto.observations.spans import Spans
 from rmrnn.steps import StepName
@@ -45,7 +45,7 @@ def overrule(
     if reason is not None and (len(reason) > 1000 or not reason.isprintable()):
         raise InvalidInput("The reason must be one line of at most 1,000 characters.")
     pk, step = stations.find(connection, station_id, step)
-    store.lock(connection)
+    turns.take(connection, [Station(station_id)])
     chosen = {"pk": pk, "daily": step == "daily", "first": first, "last": last}
     statement = _LIFT if verdict == "auto" else _SET
     dtypes = {"station_pk": "int32", "time": "time"}

@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -21,7 +21,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _BRACKETED_CODE = re.compile(r"\[([A-Za-z0-9]*\d[A-Za-z0-9]*)\]")
 _MEAN_OF_GAUGES = re.compile(r"\b(catchment|basin|watershed)[ -](mean|average)\b|(集水區|流域)平均", re.IGNORECASE)
 
-_GIVEN = """json_to_recordset(%(stations)s::json) AS given
+GIVEN = """json_to_recordset(%(stations)s::json) AS given
     (id text, name text, lat float8, lon float8, elevation_m float8, product text, alias text)"""
 # "gauge" is what a source says when it does not know, so it never replaces another product.
 _PLACE = """coalesce(given.lat, s.lat), coalesce(given.lon, s.lon),
@@ -29,10 +29,11 @@ _PLACE = """coalesce(given.lat, s.lat), coalesce(given.lon, s.lon),
 _LABEL = "coalesce(given.name, s.name), coalesce(given.elevation_m, s.elevation_m)"
 _MOVED = f"(s.lat, s.lon, s.product, s.alias) IS DISTINCT FROM ({_PLACE})"
 _FIND = f"""
-    SELECT given.id, s.pk, {_MOVED} OR (s.name, s.elevation_m) IS DISTINCT FROM ({_LABEL}), {_MOVED}
-    FROM {_GIVEN} LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = given.id LIMIT 1) s ON true"""
+    SELECT given.id, s.pk, {_MOVED} OR (s.name, s.elevation_m) IS DISTINCT FROM ({_LABEL}), {_MOVED},
+        s.product
+    FROM {GIVEN} LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = given.id LIMIT 1) s ON true"""
 _UPSERT = f"""
-    INSERT INTO stations AS s (id, name, lat, lon, elevation_m, product, alias) SELECT * FROM {_GIVEN} ORDER BY id
+    INSERT INTO stations AS s (id, name, lat, lon, elevation_m, product, alias) SELECT * FROM {GIVEN} ORDER BY id
     ON CONFLICT (id) DO UPDATE SET (lat, lon, product, alias, name, elevation_m, linked) = (
         SELECT {_PLACE}, {_LABEL}, s.linked AND NOT {_MOVED} FROM (SELECT excluded.*) given)
     RETURNING id, pk"""
@@ -102,6 +103,7 @@ def merged(earlier: Station, later: Station) -> Station:
     """What two descriptions of one station say together."""
     if earlier == later:
         return later
+    _refuse_other_version([later], {earlier.id: earlier.product})
     said = {
         key: value for key, value in asdict(later).items() if value is not None and (key, value) != ("product", "gauge")
     }
@@ -110,12 +112,22 @@ def merged(earlier: Station, later: Station) -> Station:
 
 def register(connection: sa.Connection, stations: Sequence[Station]) -> tuple[np.ndarray, list[int]]:
     """Add or update the stations. Returns the key of each, and the keys of those whose place or kind changed."""
-    found = execute(connection, _FIND, stations=_json(stations)).fetchall()
-    keys = {id: pk for id, pk, differs, _ in found if pk is not None and not differs}
+    found = execute(connection, _FIND, stations=as_json(stations)).fetchall()
+    _refuse_other_version(stations, {id: product for id, *_, product in found if product})
+    keys = {id: pk for id, pk, differs, *_ in found if pk is not None and not differs}
     if changed := [station for station in stations if station.id not in keys]:
-        keys.update(execute(connection, _UPSERT, stations=_json(changed)).fetchall())
-    moved = [pk for _, pk, _, elsewhere in found if pk is not None and elsewhere]
+        keys.update(execute(connection, _UPSERT, stations=as_json(changed)).fetchall())
+    moved = [pk for _, pk, _, elsewhere, _ in found if pk is not None and elsewhere]
     return np.array([keys[station.id] for station in stations], np.int32), moved
+
+
+def _refuse_other_version(stations: Sequence[Station], held: Mapping[str, str]) -> None:
+    """Two versions of a product, such as chirps-v2 and chirps-v3, differ by enough to look like a change of climate."""
+    for station in stations:
+        before = held.get(station.id, station.product)
+        if before != station.product and before.partition("-v")[0] == station.product.partition("-v")[0]:
+            cause = f"holds {before}, which cannot be mixed with {station.product}"
+            raise InvalidInput(f"The station {station.id} {cause}; give another id with --station.")
 
 
 def extend_series(connection: sa.Connection, step: StepName, rain: Spans) -> None:
@@ -147,7 +159,8 @@ def find(connection: sa.Connection, id: str, step: StepName | None) -> tuple[int
     return rows[0][0], steps[0]
 
 
-def _json(stations: Sequence[Station]) -> str:
+def as_json(stations: Sequence[Station]) -> str:
+    """For a statement that reads `GIVEN`."""
     return orjson.dumps(list(stations)).decode()
 
 

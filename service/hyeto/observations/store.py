@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import notify
-from hyeto.observations import stations, upsert
+from hyeto.observations import stations, turns, upsert
 from hyeto.observations.arrays import execute, instants
 from hyeto.observations.batch import SECONDS, Batch, from_readings
 from hyeto.observations.readings import DOUBTFUL, REJECTED, Readings, Stored
@@ -54,7 +54,7 @@ def store(connection: sa.Connection, readings: Readings | Batch | Iterable[Readi
     """Check and store readings in the caller's transaction, and wake the worker if anything changed.
 
     A final value replaces a preliminary one but not the reverse, and a missing value erases nothing. Other writers
-    of readings wait from the moment that `readings` is exhausted until the transaction ends.
+    near these stations wait from the moment that `readings` is exhausted until the transaction ends.
     """
     steps: dict[StepName, _Written] = defaultdict(_Written)
     with tempfile.SpooledTemporaryFile(MEMORY_BYTES) as file:
@@ -63,7 +63,7 @@ def store(connection: sa.Connection, readings: Readings | Batch | Iterable[Readi
             spool.add(given if isinstance(given, Batch) else from_readings(given))
         if not spool.stations:
             return Stored()
-        lock(connection)
+        turns.take(connection, spool.stations)
         keys, moved = stations.register(connection, spool.stations)
         for batch in spool:
             steps[batch.step].write(connection, batch, keys[batch.station])
@@ -74,11 +74,6 @@ def store(connection: sa.Connection, readings: Readings | Batch | Iterable[Readi
     if not steps:
         notify(connection, "worker")  # Stations alone may still join a basin.
     return _account(connection, spool, steps)
-
-
-def lock(connection: sa.Connection) -> None:
-    """Writers take turns. Were two neighbours stored at once, neither would be judged against the other."""
-    execute(connection, "SELECT pg_advisory_xact_lock(hashtext('hyeto.readings'))")
 
 
 def settle(connection: sa.Connection, step: StepName, changed: Spans) -> None:

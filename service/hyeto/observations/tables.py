@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import REAL, ForeignKey, Identity, Index, SmallInteger, func, text
+from sqlalchemy import REAL, BigInteger, ForeignKey, Identity, Index, SmallInteger, func, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from hyeto.db.base import Base
@@ -87,6 +87,14 @@ class Companion(Base):
     group_id: Mapped[str] = mapped_column(primary_key=True)
     # An id and no key, since a gauge may be listed before it first reports.
     station_id: Mapped[str] = mapped_column(primary_key=True, index=True)
+
+
+class Patch(Base):
+    """A row to lock, which holds nothing. See `turns`."""
+
+    __tablename__ = "patches"
+
+    id: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
 
 
 class Arrival(Base):

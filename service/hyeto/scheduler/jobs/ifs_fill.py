@@ -11,8 +11,9 @@ from psycopg.types.json import Jsonb
 from hyeto import clock
 from hyeto.db.connection import driver
 from hyeto.feeds import grids, quantile_map
+from hyeto.observations import turns
 from hyeto.observations.readings import Readings
-from hyeto.observations.store import lock, store
+from hyeto.observations.store import store
 from hyeto.scheduler.jobs.reanalysis_cells import Cell, nearest_real_cells
 from hyeto.scheduler.rounds import Round
 
@@ -57,7 +58,8 @@ def keep(turn: Round, cells: Sequence[Cell], run: datetime, steps: Mapping[datet
 def write(turn: Round, cells: Sequence[Cell]) -> None:
     """Give each cell the hours after the reanalysis's last, up to now."""
     with turn.database.begin() as connection:
-        lock(connection)  # No hour of the reanalysis may arrive between reading its last and writing after it.
+        # No hour of the reanalysis may arrive between reading its last and writing after it.
+        turns.take(connection, [grids.cell_station(cell.product, cell.place) for cell in cells])
         filled = [_filled(connection, cell) for cell in cells]
         turn.stored += store(connection, [readings for readings in filled if readings]).stored
 
