@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import socket
 import threading
 import time
 from dataclasses import dataclass
@@ -78,12 +79,21 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def until(condition, patience_s=60):
+def until(condition, patience_s=60, every_s=0.02, what="it"):
     give_up_at = time.monotonic() + patience_s
     while not (found := condition()):
-        assert time.monotonic() < give_up_at, "it never happened"
-        time.sleep(0.02)
+        assert time.monotonic() < give_up_at, f"{what} never happened"
+        time.sleep(every_s)
     return found
+
+
+@contextlib.contextmanager
+def reserved_port():
+    """A port that is given to nobody else meanwhile. It is bound but not listened on, so a server can still take it."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
 
 
 @contextlib.contextmanager

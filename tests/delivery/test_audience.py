@@ -6,7 +6,7 @@ import pytest
 
 from hyeto.alarms import actions, blindness
 from hyeto.basins import registry
-from hyeto.delivery import chores, routing
+from hyeto.delivery import audience, chores, routing
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 from tests.delivery.subscribing import lose_data, move
 
@@ -97,6 +97,39 @@ def test_a_removed_basin_ends_its_alarm_without_an_all_clear(creek, subscribe):
     assert named.change(paused=True).basins == ("creek",)
 
 
+def test_lost_data_ends_with_its_basin_for_everyone_who_was_told(creek, subscribe):
+    hooks = subscribe(basins=["creek"]), subscribe()
+    lose_data(creek)
+    assert [len(hook.heard(blindness.sweep, routing.drain, chores.removals)) for hook in hooks] == [2, 2]
+    with creek.database.begin() as connection:
+        registry.remove(connection, "creek", actor="test")
+    assert [hook.heard(chores.removals) for hook in hooks] == [[("basin.removed", "no_data")]] * 2
+
+
+def test_late_readings_that_end_an_alarm_but_stop_short_of_the_present_are_no_all_clear(database, subscribe):
+    creek, now = Catchment(database), this_hour()
+    hook = subscribe(hazards=["flood"])
+    creek.rain(DRIZZLE + STORM, ending=now - 40)
+    creek.sql("UPDATE track_states SET live_from = :hour", hour=now - 60)
+    assert [kind for kind, _ in hook.heard(blindness.sweep, routing.drain)] == ["alarm.raised", "basin.no_data"]
+    creek.rain([0] * 30, ending=now - 10)
+    end = hook.news()[-1]
+    assert (end["type"], end["data"]["level"], end["data"]["all_clear"]) == ("alarm.cleared", "normal", False)
+    assert end["data"]["state"] == creek.status().state == "no_data" and end["data"]["stale"]
+    assert "not an all-clear" in end["data"]["headline"] and "not an all-clear" in end["data"]["summary"]
+    creek.rain([0] * 10, ending=now)
+    assert hook.heard() == [("basin.data_restored", "normal")]
+
+
+def test_a_large_audience_is_told_in_parts(creek, subscribe, monkeypatch):
+    monkeypatch.setattr(audience, "_MESSAGES_AT_ONCE", 1)
+    hooks = [subscribe(), subscribe()]
+    move(creek, "watch", "alarm")
+    assert [hook.heard() for hook in hooks] == [[("alarm.raised", "watch"), ("alarm.escalated", "alarm")]] * 2
+    move(creek, "normal")
+    assert [hook.heard() for hook in hooks] == [[("alarm.cleared", "normal")]] * 2
+
+
 def test_the_end_of_an_observed_flood_warns_of_the_rivers_in_the_subscribers_language(creek, subscribe):
     english, chinese = subscribe(), subscribe(language="zh-TW")
     move(creek, "alarm", "normal", cause="observed")
@@ -149,6 +182,15 @@ def test_a_heartbeat_counts_what_is_blind_and_does_not_pile_up(creek, subscribe)
     assert (beat["type"], *(beat["data"][key] for key in ("basins", "alarms", "blind"))) == ("heartbeat", 2, 1, 2)
     creek.sql("UPDATE webhooks SET heartbeat_at = now() - interval '2 minutes'")
     assert hook.heard(chores.heartbeats) == []
+    creek.sql("UPDATE deliveries SET state = 'delivered', due_at = NULL")
+    assert hook.heard(chores.heartbeats) == [("heartbeat", None)]
+
+
+def test_no_heartbeat_vouches_for_a_webhook_whose_alarms_are_held_up(creek, subscribe):
+    move(creek, "alarm")
+    hook = subscribe(heartbeat_seconds=60)
+    creek.sql("UPDATE deliveries SET attempts = 9, created_at = now() - interval '2 minutes'")
+    assert hook.heard(chores.heartbeats) == [("alarm.raised", "alarm")]
     creek.sql("UPDATE deliveries SET state = 'delivered', due_at = NULL")
     assert hook.heard(chores.heartbeats) == [("heartbeat", None)]
 

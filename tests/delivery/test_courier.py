@@ -103,15 +103,16 @@ def test_redirects_timeouts_gone_and_retry_after(database, subscribe, receive, m
         slow.released.set()
 
 
-def test_a_message_that_is_refused_for_itself_gives_way_to_the_next(creek, subscribe, receiver):
-    receiver.answer = lambda request: 422 if request.data["n"] == 0 else 200
-    hook = subscribe()
-    post(hook, "a", 2)
-    post(hook, "b")
-    creek.sql("UPDATE deliveries SET attempts = 5, created_at = now() - interval '3 minutes'")
+def test_a_receiver_that_refuses_everything_for_an_hour_loses_nothing(creek, subscribe, receiver):
+    refusals = {"a": 400, "b": 404, "c": 413, "d": 415, "e": 422}
+    receiver.answer, hook = lambda request: refusals[request.data["basin"]], subscribe()
+    post(hook, refusals, 2)
+    creek.sql("UPDATE deliveries SET attempts = 240, created_at = now() - interval '1 hour'")
     with dispatching(creek.database):
-        assert numbers(receiver.accepted(1), "a") == [1]
-    assert [delivery.state for delivery in hook.log()] == ["failed", "delivered", "pending"]
+        until(lambda: sum(delivery.attempts > 240 for delivery in hook.log()) >= len(refusals))
+        receiver.answer = lambda _: 200
+        hook.change(paused=False)  # Ends the wait for the next attempt.
+        assert all(numbers(receiver.accepted(10), basin) == [0, 1] for basin in refusals)
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])

@@ -1,6 +1,8 @@
 import pytest
 
-from hyeto.delivery import rules
+from hyeto import clock
+from hyeto.basins import registry
+from hyeto.delivery import chores, rules
 from hyeto.delivery.subscription import Rule
 from hyeto.errors import InvalidInput
 from rmrnn.distribution import Forecast
@@ -12,9 +14,9 @@ RULE = {"threshold_mm": 10, "lead": "3h", "probability": 0.3}
 def test_a_chance_that_hovers_about_the_limit_fires_once():
     latch = rules.Latch(Rule(**RULE))
     chances = [0.1, 0.3, 0.31, 0.29, 0.35, 0.1, 0.1, 0.25, 0.4, 0.1, 0.1, 0.1, 0.29, 0.5]
-    told = {step: kind for step, chance in enumerate(chances) if (kind := latch.take(chance, new_step=True))}
+    told = {step: kind for step, chance in enumerate(chances) if (kind := latch.take(chance, counts=True))}
     assert told == {2: "rule.triggered", 11: "rule.cleared", 13: "rule.triggered"}
-    assert [latch.take(0, new_step=False) for _ in range(5)] == [None] * 5
+    assert [latch.take(0, counts=False) for _ in range(5)] == [None] * 5
 
 
 @pytest.fixture
@@ -48,6 +50,26 @@ def test_a_crossing_between_two_looks_is_not_missed(slow_creek, subscribe):
     hook.news(rules.judge)
     slow_creek.rain([20] + [0] * 12, ending=this_hour() - 27)
     assert [kind for kind, _ in hook.heard(rules.judge)] == ["rule.triggered", "rule.cleared"]
+
+
+@pytest.mark.parametrize(("step", "lead", "steps"), [("hourly", "3h", 2), ("daily", "3d", 60)])
+def test_a_rule_fires_on_a_basin_that_is_still_warming_up(database, subscribe, step, lead, steps):
+    creek = Catchment(database, step=step)
+    creek.rain([4 + n % 5 for n in range(steps)], ending=clock.last_ended(step, clock.now(), "UTC"))
+    assert creek.status(None).state == "warming_up"
+    hook = subscribe(basins=["creek"], rule={"threshold_mm": 0, "lead": lead, "probability": 0.01})
+    assert hook.heard(rules.judge) == [("rule.triggered", None)]
+
+
+def test_a_rule_fires_again_in_a_basin_that_was_removed_and_added_again(slow_creek, subscribe):
+    hook = subscribe(basins=["creek"], hazards=["drought"], rule=RULE)
+    slow_creek.rain([20], ending=this_hour() - 39)
+    assert hook.heard(rules.judge) == [("rule.triggered", None)]
+    with hook.database.begin() as connection:
+        registry.remove(connection, "creek", actor="test")
+    assert hook.heard(chores.removals) == [("basin.removed", "no_data")]
+    Catchment(hook.database, deadline_minutes=48 * 60).work()
+    assert hook.heard(rules.judge) == [("rule.triggered", None)]
 
 
 def test_a_rule_that_could_never_be_judged_is_refused(creek, subscribe):

@@ -5,8 +5,8 @@ from uuid import UUID
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from hyeto.alarms.state import Language
 from hyeto.api.backend import Transaction
+from hyeto.api.parameters import Lang
 from hyeto.basins.definition import ID_PATTERN
 from hyeto.delivery.cap import alert, feed
 from hyeto.settings import Settings
@@ -27,10 +27,10 @@ def get_cap_feed(
     request: Request,
     connection: Transaction,
     basin: Annotated[str | None, Query(pattern=ID_PATTERN, description="Only this basin's messages.")] = None,
-    lang: Annotated[Language, Query(description="Of titles and summaries. Each CAP message holds both.")] = "en",
+    lang: Lang = "en",
     offset: Annotated[int, Query(ge=0, le=10**9, description="Set by the feed's `next` link.")] = 0,
 ) -> AtomResponse:
-    """Every message that has not expired, newest first, as Atom."""
+    """Every message that has not expired, newest first, as Atom. Each CAP message holds both languages."""
     return AtomResponse(feed.document(connection, _base_url(request), basin_id=basin, language=lang, offset=offset))
 
 

@@ -13,7 +13,6 @@ from hyeto.inference import issued, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from rmrnn.distribution import Forecast
-from rmrnn.events import HAZARDS
 from rmrnn.steps import LEADS, StepName
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
@@ -71,8 +70,7 @@ class Outlook:
     @property
     def warming_up(self) -> bool:
         # Drought also waits for its 90 days, which says nothing of the forecast.
-        slot = next(slot for slot, hazard in enumerate(HAZARDS[self.track.step]) if not hazard.is_drought)
-        return self.issue is not None and bool(self.issue.record["warming"][slot])
+        return self.issue is not None and bool(self.issue.record["warming"].all())
 
     def totals(self) -> list[Lead]:
         if self.issue is None:

@@ -14,9 +14,6 @@ Outcome = Literal["delivered", "retried", "failed"]
 # A flash flood does not wait, so retries start dense and never thin out far.
 _FIRST_RETRY_S, _LONGEST_EARLY_S, _LONGEST_S = 0.5, 15, 120
 _EARLY = timedelta(hours=1)
-# The receiver is up and objects to this very message, which must not hold back the next alarm for ever.
-_REJECTIONS = (400, 413, 415, 422)
-_REJECTED_FOR = timedelta(minutes=2)
 
 
 class Parcel(NamedTuple):
@@ -29,8 +26,6 @@ class Parcel(NamedTuple):
     payload: str
     created_at: datetime
     attempts: int
-    # Whether another message of its lane waits behind it.
-    blocking: bool
     url: str
     format: Format
     language: Language
@@ -48,11 +43,10 @@ class Result:
 
     @property
     def outcome(self) -> Outcome:
+        """Only a test is given up. A 4xx is retried like a 5xx, since a receiver's bad deploy can answer anything."""
         if self.error is None:
             return "delivered"
-        rejected = self.status in _REJECTIONS and self.at - self.parcel.created_at > _REJECTED_FOR
-        in_the_way = rejected and self.parcel.blocking and self.parcel.attempts >= 3
-        return "failed" if in_the_way or self.parcel.type == "webhook.test" else "retried"
+        return "failed" if self.parcel.type == "webhook.test" else "retried"
 
     def wait_s(self) -> float:
         """Until the next attempt. The jitter keeps a storm's retries from arriving together."""

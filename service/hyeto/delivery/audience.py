@@ -26,6 +26,9 @@ _NOTE_ALARM = """
 """
 _FORGET_BLIND = "DELETE FROM told_blind WHERE webhook_id = %s AND basin_id = %s AND hazard = %s"
 _NOTE_BLIND = "INSERT INTO told_blind (webhook_id, basin_id, hazard) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING"
+_STILL_BLIND = "SELECT basin_id, hazard FROM blind_hazards WHERE basin_id = ANY(%s)"
+# Saved in parts, since a transaction that holds the queue's lock is ended if it stays idle for long.
+_MESSAGES_AT_ONCE = 5000
 
 Subject = tuple[UUID, str, str]  # webhook, basin, hazard
 
@@ -42,6 +45,8 @@ def tell(connection: sa.Connection, news: Sequence[News], *, only: UUID | None =
     for subscriber in queue.subscribers(connection, concerned).values():
         for item in news:
             audience.hear(subscriber, item)
+        if len(audience.messages) >= _MESSAGES_AT_ONCE:
+            audience.save(connection)
     audience.save(connection)
 
 
@@ -54,7 +59,8 @@ class _Audience:
             self._levels[row[:3]][row[3]] = row[4]
         told = "SELECT webhook_id, basin_id, hazard FROM told_blind WHERE basin_id = ANY(%s)"
         self._blind: set[Subject] = set(raw.execute(told, (basins,), prepare=False))
-        self._messages: list[tuple[UUID, Message]] = []
+        self._still_blind = set(raw.execute(_STILL_BLIND, (basins,), prepare=False))
+        self.messages: list[tuple[UUID, Message]] = []
         # The last news that each subscriber had of each episode, and the hazards whose data came or went.
         self._last_heard: dict[tuple[UUID, UUID | None], News] = {}
         self._sight_changed: set[Subject] = set()
@@ -75,7 +81,7 @@ class _Audience:
         else:
             return
         self._sight_changed.add(subject)
-        self._messages.append((subscriber.id, subscriber.writer.hazard(news.type, news, None)))
+        self.messages.append((subscriber.id, subscriber.writer.hazard(news.type, news, None)))
 
     def _hear_of_alarm(
         self, subscriber: Subscriber, levels: dict[UUID | None, State], news: News, wanted: bool
@@ -90,10 +96,13 @@ class _Audience:
             del levels[news.episode]
             # Late readings can reveal an episode that came and went before the one that stands now.
             other = max(levels.values(), key=SERIOUSNESS.index, default=None)
+            # They can also end an episode and stop short of the present, of which nothing is known.
+            if other is None and news.state == "normal" and (news.place.id, news.hazard) in self._still_blind:
+                other = "no_data"
         else:
             levels[news.episode] = news.state
         for kind in _kinds(known, news):
-            self._messages.append((subscriber.id, subscriber.writer.hazard(kind, news, known or "normal", other=other)))
+            self.messages.append((subscriber.id, subscriber.writer.hazard(kind, news, known or "normal", other=other)))
             self._last_heard[subscriber.id, news.episode] = news
 
     def save(self, connection: sa.Connection) -> None:
@@ -110,7 +119,8 @@ class _Audience:
         ):
             if rows:
                 cursor.executemany(statement, rows)
-        queue.add(connection, self._messages)
+        queue.add(connection, self.messages)
+        self.messages, self._last_heard, self._sight_changed = [], {}, set()
 
 
 def _kinds(known: State | None, news: News) -> list[str]:

@@ -38,7 +38,8 @@ def _slack(message: dict[str, Any], language: Language) -> dict[str, Any]:
     data = message["data"]
     headline = wording.say("late", language) * data["late"] + data["headline"]
     note = data["acknowledged"]["note"] if message["type"] == "alarm.acknowledged" else None
-    icon = _ICONS.get(data.get("state"), ":white_check_mark:" if data.get("all_clear") else ":information_source:")
+    state = "watch" if message["type"] == "rule.triggered" else data.get("state")
+    icon = _ICONS.get(state, ":white_check_mark:" if data.get("all_clear") else ":information_source:")
     when = datetime.fromisoformat(data.get("valid_time") or message["timestamp"])
     footer = f"{icon} <!date^{int(when.timestamp())}^{{date_short}} {{time}}|{when:%Y-%m-%d %H:%M} UTC>"
     return {

@@ -7,19 +7,21 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import driver
-from hyeto.delivery import audience, news, queue
+from hyeto.delivery import audience, news, queue, rules
 from hyeto.delivery.news import Place
 from hyeto.delivery.routing import AT_ONCE
 
 # A heartbeat or a reminder is not queued behind a message that is still waiting, so a dead endpoint collects none.
-_LANE_IS_FREE = "NOT EXISTS (SELECT FROM deliveries d WHERE d.webhook_id = w.id AND d.lane = {} AND state = 'pending')"
+_NONE_WAITS = "NOT EXISTS (SELECT FROM deliveries d WHERE d.webhook_id = w.id AND state = 'pending' AND ({}))"
+# A heartbeat vouches that alarms get through, so there is none while some basin's messages are held up.
+_HELD_UP = "d.attempts > 0 AND d.created_at < now() - interval '1 minute'"
 _ACTIVE = "NOT w.paused AND w.disabled IS NULL"
-_ASKED_FOR = "(w.basins = '{{}}' OR {0} = ANY(w.basins)) AND (w.hazards = '{{}}' OR {1} = ANY(w.hazards))"
+_ASKED_FOR = "(w.basins = '{}' OR t.basin_id = ANY(w.basins)) AND (w.hazards = '{}' OR t.hazard = ANY(w.hazards))"
 
 _HEARTBEATS_DUE = f"""
     SELECT id FROM webhooks w WHERE {_ACTIVE} AND heartbeat_seconds IS NOT NULL
       AND coalesce(heartbeat_at + heartbeat_seconds * interval '1 s' <= now(), true)
-      AND {_LANE_IS_FREE.format("':heartbeat'")} ORDER BY id
+      AND {_NONE_WAITS.format(f"d.lane = ':heartbeat' OR {_HELD_UP}")} ORDER BY id
 """
 _CENSUS = """
     SELECT count(DISTINCT t.basin_id), count(e.id),
@@ -36,12 +38,18 @@ _REMINDERS_DUE = f"""
     WHERE {_ACTIVE} AND w.reminder_seconds IS NOT NULL AND t.told_at + w.reminder_seconds * interval '1 s' <= now()
       AND array_position(ARRAY['watch', 'alarm', 'severe'], t.level)
           >= array_position(ARRAY['watch', 'alarm', 'severe'], w.min_level)
-      AND {_ASKED_FOR.format("t.basin_id", "t.hazard")} AND {_LANE_IS_FREE.format("t.basin_id")}
+      AND {_ASKED_FOR} AND {_NONE_WAITS.format("d.lane = t.basin_id")}
     ORDER BY t.told_at LIMIT {AT_ONCE}
 """
 _ORPHANED_ALARMS = f"""
     SELECT DISTINCT episode_id, basin_id, hazard, simulated FROM told_alarms t
     WHERE NOT EXISTS (SELECT FROM episodes e WHERE e.id = t.episode_id) LIMIT {AT_ONCE}
+"""
+# Only a removal takes a hazard off the list of the blind without an event.
+_ORPHANED_BLIND = """
+    SELECT DISTINCT webhook_id, basin_id FROM told_blind t
+    WHERE NOT EXISTS (SELECT FROM blind_hazards k WHERE (k.basin_id, k.hazard) = (t.basin_id, t.hazard))
+      AND NOT EXISTS (SELECT FROM events e WHERE e.unsent AND e.basin_id = t.basin_id)
 """
 _MISSING_BASINS = """
     SELECT id, removed_basins, missing FROM webhooks w, LATERAL (
@@ -61,7 +69,6 @@ def heartbeats(connection: sa.Connection) -> None:
         messages.append(
             (webhook_id, subscribers[webhook_id].writer.heartbeat(basins=basins, alarms=alarms, blind=blind))
         )
-    for webhook_id in due:
         raw.execute("UPDATE webhooks SET heartbeat_at = now() WHERE id = %s", (webhook_id,))
     queue.add(connection, messages)
 
@@ -76,18 +83,22 @@ def reminders(connection: sa.Connection) -> None:
 
 
 def removals(connection: sa.Connection) -> None:
-    """End the alarms of basins that were removed, and tell those who subscribed to such a basin by name."""
+    """End the alarms of basins that were removed, and tell those who named such a basin or await its data."""
     raw = driver(connection)
     ended = [
         news.removal(Place(basin, basin, simulated=simulated), hazard, episode)
         for episode, basin, hazard, simulated in queue.claim(connection, _ORPHANED_ALARMS)
     ]
     audience.tell(connection, ended)
+    untold = set(queue.claim(connection, _ORPHANED_BLIND))
     for webhook_id, told, missing in queue.claim(connection, _MISSING_BASINS):
-        writer = queue.subscribers(connection, [webhook_id])[webhook_id].writer
-        queue.add(connection, [(webhook_id, writer.removed(basin)) for basin in missing if basin not in told])
+        untold.update((webhook_id, basin) for basin in missing if basin not in told)
         raw.execute("UPDATE webhooks SET removed_basins = %s WHERE id = %s", (missing, webhook_id))
-        raw.execute("DELETE FROM told_blind WHERE webhook_id = %s AND basin_id = ANY(%s)", (webhook_id, missing))
+    if untold:
+        subscribers = queue.subscribers(connection, [webhook_id for webhook_id, _ in untold])
+        queue.add(connection, [(each, subscribers[each].writer.removed(basin)) for each, basin in sorted(untold)])
+        raw.cursor().executemany("DELETE FROM told_blind WHERE webhook_id = %s AND basin_id = %s", untold)
+        rules.rearm(connection, untold)
 
 
 def forget_old(connection: sa.Connection, retention_days: int) -> None:

@@ -39,8 +39,7 @@ _PARCELS = f"""
     SELECT d.*, w.url, w.format, w.language,
            array_remove(ARRAY[w.secret, CASE WHEN w.old_secret_until > now() THEN w.old_secret END], NULL)
     FROM jsonb_to_recordset(%s::jsonb) r(number int, room int, busy text[]) JOIN webhooks w USING (number), LATERAL (
-        SELECT d.id, w.number, d.lane, d.type, d.payload, d.created_at, d.attempts,
-               d.attempts > 0 AND EXISTS (SELECT {_LANE} AND o.sequence > d.sequence)
+        SELECT d.id, w.number, d.lane, d.type, d.payload, d.created_at, d.attempts
         {_NEXT} AND d.lane <> ALL(r.busy) ORDER BY d.due_at LIMIT r.room) d
     WHERE {_OPEN}
 """

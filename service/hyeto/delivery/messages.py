@@ -36,9 +36,13 @@ class Writer:
     language: Language
 
     def hazard(self, kind: str, news: News, previous: State | None, *, other: State | None = None) -> Message:
-        """`other` is the level of another episode of the same hazard, which stands while this one ends."""
-        state, summary = other or news.state, self._say("another") if other else news.summary(self.language)
+        """`other` is the hazard's state where an episode's end leaves it short of normal: blind, or in a later one."""
+        state, summary = other or news.state, news.summary(self.language)
         status = {**news.status, "caveats": [c[:_CAVEAT_LENGTH] for c in news.status.get("caveats", ())[:_CAVEATS]]}
+        if other == "no_data":
+            summary, status["stale"] = self._say("unseen"), True
+        elif other:
+            summary = self._say("another")
         if seen := status.get("acknowledged"):
             status["acknowledged"] = {**seen, "note": seen["note"] and seen["note"][:_NOTE_LENGTH]}
             if kind == "alarm.acknowledged":

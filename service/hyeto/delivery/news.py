@@ -80,11 +80,11 @@ def present(connection: sa.Connection, kind: str, hazards: Sequence[tuple[str, s
     found = places(connection, (basin for basin, _ in hazards))
     statuses = {status.basin: status.hazards for status in lookup.many(connection, list(found))}
     # Asked last: whatever the statuses above reflect has been committed by now.
-    unsent = "SELECT basin_id, hazard, episode_id IS NULL FROM events WHERE unsent"
-    waiting = {row[:2] for row in driver(connection).execute(unsent) if row[2] == kind.startswith("basin.")}
+    waiting = set(driver(connection).execute("SELECT basin_id, hazard, episode_id FROM events WHERE unsent"))
     news = []
     for basin, hazard in hazards:
-        if (basin, hazard) not in waiting and (status := statuses.get(basin, {}).get(hazard)):
+        status = statuses.get(basin, {}).get(hazard)
+        if status and (basin, hazard, None if kind.startswith("basin.") else status.episode) not in waiting:
             as_json = orjson.loads(orjson.dumps(status, option=orjson.OPT_UTC_Z))
             news.append(News(kind, found[basin], hazard, status.episode, as_json, clock.now()))
     return news

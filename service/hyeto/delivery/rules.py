@@ -1,5 +1,6 @@
 """Subscribers' own rules on the chance of rain. They are judged from what was issued, at no cost to the worker."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
@@ -39,11 +40,11 @@ class Latch:
     triggered: bool = False
     quiet_steps: int = 0
 
-    def take(self, chance: float, *, new_step: bool) -> str | None:
-        """The type of message that this chance calls for, if any. A corrected step is not counted a second time."""
+    def take(self, chance: float, *, counts: bool) -> str | None:
+        """The type of message that this chance calls for, if any. Only a step that `counts` helps to clear."""
         if chance >= _RELEASE * self.rule.probability:
             self.quiet_steps = 0
-        elif self.triggered and new_step:
+        elif self.triggered and counts:
             self.quiet_steps += 1
         if not self.triggered and chance > self.rule.probability:
             self.triggered = True
@@ -75,6 +76,15 @@ def adopt(connection: sa.Connection, webhook_id: UUID, subscription: Subscriptio
         )
 
 
+def rearm(connection: sa.Connection, removed: Iterable[tuple[UUID, str]]) -> None:
+    """Start these webhooks' rules afresh in basins that were removed, so that they can fire if one is added again."""
+    driver(connection).cursor().executemany(
+        """UPDATE rule_states SET triggered = false, quiet_steps = 0, valid_time = NULL, issued_at = NULL
+           WHERE webhook_id = %s AND basin_id = %s""",
+        removed,
+    )
+
+
 def judge(connection: sa.Connection) -> bool:
     """Take in the steps that rules have not seen. True if there may be more."""
     rows = queue.claim(connection, _BEHIND)
@@ -92,7 +102,10 @@ def judge(connection: sa.Connection) -> bool:
             if not latch.triggered and (retired or not subscriber.active):
                 break
             chance = _chance(latch.rule, issue)
-            if chance is not None and (kind := latch.take(chance, new_step=issue.valid_time != seen)):
+            # A corrected step was counted already, and a model that is warming up is no ground for standing down.
+            # Drought alone also waits for its 90 days, which says nothing of the forecast.
+            counts = issue.valid_time != seen and not issue.record["warming"].all()
+            if chance is not None and (kind := latch.take(chance, counts=counts)):
                 late, place = _is_old(track, issue), places[track.basin_id]
                 message = subscriber.writer.rule(kind, place, latch.rule, chance, issue.valid_time, late=late)
                 messages.append((webhook_id, message))
@@ -119,9 +132,9 @@ def _is_old(track: Track, issue: Issue) -> bool:
 
 
 def _chance(rule: Rule, issue: Issue) -> float | None:
-    """None where the step had no readings or the model was warming up: such a step neither fires nor clears."""
+    """None where the step had no readings: such a step neither fires nor clears."""
     from rmrnn.distribution import Forecast  # It brings in SciPy, which the api role does not need for this module.
 
-    if not issue.record["informed"][0] or issue.record["warming"][0]:
+    if not issue.record["reporting"]:
         return None
     return float(Forecast(rule.step, issue.record["forecast"]).exceedance(rule.threshold_mm)[rule.position])

@@ -35,6 +35,10 @@ _WORDS = {
         "An earlier alarm has ended, but a later one still stands. This is not an all-clear.",
         "較早的警報已結束，但其後發布的警報仍然有效，不代表安全。",
     ),
+    "unseen": (
+        "Late readings show that the alarm ended, but there is no fresh data. This is not an all-clear.",
+        "延遲送達的資料顯示警報已結束，但目前沒有最新資料，不代表安全。",
+    ),
     "acknowledged": ("Acknowledged by {by}.", "確認者：{by}。"),
     "chance": (
         "{chance:.0f} % chance of more than {threshold:g} mm in the next {count} {unit}; the rule is {limit:g} %.",
