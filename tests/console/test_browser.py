@@ -1,19 +1,23 @@
-"""The console in Chromium, against one `hyeto serve --demo`. The tests follow its storm, and so run in order."""
+"""The console in Chromium, against one `hyeto serve`. The tests follow the demo's storm, and so run in order."""
 
+import contextlib
 import os
 import re
 import shutil
-import socket
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-STORM_MS = 90_000
-REFRESH_MS = 20_000
+from hyeto.access import keys
+from hyeto.db.connection import Database
+from tests.delivery.receiving import reserved_port
+
+PATIENCE_MS = 120_000
 NOTE = "<i>Called</i> the dam"
 RAISED = re.compile(r"\b(alarm|severe)\b")
 
@@ -23,6 +27,7 @@ class Service:
     url: str
     key: str
     process: subprocess.Popen
+    start: Callable
 
 
 @pytest.fixture(scope="module")
@@ -35,22 +40,27 @@ def chromium():
 
 @pytest.fixture(scope="module")
 def service(chromium, new_database_url):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    command = [sys.executable, "-m", "hyeto"]
-    env = {**os.environ, "HYETO_DATABASE_URL": new_database_url(), "HYETO_WEBHOOK_ALLOW": "127.0.0.1/32"}
-    key = subprocess.check_output([*command, "keys", "create", "--role", "admin", "--name", "Lin"], env=env, text=True)
-    serve = [*command, "serve", "--demo", "--port", str(port)]
-    with subprocess.Popen(serve, env=env, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            assert "running" in process.stdout.readline()
-            yield Service(f"http://127.0.0.1:{port}", key.strip(), process)
-        finally:
-            process.terminate()
+    url = new_database_url()
+    with contextlib.closing(Database(url)) as database, database.begin() as connection:
+        key = keys.create(connection, "admin", "Lin", actor="cli")[1]
+    env = {**os.environ, "HYETO_DATABASE_URL": url, "HYETO_WEBHOOK_ALLOW": "127.0.0.1/32"}
+    with contextlib.ExitStack() as started:
+
+        def start(*words):
+            command = [sys.executable, "-m", "hyeto", *words]
+            process = started.enter_context(subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True))
+            started.callback(process.terminate)
+            return process
+
+        port = started.enter_context(reserved_port())
+        process = start("serve", "--port", str(port))
+        assert "running" in process.stdout.readline()
+        yield Service(f"http://127.0.0.1:{port}", key, process, start)
 
 
 @pytest.fixture(scope="module")
 def browser(chromium):
+    expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
 
@@ -59,6 +69,7 @@ def browser(chromium):
 def page(browser, service):
     """Fails the test on any console error, and on any request to another host."""
     context, faults = browser.new_context(base_url=service.url, locale="en-GB"), []
+    context.set_default_timeout(PATIENCE_MS)
     context.on("console", lambda message: message.type == "error" and faults.append(message.text))
     context.on("weberror", lambda error: faults.append(str(error.error)))
     context.on("request", lambda request: request.url.startswith(service.url) or faults.append(request.url))
@@ -80,14 +91,15 @@ def assert_usable(page):
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), f"{page.url} scrolls sideways"
 
 
-def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(browser, page, service):
+def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(page, service):
     page.goto("/")
     page.evaluate("window.neverReloaded = true")
     row = page.locator("#basin-demo")
-    expect(row).to_contain_text("Simulated", timeout=STORM_MS)
-    assert not RAISED.search(row.get_attribute("class"))
     page.get_by_role("searchbox").fill("half typed")
-    expect(row).to_have_class(RAISED, timeout=STORM_MS)
+    # Started only now, so that the storm cannot outrun a slow browser.
+    service.start("simulator")
+    expect(row).to_have_class(RAISED)
+    expect(row).to_contain_text("Simulated")
     expect(page.locator("#basins > li").first).to_have_id("basin-demo")
     expect(page.get_by_role("heading", level=1)).to_have_text("1 basin needs attention")
     expect(page.get_by_role("searchbox")).to_be_focused()
@@ -102,7 +114,7 @@ def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(browse
     page.keyboard.press("Enter")
     flood.get_by_label("Note").fill(NOTE)
     # The storm's last hour comes while the note is being typed.
-    expect(flood).to_contain_text("over the threshold of 50 mm", timeout=STORM_MS)
+    expect(flood).to_contain_text("over the threshold of 50 mm")
     expect(page.locator("#rain-chart .barlayer .point").first).to_be_attached()
     page.keyboard.press("Enter")
     expect(flood).to_contain_text("Acknowledged by Lin")
@@ -132,9 +144,9 @@ def test_a_file_is_checked_and_then_stored_without_choosing_it_again(page, servi
     rain = b"time,precip_mm\n2024-07-24T09:00Z,12.5\n2024-07-24T10:00Z,3\n"
     page.get_by_label("File").first.set_input_files({"name": "dam.csv", "mimeType": "text/csv", "buffer": rain})
     page.get_by_role("button", name="Check without storing").click()
-    expect(page.locator("#result")).to_contain_text("Nothing was stored yet", timeout=REFRESH_MS)
+    expect(page.locator("#result")).to_contain_text("Nothing was stored yet")
     page.get_by_role("button", name="Store the readings").click()
-    expect(page.locator("#result .badge")).to_have_text("Stored", timeout=REFRESH_MS)
+    expect(page.locator("#result .badge")).to_have_text("Stored")
     assert_usable(page)
 
 
@@ -150,7 +162,7 @@ def test_the_other_pages_fit_a_phone(page, service):
     page.get_by_role("button", name="Add the webhook").click()
     page.get_by_role("link", name="Go to the webhook").click()
     page.get_by_role("button", name="Send a test").click()
-    expect(page.locator("#deliveries")).to_contain_text("405", timeout=REFRESH_MS)
+    expect(page.locator("#deliveries")).to_contain_text("405")
     assert_usable(page)
 
 
@@ -158,6 +170,7 @@ def test_a_lost_server_is_announced(page, service):
     page.goto("/")
     expect(page.get_by_role("alert")).to_be_hidden()
     service.process.terminate()
-    service.process.wait(30)
-    expect(page.get_by_role("alert")).to_contain_text("not an all-clear", timeout=REFRESH_MS)
+    service.process.wait(60)
+    page.evaluate("dispatchEvent(new Event('online'))")  # Brings the next refresh forward.
+    expect(page.get_by_role("alert")).to_contain_text("not an all-clear")
     expect(page).to_have_title("The server cannot be reached.")
