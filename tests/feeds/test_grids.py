@@ -3,6 +3,7 @@
 import json
 from datetime import UTC, datetime
 
+import eccodes
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,6 +78,27 @@ def test_a_time_series_is_not_differenced(read, sample):
     assert (rain_mm.iloc[:8760].sum(), rain_mm.min()) == (pytest.approx(940.5, abs=0.1), 0)
 
 
+SHOWERS_MM = [1, 3, 0.5, 2, 0.25, 4] * 8
+
+
+@pytest.mark.parametrize(("width", "running"), [(0.25, True), (0.1, False)])
+def test_a_regridded_file_is_read_as_its_values_show(read, tmp_path, width, running):
+    """ERA5-Land on ERA5's grid, and the reverse, under the short names that people's subsets have."""
+    stored_mm = np.reshape(SHOWERS_MM, (2, 24)).cumsum(axis=1).ravel() if running else np.array(SHOWERS_MM)
+    axes = {"time": pd.date_range("2020-01-01 01:00", periods=48, freq="h"), "lat": [-10.0], "lon": [300, 300 + width]}
+    xr.Dataset({"tp": (list(axes), np.tile(stored_mm[:, None, None] / 1000, 2))}, axes).to_netcdf(tmp_path / "x.nc")
+    assert read(tmp_path / "x.nc", lat=-10, lon=-60).table()["precip_mm"].tolist() == pytest.approx(SHOWERS_MM)
+
+
+@pytest.mark.parametrize(("every", "width", "kind"), [("D", 0.25, "accum"), ("MS", 0.1, "avgad")])
+def test_daily_and_monthly_statistics_are_not_taken_for_readings(read, tmp_path, every, width, kind):
+    axes = {"valid_time": pd.date_range("2020-01-01", periods=3, freq=every), "latitude": [10], "longitude": [0, width]}
+    rain = (list(axes), np.full((3, 1, 2), 0.02), {"GRIB_stepType": kind})
+    xr.Dataset({"tp": rain}, axes).to_netcdf(tmp_path / "x.nc")
+    with pytest.raises(InvalidInput, match="daily or monthly statistics"):
+        read(tmp_path / "x.nc", lat=10, lon=0)
+
+
 def test_one_time_alone(read, sample):
     assert read(sample("cds/era5land_soil_one_time.nc"), lat=14, lon=-90).at("2025-10-17")[
         "soil_moisture"
@@ -133,6 +155,16 @@ def test_a_forecast_on_disk_is_guidance_and_never_a_reading(read, sample, databa
         served = guidance.at(connection, "here", "daily", datetime(2026, 7, 17, tzinfo=UTC))
     assert (forecast.readings, [period.total_mm for period in served.periods]) == ([], [3.5])
     assert [lead.total_mm for lead in served.leads] == [None] * 3
+
+
+@pytest.mark.parametrize("keys", [{"centre": "kwbc"}, {"stepRange": "18-24"}])
+def test_only_ecmwfs_total_since_the_start_of_a_run_is_guidance(sample, keys):
+    handle = eccodes.codes_new_from_message(sample("ifs/ifs_20260716_12z_oper_24h_tp.grib2").read_bytes())
+    # WMO's own code for rain, which means the same whoever made the file.
+    for key, value in {"paramId": 228228, **keys}.items():
+        eccodes.codes_set(handle, key, value)
+    with pytest.raises(ValueError, match="not ECMWF's total"):
+        ifs.parse_message(eccodes.codes_get_message(handle))
 
 
 def test_ifs_indexes(sample):

@@ -20,7 +20,8 @@ from rmrnn.steps import StepName
 
 SOURCE = "codis"
 
-_NAME = re.compile(r"(\w{6})-(\d{4})-(\d\d)(?:-(\d\d))?(?: ?\(\d+\))?\.")
+# Browsers and people add to either end of a name.
+_NAME = re.compile(r"(?:(?<![0-9A-Z])((?=[A-Z]*\d)[0-9A-Z]{6})[-_])?(\d{4})-(\d\d)(?:-(\d\d))?(?!-?\d)", re.IGNORECASE)
 _TRACE = -9.8
 _CARRIED_FORWARD = (-9.6, -999.6)
 _CSV = {
@@ -55,7 +56,7 @@ class _Row:
 
 def parse_csv(text: str, origin: str, options: ReadOptions) -> Iterator[Readings]:
     """The station and the date are only in the file's name."""
-    if not (named := _NAME.search(origin)):
+    if not (named := _NAME.search(origin)) or not (named[1] or options.station):
         raise InvalidInput(
             f"{origin} is a CODiS table, whose station and date are only in its name: "
             "keep the name that CODiS gave it, such as 466920-2021-08.csv or 466920-2021-08-07.csv."
@@ -74,7 +75,7 @@ def parse_csv(text: str, origin: str, options: ReadOptions) -> Iterator[Readings
         cells, count = dict(zip(header, line, strict=True)), int(line[0])
         time = first + timedelta(hours=count) if hourly else first.date().replace(day=count)
         rows.append(_Row(time, cells.get("precp"), {name: weather(name, cells.get(key)) for name, key in _CSV.items()}))
-    station = Station(options.station or named[1], lat=options.lat, lon=options.lon)
+    station = Station(options.station or named[1].upper(), lat=options.lat, lon=options.lon)
     yield _readings("hourly" if hourly else "daily", station, rows)
 
 

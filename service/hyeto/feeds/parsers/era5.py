@@ -20,6 +20,8 @@ _USED = ("tp", *ECMWF_NAMES)
 _HOUR = pd.Timedelta(hours=1)
 # Packing makes a running total dip by about 1e-5 mm. One that falls further is not a running total there.
 _DIP_MM = 0.05
+_TELLING_HOURS = 12
+_MONTHLY = ("avgad", "avgid", "avgua", "avgas", "avgia")
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,10 @@ def parse_file(dataset: xr.Dataset, origin: str, options: ReadOptions) -> Iterat
     if cell is None:
         raise grids.no_cell(place, lats, lons, width, origin)
     yield from netcdf.remark_if_moved(cell, place, width)
+    table = _table(cell)
+    kind = _as_shown(table, kind)
     station = grids.cell_station(kind.product, netcdf.place_of(cell), options.station)
-    yield from _readings(_table(cell), station, kind)
+    yield from _readings(table, station, kind)
 
 
 def parse_reply(path: Path, kind: Kind, places: Sequence[Place]) -> list[Parsed]:
@@ -79,8 +83,9 @@ def parse_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
         place = grids.place_of(nearest["latitude"], nearest["longitude"])
     product = _product_named(path.name) or ("era5" if grids.snap("era5", *place) == place else "era5-land")
     table = table.set_index(pd.DatetimeIndex(pd.to_datetime(table["valid_time"], utc=True)))
-    table = table[[name for name in _USED if name in table]].astype(float).assign(final=True)
-    yield from _readings(table, grids.cell_station(product, place, options.station), Kind(product, running=False))
+    table = table[[name for name in _USED if name in table]].astype(float).assign(final=True).sort_index()
+    kind = _as_shown(table, Kind(product, running=False))
+    yield from _readings(table, grids.cell_station(kind.product, place, options.station), kind)
 
 
 def _product_named(name: str) -> str | None:
@@ -110,7 +115,30 @@ def _kind(dataset: xr.Dataset, origin: str) -> Kind:
         or str(time.encoding.get("units", "")).startswith("hours since 1970")
         or (dataset.latitude.ndim == 0 and "expver" not in dataset.coords)
     )
-    return Kind(product, running=product == "era5-land" and not series)
+    running = product == "era5-land" and not series
+    means = any(str(field.attrs.get("GRIB_stepType")) in _MONTHLY for field in dataset.data_vars.values())
+    days = str(time.encoding.get("units", "")).startswith("days since") and time.size > 1
+    if means or (days and not running and "tp" in dataset):
+        raise InvalidInput(f"{origin} holds daily or monthly statistics: ask the Climate Data Store for hourly values.")
+    return Kind(product, running)
+
+
+def _as_shown(table: pd.DataFrame, assumed: Kind) -> Kind:
+    """A file may have been renamed, regridded or saved again. Where there is enough rain, the values outrank it.
+
+    An hour's rain is less than the hour before's about half of the time. A running total falls only at 01:00.
+    """
+    if "tp" not in table:
+        return assumed
+    now_mm = 1000 * table["tp"][~table.index.duplicated(keep="last")]
+    before_mm = now_mm.shift(freq=_HOUR).reindex(now_mm.index)
+    fell = (now_mm < before_mm - _DIP_MM)[(before_mm > 2 * _DIP_MM) & now_mm.notna()]
+    restarts, within_days = fell[fell.index.hour == 1], fell[fell.index.hour != 1]
+    if len(within_days) < _TELLING_HOURS:
+        return assumed
+    if within_days.mean() > 0.2:
+        return Kind(assumed.product, running=False)
+    return Kind("era5-land", running=True) if restarts.any() and not within_days.any() else assumed
 
 
 def _tidy(dataset: xr.Dataset) -> xr.Dataset:

@@ -111,6 +111,8 @@ def _field(handle: int) -> Field:
     values = eccodes.codes_get_values(handle).reshape(len(lats), len(lons))
     if get("bitmapPresent"):
         values[values == get("missingValue")] = np.nan
+    if get("shortName") == "tp" and (get("centre") != "ecmf" or eccodes.codes_get_long(handle, "startStep")):
+        raise ValueError("its rain is not ECMWF's total since the start of a run")
     if get("shortName") == "tp" and get("units") == "m":  # AIFS gives kg/m2, which is mm.
         values *= 1000
     run_time = datetime.strptime(f"{get('dataDate')}{get('dataTime'):04d}", "%Y%m%d%H%M").replace(tzinfo=UTC)

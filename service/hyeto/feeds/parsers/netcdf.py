@@ -23,7 +23,9 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
         except (OSError, ValueError):
             raise InvalidInput(f"{path.name} is a damaged or incomplete NetCDF file.") from None
         with dataset:
-            yield dataset
+            # As other servers and people's own subsets name them.
+            spellings = {"lat": "latitude", "lon": "longitude"}
+            yield dataset.rename({short: name for short, name in spellings.items() if short in dataset.coords})
 
 
 def land_cell(grid: xr.Dataset, place: Place, width: float) -> xr.Dataset | None:
