@@ -45,6 +45,14 @@ def test_a_circle_takes_in_gauges_as_they_appear_but_never_a_derived_mean(connec
     assert roles(connection) == {"in": "inside", "across": "inside", "by": "ring"}
 
 
+def test_an_outline_may_lie_across_the_antimeridian(connection):
+    halves = [[[(edge, -17), (lon, -17), (lon, -16.8), (edge, -16.8)]] for edge, lon in ((180, 179.9), (-180, -179.8))]
+    add(connection, outline=halves)
+    appear(connection, Station("west", lat=-16.9, lon=179.95), Station("east", lat=-16.9, lon=-179.9))
+    appear(connection, Station("by", lat=-16.9, lon=179.8))
+    assert roles(connection) == {"west": "inside", "east": "inside", "by": "ring"}
+
+
 def test_a_listed_gauge_needs_no_position_and_a_daily_track_has_no_ring(connection):
     add(connection, "daily", gauges=["a", "b"])
     appear(connection, Station("a"), Station("b", lat=1, lon=1), Station("c", lat=1.01, lon=1), step="daily")

@@ -62,7 +62,7 @@ def _text(path: Path, largest_mb: int) -> str:
         raise TooLarge(f"{path} is over the limit of {largest_mb} MB.")
     from hyeto.files.decoding import decode
 
-    return decode(path.read_bytes(), str(path)).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return decode(path.read_bytes(), str(path)).replace("\xa0", " ")
 
 
 def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:

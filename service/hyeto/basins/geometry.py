@@ -32,8 +32,11 @@ def centre_of(area: Area) -> tuple[float, float] | None:
         return None
     import shapely
 
-    point = shapely.MultiPolygon([(polygon[0], polygon[1:]) for polygon in area.outline]).centroid
-    return point.y, point.x
+    shape = shapely.MultiPolygon([(polygon[0], polygon[1:]) for polygon in area.outline])
+    if shape.bounds[2] - shape.bounds[0] > 180:  # It lies across the antimeridian.
+        shape = shapely.transform(shape, lambda points: np.stack([points[:, 0] % 360, points[:, 1]], axis=-1))
+    point = shape.centroid
+    return point.y, point.x - 360 * (point.x > 180)
 
 
 def extent_km(area: Area, centre: tuple[float, float]) -> float:
