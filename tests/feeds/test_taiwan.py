@@ -13,7 +13,7 @@ NEW = "cwa/O-A0002-001_rest_2026-09_two_stations.json"
 
 def test_the_old_schema_means_dry_by_998_and_is_moved_to_wgs84(sample):
     gauges = {gauge.station.id: gauge for gauge in cwa.parse_snapshot(sample(OLD).read_bytes())}
-    assert (len(gauges), gauges["C0S730"].columns["precip_mm"], gauges["C0S730"].past_3h_mm) == (1193, 2.5, 5)
+    assert (len(gauges), gauges["C0S730"].columns["precip_mm"], gauges["C0S730"].totals_mm[3]) == (1193, 2.5, 5)
     dry = gauges["C1I230"]
     assert (dry.columns, dry.county) == ({"precip_mm": 0}, "南投縣")
     assert (dry.station.lat, dry.station.lon) == pytest.approx((23.962025, 120.845272), abs=3e-4)
@@ -68,13 +68,26 @@ def test_a_codis_total_of_six_days_is_no_days_rain(read, sample):
     assert days.index[days["flag"] == "multi_day"].day.tolist() == [21, 22, 23, 24, 25, 26]
 
 
-def test_codis_hours_end_at_the_next_midnight_and_need_their_file_name(read, sample):
-    path = sample("codis/466930-2026-04-11.csv")
-    path = path.rename(path.with_name("466930-2026-04-11 (1).csv"))
-    hours = read(path).table("466930")
+def test_codis_hours_end_at_the_next_midnight(read, sample):
+    hours = read(sample("codis/466930-2026-04-11.csv")).table("466930")
     assert (len(hours), str(hours.index[-1]), hours["temp_c"].iloc[12]) == (24, "2026-04-11 16:00:00+00:00", 26.6)
+
+
+@pytest.mark.parametrize(
+    ("name", "station"),
+    [
+        ("C0AH30-2020-09 (1).csv", None),
+        ("C0AH30-2020-09__1_.csv", None),  # The same, as an upload or an archive leaves it.
+        ("永和_c0ah30-2020-09 - Copy.csv", None),
+        ("yonghe-2020-09.csv", "C0AH30"),
+    ],
+)
+def test_a_codis_file_needs_its_station_and_date_somewhere_in_its_name(read, sample, name, station):
+    path = sample("codis/C0AH30-2020-09.csv")
+    path = path.rename(path.with_name(name))
+    assert read(path, station=station).at("2020-09-12", "C0AH30")["precip_mm"] == 100.5
     with pytest.raises(InvalidInput, match="keep the name"):
-        read(path.rename(path.with_name("rain.csv")))
+        read(path.rename(path.with_name("yonghe-2020-09.csv" if station else "rain.csv")))
 
 
 def test_tls_checks_chain_and_host_but_not_strictly():

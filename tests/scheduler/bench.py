@@ -9,8 +9,8 @@ from hyeto.basins.definition import validate
 from hyeto.db.connection import driver
 from hyeto.feeds.catalogue import FEEDS
 from hyeto.feeds.settings import FeedSettings
-from hyeto.feeds.status import statuses
 from hyeto.scheduler import live
+from hyeto.scheduler.freshness import statuses
 
 
 class Bench:
@@ -20,7 +20,7 @@ class Bench:
     def add(self, feeds, step="hourly", basin="here", **area):
         definition = validate({"id": basin, "feeds": feeds, "area": area, "tracks": {step: {}}}, "test")
         with self.database.begin() as connection:
-            registry.add(connection, [definition], actor="cli")
+            registry.add(connection, [definition], actor="cli", replace=True)
 
     def run(self, name, *, days=None, force=True):
         """One round, looking `days` back. With `force` the feed is due, whatever its rhythm."""

@@ -11,8 +11,11 @@ import rasterio
 TAIWAN = timezone(timedelta(hours=8))
 
 
+_WINDOWS = ("Past1hr", "Past3hr", "Past6Hr", "Past12hr", "Past24hr")
+
+
 def snapshot(moment, gauges):
-    """O-A0002 from the mirror. `gauges` gives each id its last hour and last three hours; they stand 1 km apart."""
+    """O-A0002 from the mirror. `gauges` gives each id its totals from the last hour's up; they stand 1 km apart."""
     stations = [
         {
             "StationId": code,
@@ -24,9 +27,11 @@ def snapshot(moment, gauges):
                     {"CoordinateName": "WGS84", "StationLatitude": 24.9 + at / 111, "StationLongitude": 121.6}
                 ],
             },
-            "RainfallElement": {"Past1hr": {"Precipitation": str(hour)}, "Past3hr": {"Precipitation": str(three)}},
+            "RainfallElement": {
+                name: {"Precipitation": str(mm)} for name, mm in zip(_WINDOWS, totals_mm, strict=False)
+            },
         }
-        for at, (code, (hour, three)) in enumerate(gauges.items())
+        for at, (code, totals_mm) in enumerate(gauges.items())
     ]
     return json.dumps({"cwaopendata": {"dataset": {"Station": stations}}}).encode()
 

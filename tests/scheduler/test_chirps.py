@@ -45,6 +45,23 @@ def test_an_unreadable_or_empty_day_costs_only_itself(gode, provider):
     assert [error[:10] for error in outcome.errors] == ["2026-05-01", "2026-04-30"]
 
 
+def test_a_damaged_final_leaves_the_day_its_preliminary_value(gode, provider, set_clock):
+    set_clock("2026-05-20T12:00Z")
+    provider.serve("prelim", geotiff(1))
+    provider.serve("final", geotiff(3)[:900])
+    assert [error[:10] for error in gode.run("chirps", days=20).errors] == ["2026-04-30"]
+    assert gode.rain(CELL, "precip_mm, final")["2026-04-30"] == (1, False)
+
+
+def test_a_basin_that_is_moved_is_fetched_at_once(gode, provider):
+    provider.serve("prelim", geotiff(1))
+    gode.run("chirps", days=2)
+    assert gode.run("chirps", days=2, force=False) is None
+    gode.add(["chirps"], "daily", lat=6.51, lon=43.53, radius_km=2)
+    gode.run("chirps", days=2, force=False)
+    assert gode.rain("chirps-v3:6.525,43.525") == {"2026-05-02": 1}
+
+
 @pytest.mark.parametrize("from_request", [0, 1])
 def test_a_ban_stops_every_request_and_is_not_taken_for_a_missing_file(gode, provider, from_request):
     large = geotiff(1, size=2000)

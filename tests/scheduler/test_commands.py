@@ -1,6 +1,7 @@
 """`hyeto backfill` and `hyeto doctor`."""
 
 import json
+import re
 from datetime import date, timedelta
 
 import pytest
@@ -9,8 +10,9 @@ from typer.testing import CliRunner
 from hyeto import clock
 from hyeto.basins import registry
 from hyeto.cli.main import build_app
+from hyeto.worker.rounds import Worker
 from tests.feeds.provider import Answer
-from tests.scheduler.replies import snapshot
+from tests.scheduler.replies import geotiff, snapshot
 
 
 @pytest.fixture
@@ -53,6 +55,17 @@ def test_backfill_carries_on_past_a_failure_and_then_resumes(bench, provider, co
     assert list(rain.items())[-1] == ("2026-03-10 05", (0.5, 20, False))
 
 
+def test_basins_share_a_backfills_files_and_only_a_named_index_is_fetched(bench, provider, command, set_clock, samples):
+    set_clock("2026-05-04T12:00Z")
+    bench.add(["chirps"], "daily", lat=6.11, lon=43.53, radius_km=2)
+    bench.add(["chirps", "nino34"], "daily", "there", lat=6.51, lon=43.53, radius_km=2)
+    provider.serve("prelim", geotiff(1))
+    provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
+    assert command("backfill", "here", "there", "--from", "2026-05-01")[1] == ""
+    assert (len(provider.paths("chirps")), provider.paths("IODMI")) == (2, [])
+    assert bench.rows("SELECT (SELECT count(*) FROM readings), count(*) FROM index_values") == [(4, 882)]
+
+
 def test_backfill_says_what_stands_in_its_way(bench, command):
     bench.add([], gauges=["mine"])
     bench.add(["era5-land", "ifs"], basin="cell", lat=5, lon=5, radius_km=5)
@@ -89,3 +102,24 @@ def test_doctor_tries_each_feed_and_key_and_stores_nothing(bench, provider, comm
     assert "nino34" in failure
     assert not provider.paths("open_meteo|bom")
     assert bench.rows("SELECT count(*) FROM stations") == [(0,)]
+
+
+def test_doctor_does_not_blame_noaa_for_one_station_that_has_closed(bench, provider, command, set_clock):
+    set_clock("2026-03-21T12:00Z")
+    bench.add(["ghcn"], "daily", gauges=["USC00000001", "USC00000002"])
+    provider.serve("USC00000001.csv.gz", b"USC00000001,19500101,PRCP,10,,,0,")
+    provider.serve("USC00000002.csv.gz", b"USC00000002,20260320,PRCP,10,,,0,")
+    assert command("doctor")[1] == ""
+
+
+def test_doctor_says_how_the_shipped_grid_basins_get_their_calibrations(bench, provider, command, monkeypatch):
+    with bench.database.begin() as connection:
+        registry.add(connection, [registry.shipped()["ethiopia-gode"]], actor="test")
+    bench.add(["chirps"], "daily", lat=6.51, lon=43.53, radius_km=2)
+    provider.serve("prelim", geotiff(1))
+    bench.run("chirps", days=3)
+    Worker(bench.database).catch_up()
+    monkeypatch.setenv("HYETO_FEEDS", "off")
+    unfitted, other_product = (line for line in command("doctor")[0].splitlines() if "calibration" in line)
+    assert re.search("hyeto backfill here --from .*hyeto calibrate here --step daily --until", unfitted)
+    assert "hyeto backfill ethiopia-gode --from" in other_product

@@ -40,6 +40,22 @@ def test_only_the_snapshot_on_the_hour_is_an_hourly_reading(bench, poll):
     assert bench.status("cwa").state == "ok"
 
 
+def test_a_missed_hour_is_recovered_only_where_later_totals_settle_it(bench, provider, set_clock):
+    def poll_at(hour, gauges):
+        set_clock(f"2026-05-01T{hour}:04Z")
+        provider.serve("O-A0002", snapshot(clock.now() - timedelta(minutes=4), gauges))
+        assert not bench.run("cwa").error
+
+    bench.add(["cwa"], **CIRCLE)
+    poll_at(10, {"C0A001": (2, 9), "C0A002": (-99, -99), "C0A003": (2, 9)})
+    poll_at(12, {"C0A001": (4, 13.5, 20.5, 20.5, -99), "C0A002": (4, 4, 4), "C0A003": (4, 5, -99)})
+    # 07:00 to 09:00 share 7 mm, so none of them is known.
+    dry = {f"2026-05-01 {hour:02d}": 0 for hour in range(1, 7)}
+    assert bench.rain("C0A001") == dry | {"2026-05-01 10": 2, "2026-05-01 11": 7.5, "2026-05-01 12": 4}
+    assert bench.rain("C0A002") == {"2026-05-01 10": None, "2026-05-01 12": 4}
+    assert bench.rain("C0A003") == {"2026-05-01 10": 2, "2026-05-01 12": 4}
+
+
 def test_a_flood_between_two_steps_raises_the_alarm_at_once(bench, poll):
     poll(10, [48, 45, 49, 50])
     assert bench.episodes() == []
@@ -77,7 +93,7 @@ def test_the_mirror_stands_in_for_a_refused_key(bench, provider, samples, monkey
     provider.serve("/cwa/api/v1/rest/datastore/O-A0002-001", Answer(b"401 Forbidden", 401))
     bench.run("cwa")
     assert provider.asked[0].query["Authorization"] == "CWA-WRONG"
-    assert (bench.rain("C0S730"), bench.rain("C1I230")) == ({"2022-03-10 15": 2.5}, {"2022-03-10 15": 0})
+    assert [bench.rain(gauge)["2022-03-10 15"] for gauge in ("C0S730", "C1I230")] == [2.5, 0]
     assert "HYETO_CWA_KEY" in bench.status("cwa").last_error
 
 
@@ -85,7 +101,7 @@ def test_history_fills_only_the_hours_that_were_missed(bench, provider, set_cloc
     monkeypatch.setenv("HYETO_CWA_KEY", "CWA-KEY")
     bench.add(["cwa"], gauges=["C0A001"])
     set_clock("2026-05-01T01:00Z")
-    provider.serve("datastore", snapshot(clock.now(), {"C0A001": (1, 1)}))
+    provider.serve("datastore", snapshot(clock.now(), {"C0A001": (1, 5)}))
     bench.run("cwa")
     xml = """<?xml version="1.0"?><cwaopendata xmlns="urn:cwa:gov:tw:cwacommon:0.1"><dataset><Station>
         <StationId>C0A001</StationId><ObsTime><DateTime>2026-05-01T{0}:00:00+08:00</DateTime></ObsTime><RainfallElement>

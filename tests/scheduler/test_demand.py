@@ -1,9 +1,11 @@
 import pytest
 
 from hyeto.basins import registry
+from hyeto.basins.definition import validate
 from hyeto.basins.sources import default_feeds
+from hyeto.feeds.catalogue import FEEDS
 from hyeto.feeds.parsed import Place
-from hyeto.scheduler.demand import Served
+from hyeto.scheduler.demand import Served, served_by
 
 
 @pytest.mark.parametrize(
@@ -32,3 +34,13 @@ def test_a_basin_is_sampled_by_a_few_cells_inside_it(basin, product, most):
     cells = served.cells(product)
     assert most / 3 < len(set(cells)) <= most
     assert not served.outside_km(cells).any()
+
+
+@pytest.mark.parametrize("steps", [("hourly", "daily"), ("daily", "hourly")])
+def test_each_of_two_tracks_gets_the_product_that_suits_it(database, steps):
+    area = {"lat": 6, "lon": 43, "radius_km": 15}
+    with database.begin() as connection:
+        registry.add(connection, [validate({"id": "b", "area": area, "tracks": {s: {} for s in steps}}, "b")], actor="")
+        [served] = served_by(connection, FEEDS["era5-land"])
+    assert served.definition.feeds == ("chirps", "era5-land", "ifs")
+    assert len(served.cells("era5-land")) > 1

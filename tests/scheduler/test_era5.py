@@ -103,7 +103,7 @@ def test_years_come_as_one_time_series_whose_rain_is_not_differenced(bench, stor
     bench.add(["era5-land"], lat=-22.9, lon=-47.1, radius_km=3)
     series, grid = (samples / "cds/era5land_timeseries_pressure-precipitation.nc").read_bytes(), store.result
     store.result, store.polls = lambda job: series if "location" in job else grid(job), 0
-    backfill.run(bench.database, "here", FEEDS["era5-land"], datetime(2021, 1, 1, tzinfo=UTC), lambda *_: None)
+    backfill.run(bench.database, ["here"], FEEDS["era5-land"], datetime(2021, 1, 1, tzinfo=UTC), lambda *_: None)
     assert [job["date"] for job in store.jobs if "timeseries" in job["dataset"]] == [["2021-01-01/2025-09-01"]]
     assert bench.rows("SELECT sum(precip_mm) FROM readings WHERE time < '2022-01-01'") == [
         (pytest.approx(940.5, abs=0.1),)

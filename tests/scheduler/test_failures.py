@@ -90,6 +90,16 @@ def test_a_frozen_file_is_stale_although_it_answers(bench, provider, samples):
         assert (status.state, status.last_error, f"{status.newest_value_at:%Y-%m-%d %H:%M}") == ("stale", None, newest)
 
 
+def test_an_index_whose_address_has_frozen_is_taken_from_its_other(bench, provider, samples, set_clock):
+    set_clock("2023-07-15T13:00Z")
+    bench.add(["nino34"], "daily", gauges=["mine"])
+    current = (samples / "indices/detrend.nino34.ascii.txt").read_bytes()
+    provider.serve("ensostuff/detrend", current[: current.index(b"2023")])
+    provider.serve("data/indices/detrend", current)
+    bench.run("nino34")
+    assert bench.status("nino34").state == "ok"
+
+
 def test_a_feed_without_its_key_is_not_failing(bench, provider, api):
     bench.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
     assert bench.run("era5-land") is None

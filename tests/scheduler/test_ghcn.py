@@ -2,6 +2,7 @@ import gzip
 
 import pytest
 
+from hyeto.scheduler.jobs import ghcn
 from tests.feeds.provider import FAULTS
 
 
@@ -63,3 +64,13 @@ def test_stations_are_found_by_place(bench, provider):
     assert bench.rows("SELECT s.id, s.lat FROM members JOIN stations s ON pk = station_pk") == [("USC00000001", 30.05)]
     assert bench.rows("SELECT reading_time FROM station_facts") == [("07:00",)]
     assert bench.status("ghcn").state == "ok"
+
+
+def test_stations_that_have_closed_give_their_places_to_others(bench, provider, monkeypatch):
+    monkeypatch.setattr(ghcn, "_MOST_REPORTING", 2)
+    bench.add(["ghcn"], "daily", lat=30, lon=-99, radius_km=20)
+    provider.serve("ghcnd-stations", "".join(listed(f"USC0000000{n}", 30 + n / 100, -99) for n in range(1, 6)).encode())
+    provider.serve("by_station", lambda asked: long_form(asked.path[-18:-7], 20))
+    provider.serve("by_station/USC0000000[12]", lambda asked: f"{asked.path[-18:-7]},19500101,PRCP,1,,,0,".encode())
+    bench.run("ghcn")
+    assert [path[-8] for path in provider.paths("by_station")] == ["1", "2", "3", "4"]

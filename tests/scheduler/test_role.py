@@ -36,7 +36,7 @@ def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, 
         scheduler.join(20)
         assert not scheduler.is_alive()
         database.close()
-    assert (len(provider.paths("nino34")), len(provider.paths("dmi"))) == (1, 1)
+    assert (len(provider.paths("ensostuff")), len(provider.paths("dmi"))) == (1, 1)
 
 
 def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypatch, caplog):

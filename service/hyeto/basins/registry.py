@@ -176,7 +176,10 @@ def _with_feeds(definition: Definition) -> Definition:
     if definition.feeds is not None:
         return definition
     lat, lon = geometry.centre_of(definition.area) or (None, None)
-    feeds = [feed for step in definition.tracks for feed in default_feeds(step, lat, lon, definition.area.gauges)]
+    # A track takes the first feed that suits it. Were the hourly one's first, a daily track would pass over CHIRPS.
+    feeds = [
+        feed for step in sorted(definition.tracks) for feed in default_feeds(step, lat, lon, definition.area.gauges)
+    ]
     return definition.model_copy(update={"feeds": tuple(dict.fromkeys(feeds))})
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from hyeto.basins import geometry
 from hyeto.basins.definition import Area, Definition
-from hyeto.basins.sources import CELL_DEGREES, FEED_PRODUCTS
+from hyeto.basins.sources import FEED_PRODUCTS
+from hyeto.feeds.grids import CELL_DEGREES
 from rmrnn.neighbourhood import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 

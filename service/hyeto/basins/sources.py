@@ -2,11 +2,8 @@
 
 from collections.abc import Sequence
 
-from hyeto.feeds.grids import CELL_DEGREES
 from hyeto.feeds.station_ids import CWA_ID, GHCN_ID
 from rmrnn.steps import StepName
-
-__all__ = ["CELL_DEGREES", "FEED_PRODUCTS", "default_feeds", "too_late_for_flood"]
 
 # The product that each feed's rain is stored as; None where it brings no rain of its own.
 FEED_PRODUCTS: dict[str, str | None] = {
@@ -25,6 +22,13 @@ FEED_PRODUCTS: dict[str, str | None] = {
 
 _CHIRPS_REACH_DEGREES = 60
 _REANALYSES = ("era5", "era5-land")
+_DAILY_ONLY = ("ghcn", "chirps", "chirps-v2")
+
+
+def first_product(step: StepName, feeds: Sequence[str]) -> str | None:
+    """The product of the first of these feeds that brings rain at this step."""
+    products = (FEED_PRODUCTS[feed] for feed in feeds if step == "daily" or feed not in _DAILY_ONLY)
+    return next(filter(None, products), None)
 
 
 def too_late_for_flood(product: str | None, feeds: Sequence[str]) -> bool:

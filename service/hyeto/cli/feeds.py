@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hyeto.cli import arguments
-from hyeto.cli.arguments import BasinArgument, FromOption
+from hyeto.cli.arguments import FromOption
 from hyeto.errors import HyetoError, InvalidInput
 
 if TYPE_CHECKING:
@@ -23,12 +23,18 @@ def register(app: typer.Typer) -> None:
     app.command()(doctor)
 
 
-def backfill(basin: BasinArgument, first: FromOption) -> None:
+def backfill(
+    basins: Annotated[
+        list[str], typer.Argument(metavar="BASIN...", help="Several basins share each file that is fetched.")
+    ],
+    first: FromOption,
+) -> None:
     """Fetch a basin's history from its feeds. Run it again to resume, or to retry what failed."""
     from hyeto import clock
     from hyeto.basins import registry
     from hyeto.feeds.http import OFF
-    from hyeto.feeds.status import key_advice
+    from hyeto.feeds.settings import FeedSettings
+    from hyeto.feeds.status import key_advice, lacks_key
     from hyeto.scheduler import backfill as history
     from hyeto.settings import Settings
 
@@ -38,23 +44,17 @@ def backfill(basin: BasinArgument, first: FromOption) -> None:
     if not Settings.load().feeds:
         raise HyetoError(OFF)
     database, reports = registry.open_basins(), []
-    feeds = list(history.feeds_for(database, basin))
-    if not any(usable for _, usable in feeds):
-        raise HyetoError(
-            f"The history of {basin} comes from {feeds[0][0].title}, which needs a free key: "
-            f"set HYETO_{str(feeds[0][0].key).upper()}, or give the basin the feed open-meteo."
-        )
-    for feed, usable in feeds:
-        if not usable:
+    for feed in history.feeds_for(database, basins):
+        if lacks_key(feed, FeedSettings.load()):
             typer.echo(f"{feed.name}: skipped. {key_advice(feed)}")
             continue
         with _progress(feed.name) as progress:
-            reports.append(history.run(database, basin, feed, since, progress))
+            reports.append(history.run(database, basins, feed, since, progress))
         _describe(reports[-1])
     if failed := [report for report in reports if report.outcome.errors]:
         raise HyetoError(f"Not all of {failed[0].feed.name} could be fetched: run the same command again to resume.")
     if not any(report.outcome.planned for report in reports):
-        raise HyetoError(f"The feeds of {basin} have no station or cell for it over that time.")
+        raise HyetoError(f"The feeds of {', '.join(basins)} have no station or cell over that time.")
 
 
 def doctor() -> None:

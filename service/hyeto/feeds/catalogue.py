@@ -15,7 +15,7 @@ class Feed:
     gap_s: float = 0.0  # between two requests
     provider: str | None = None  # feeds of one provider take turns; unset, the feed has its own
     key: str | None = None  # the setting that it cannot do without
-    history: bool = False  # whether `backfill` uses it
+    history: bool = False  # whether `backfill` uses it, for the basins that name the first of `wanted_by`
 
 
 def _days(count: float) -> timedelta:
@@ -52,8 +52,8 @@ FEEDS = {
         Feed("era5", "ERA5", ("era5",), "5-59/10 * * * *", _days(8), _days(130), 1, "cds", "cds_key", True),
         Feed("ifs", "ECMWF IFS open data", ("ifs",), "1,31 * * * *", _days(1), _days(6), 0.1),
         Feed("open-meteo", "Open-Meteo", ("open-meteo",), "3 * * * *", 180 * _MINUTE, _days(130), 3, history=True),
-        Feed("dmi", "Dipole Mode Index", ("dmi", *_CHIRPS), "15 12 * * *", _days(120)),
-        Feed("nino34", "Nino-3.4", ("nino34", *_CHIRPS), "16 12 * * *", _days(80)),
-        Feed("rmm", "Madden-Julian Oscillation (RMM)", ("rmm",), "17 12 * * *", _days(7)),
+        Feed("dmi", "Dipole Mode Index", ("dmi", *_CHIRPS), "15 12 * * *", _days(120), history=True),
+        Feed("nino34", "Nino-3.4", ("nino34", *_CHIRPS), "16 12 * * *", _days(80), history=True),
+        Feed("rmm", "Madden-Julian Oscillation (RMM)", ("rmm",), "17 12 * * *", _days(7), history=True),
     )
 }

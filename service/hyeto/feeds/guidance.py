@@ -102,12 +102,6 @@ def run_at(connection: sa.Connection, basin_id: str, moment: datetime) -> Run | 
     return next((Run(*row) for row in found), None)
 
 
-def runs(connection: sa.Connection, basin_id: str) -> list[Run]:
-    """Every stored run, oldest first."""
-    query = "SELECT run_time, received_at, hours, totals_mm FROM guidance_runs WHERE basin_id = %s ORDER BY run_time"
-    return [Run(*row) for row in driver(connection).execute(query, (basin_id,))]
-
-
 def keep(
     connection: sa.Connection, run_time: datetime, received_at: datetime, totals_mm: Mapping[str, Mapping[int, float]]
 ) -> None:

@@ -1,7 +1,8 @@
 """Climate indices as they were known on each day, so that nothing learns from a value before it was published."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -14,6 +15,11 @@ from hyeto.feeds.parsed import IndexSeries, IndexValue
 _EPOCH = date(1970, 1, 1)
 # A series that has stopped is carried on for this many of its own periods, and at least this many days.
 _CARRIED_PERIODS, _CARRIED_DAYS = 3, 10
+
+
+class Newest(NamedTuple):
+    published_at: datetime
+    carried: timedelta  # for how long it stands, if no other follows
 
 
 def keep(connection: sa.Connection, series: IndexSeries, *, just_published: bool = False) -> str:
@@ -54,6 +60,18 @@ def known(connection: sa.Connection, name: str, days: Sequence[int] | np.ndarray
     return as_known(map(IndexValue._make, rows), days)
 
 
+def newest(connection: sa.Connection, name: str) -> Newest | None:
+    """The newest value of a series, or of whichever of a family's will stand the longest."""
+    found = []
+    for series in names(connection):
+        if series == name or series.startswith(f"{name}-"):
+            query = "SELECT day, max(known_from) FROM index_values WHERE name = %s GROUP BY 1 ORDER BY 1 DESC LIMIT 24"
+            rows = driver(connection).execute(query, (series,)).fetchall()
+            carried = timedelta(days=_carried_days(np.array([(day - _EPOCH).days for day, _ in rows])))
+            found.append(Newest(clock.stamp("daily", clock.index_of("daily", rows[0][1])), carried))
+    return max(found, key=lambda each: each.published_at + each.carried, default=None)
+
+
 def as_known(values: Iterable[IndexValue], days: Sequence[int] | np.ndarray) -> np.ndarray:
     """`known`, for values that are not in the database."""
     ordered = sorted(values, key=lambda each: (each.published, each.day))
@@ -64,7 +82,10 @@ def as_known(values: Iterable[IndexValue], days: Sequence[int] | np.ndarray) -> 
     newest = periods == np.maximum.accumulate(periods)
     published = np.array([(each.published - _EPOCH).days for each in ordered])[newest]
     amounts = np.array([each.value for each in ordered])[newest]
-    gaps = np.diff(np.unique(periods))
-    carried = max(_CARRIED_PERIODS * (np.median(gaps) if len(gaps) else 31), _CARRIED_DAYS)
     at = np.searchsorted(published, days, side="right") - 1
-    return np.where((at >= 0) & (np.asarray(days) - published[at] <= carried), amounts[at], np.nan)
+    return np.where((at >= 0) & (np.asarray(days) - published[at] <= _carried_days(periods)), amounts[at], np.nan)
+
+
+def _carried_days(periods: np.ndarray) -> float:
+    gaps = np.diff(np.unique(periods))
+    return max(_CARRIED_PERIODS * (float(np.median(gaps)) if len(gaps) else 31), _CARRIED_DAYS)

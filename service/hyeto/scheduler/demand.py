@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hyeto.basins import geometry
 from hyeto.basins.definition import Definition
-from hyeto.basins.sources import FEED_PRODUCTS
+from hyeto.basins.sources import first_product
 from hyeto.db.connection import driver
 from hyeto.feeds import grids
 from hyeto.feeds.catalogue import Feed
@@ -41,8 +41,11 @@ class Served:
             return [place for place in listed if place]
         if self.centre is None:
             return []
-        rains = [FEED_PRODUCTS[feed] for feed in self.definition.feeds or () if FEED_PRODUCTS[feed]]
-        only_covariates = product in _REANALYSES and product != (self.definition.product or next(iter(rains), product))
+        rains = {
+            self.definition.product or first_product(step, self.definition.feeds or ())
+            for step in self.definition.tracks
+        }
+        only_covariates = product in _REANALYSES and product not in rains
         middle = grids.snap(product, *self.centre)
         if self.definition.area.gauges or only_covariates:
             return [middle]
@@ -75,19 +78,21 @@ class Served:
         return inside
 
 
-def served_by(connection: sa.Connection, feed: Feed, only: str | None = None) -> list[Served]:
-    query = f"SELECT definition, lat, lon, reach_km {_NAMING} AND id = coalesce(%s, id) ORDER BY id"
+def served_by(connection: sa.Connection, feed: Feed, only: Sequence[str] = ()) -> list[Served]:
+    query = f"SELECT definition, lat, lon, reach_km {_NAMING} AND (%s OR id = ANY(%s)) ORDER BY id"
     return [
         Served(Definition.model_validate(definition), None if lat is None else Place(lat, lon), reach_km)
-        for definition, lat, lon, reach_km in driver(connection).execute(query, (list(feed.wanted_by), only))
+        for definition, lat, lon, reach_km in driver(connection).execute(
+            query, (list(feed.wanted_by), not only, list(only))
+        )
     ]
 
 
 def fingerprint(connection: sa.Connection, feed: Feed) -> str | None:
-    """Changes when a feed gains or loses a basin, or one is first placed. None while it has none."""
-    query = f"SELECT count(*), count(lat), max(created_at) {_NAMING}"
-    [(basins, placed, newest)] = driver(connection).execute(query, (list(feed.wanted_by),))
-    return f"{basins} {placed} {newest}" if basins else None
+    """Changes when a feed gains or loses a basin, or one is placed, moved or resized. None while it has none."""
+    query = f"SELECT count(*), sum((lat + lon + reach_km)::numeric), max(created_at) {_NAMING}"
+    [(basins, places, newest)] = driver(connection).execute(query, (list(feed.wanted_by),))
+    return f"{basins} {places} {newest}" if basins else None
 
 
 def signature(parts: Iterable[object]) -> str:

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.basins import registry
+from hyeto.basins.sources import FEED_PRODUCTS
 from hyeto.db import migrate
 from hyeto.db.connection import OUTAGES, Database, describe_outage, driver
 from hyeto.errors import HyetoError
@@ -17,12 +18,15 @@ from hyeto.feeds.failures import Unreachable
 from hyeto.feeds.http import OFF, Client
 from hyeto.feeds.settings import FeedSettings
 from hyeto.feeds.status import describe_age, key_advice, lacks_key
-from hyeto.scheduler import demand
+from hyeto.scheduler import demand, freshness
 from hyeto.scheduler.jobs import job_of
 from hyeto.scheduler.ledger import Ledger
 from hyeto.scheduler.rounds import Round
 from hyeto.scheduler.running import explain
 from hyeto.settings import Settings
+
+_BASINS_NAMED = 8
+_YEARS_ADVISED = {"hourly": 5, "daily": 21}
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,11 @@ def examine() -> Iterator[Finding]:
     try:
         database = registry.open_basins()
         with database.begin() as connection:
-            findings = [_database(database, connection), *_basins(connection)]
+            findings = [_database(database, connection), *_reading_times(connection), *_calibrations(connection)]
+            findings += [
+                Finding("FIX" if each.stale else "ok", each.feed, each.summary)
+                for each in freshness.of_indices(connection)
+            ]
     except (HyetoError, *OUTAGES) as error:
         cause = str(error) if isinstance(error, HyetoError) else describe_outage(error)
         yield Finding("FIX", "database", f"{cause} Check HYETO_DATABASE_URL, or HYETO_HOME if that is unset.")
@@ -67,7 +75,7 @@ def _database(database: Database, connection: sa.Connection) -> Finding:
     return Finding("ok", "database", f"{kind} {version}, schema {migrate.current(connection)}, {basins:,} basins.")
 
 
-def _basins(connection: sa.Connection) -> Iterator[Finding]:
+def _reading_times(connection: sa.Connection) -> Iterator[Finding]:
     mixed = driver(connection).execute(
         """SELECT t.basin_id, string_agg(DISTINCT f.reading_time, ', ') FROM tracks t
            JOIN members m ON m.track_id = t.id AND m.role = 0 JOIN station_facts f ON f.station_id = m.site
@@ -76,6 +84,29 @@ def _basins(connection: sa.Connection) -> Iterator[Finding]:
     for basin, times in mixed:
         text = f"Its gauges are read at {times}, so one storm falls on two dates: list gauges of one reading time."
         yield Finding("note", basin, text)
+
+
+def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
+    """Basins that go on lacking a calibration of their own until someone fetches their history."""
+    rows = driver(connection).execute(
+        """SELECT t.step, (c.product <> t.product) IS TRUE, array_agg(t.basin_id ORDER BY t.basin_id)
+           FROM tracks t JOIN track_states s ON s.track_id = t.id JOIN calibrations c ON c.id = s.calibration_id
+           JOIN basins b ON b.id = t.basin_id AND NOT b.simulated AND b.definition -> 'feeds' ?| %s
+           WHERE c.product <> t.product OR ('drought' = ANY(t.hazards) AND c.body ->> 'spi' IS NULL)
+           GROUP BY 1, 2 ORDER BY 1, 2""",
+        ([feed for feed, product in FEED_PRODUCTS.items() if product],),
+    )
+    today = clock.now().date()
+    for step, other_product, basins in rows:
+        listed = " ".join(basins[:_BASINS_NAMED])
+        fetch = f"`hyeto backfill {listed} --from {today.year - _YEARS_ADVISED[step]}-01-01`"
+        if other_product:
+            text = f"Calibrated on other rain than now comes in, so levels may be off. {fetch} lets each recalibrate."
+        else:
+            calibrate = f"`hyeto calibrate {basins[0]} --step daily --until {today}`"
+            text = f"Drought is not judged without years of rain: run {fetch}, then for each {calibrate}."
+        more = f" {len(basins) - _BASINS_NAMED:,} more need the same." * (len(basins) > _BASINS_NAMED)
+        yield Finding("note", "calibration", text + more)
 
 
 def _feed(database: Database, feed: Feed, settings: FeedSettings) -> Finding:

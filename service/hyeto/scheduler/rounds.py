@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from typing import Protocol
+from datetime import UTC, date, datetime, timedelta
+from typing import Protocol, TypeVar
 
 from hyeto import clock
 from hyeto.db.connection import Database
+from hyeto.errors import HyetoError
 from hyeto.feeds.catalogue import Feed
+from hyeto.feeds.failures import Barred, Unreachable
 from hyeto.feeds.http import Client
 from hyeto.feeds.keeping import keep
 from hyeto.feeds.parsed import Parsed
@@ -15,6 +17,8 @@ from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
 from hyeto.scheduler.demand import Served
 from hyeto.scheduler.ledger import Ledger
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,29 @@ class Job(Protocol):
 
     def probe(self, turn: Round) -> datetime | None:
         """Try the provider, storing nothing. Gives the time of its newest value, if that is quickly known."""
+
+
+def freshest(turn: Round, copies: Iterable[Callable[[], T]], newest_in: Callable[[T], datetime | None]) -> T:
+    """Of a provider's copies of one file, the first that is current, or else the one that reaches furthest."""
+    fetched: list[tuple[datetime, T]] = []
+    failures: list[HyetoError] = []
+    for fetch in copies:
+        try:
+            copy = fetch()
+        except Barred:
+            raise
+        except Unreachable as error:
+            failures.insert(0, error)
+            break
+        except HyetoError as error:
+            failures.append(error)
+        else:
+            fetched.append((newest_in(copy) or datetime.min.replace(tzinfo=UTC), copy))
+            if clock.now() - fetched[-1][0] < turn.feed.stale_after:
+                break
+    if not fetched:
+        raise failures[0]
+    return max(fetched, key=lambda each: each[0])[1]
 
 
 def newest_rain(parsed: Iterable[Parsed]) -> datetime | None:

@@ -5,19 +5,23 @@ from datetime import timedelta
 from hyeto.feeds.failures import Barred, Forbidden
 from hyeto.feeds.http import Client
 
-_AT_CPC = {
-    "dmi": "products/international/ocean_monitoring/IODMI/mnth.ersstv6.clim19912020.dmi_current.txt",
-    "nino34": "products/analysis_monitoring/ensostuff/detrend.nino34.ascii.txt",
+_DMI = "products/international/ocean_monitoring/{}IODMI/mnth.ersstv6.clim19912020.dmi_current.txt"
+# CPC serves each at two addresses, and has left others frozen before.
+PATHS = {
+    "dmi": (_DMI.format(""), _DMI.format("indian/")),
+    "nino34": (
+        "products/analysis_monitoring/ensostuff/detrend.nino34.ascii.txt",
+        "data/indices/detrend.nino34.ascii.txt",
+    ),
+    "rmm": ("clim_data/IDCKGEM000/rmm.74toRealtime.txt",),
 }
 
 
-def fetch(client: Client, feed: str) -> str:
-    if feed in _AT_CPC:
-        return client.get(f"{client.settings.cpc_url}/{_AT_CPC[feed]}").decode(errors="replace")
+def fetch(client: Client, feed: str, path: str) -> str:
+    if feed != "rmm":
+        return client.get(f"{client.settings.cpc_url}/{path}").decode(errors="replace")
     try:
-        return client.get(f"{client.settings.bom_url}/clim_data/IDCKGEM000/rmm.74toRealtime.txt").decode(
-            errors="replace"
-        )
+        return client.get(f"{client.settings.bom_url}/{path}").decode(errors="replace")
     except Forbidden:
         raise Barred(
             "The Bureau of Meteorology refuses programs (HTTP 403): ask it for access, "

@@ -20,6 +20,7 @@ from hyeto.observations.readings import TRACE, Readings, Station
 
 TAIWAN = ZoneInfo("Asia/Taipei")
 SOURCE = "cwa"
+WINDOWS_HOURS = (1, 3, 6, 12, 24)
 
 _DRY_FOR_SIX_HOURS = (-98, -998)
 _UNEXPLAINED = -990
@@ -44,7 +45,7 @@ class Gauge:
     county: str | None
     time: datetime | None
     columns: dict[str, Any]  # the 60 minutes up to `time`, and the weather then
-    past_3h_mm: float = math.nan
+    totals_mm: dict[int, float]  # over each of `WINDOWS_HOURS` up to `time`
 
 
 def parse(body: bytes) -> Iterator[Parsed]:
@@ -182,8 +183,8 @@ def _current(entry: dict[str, Any]) -> Gauge:
         columns = {name: weather(name, _dig(entry, "weatherelement", key)) for name, key in _WEATHER.items()}
         if time and time.astimezone(TAIWAN).hour == 1:  # The total since midnight is then the last hour's.
             columns |= rain(_dig(entry, "weatherelement", "now", "precipitation"))
-    past_3h_mm = rain(_dig(windows, "past3hr", "precipitation"))["precip_mm"]
-    return Gauge(station, _dig(geography, "countyname"), time, columns, past_3h_mm)
+    totals_mm = {n: rain(_dig(windows, f"past{n}hr", "precipitation"), n)["precip_mm"] for n in WINDOWS_HOURS}
+    return Gauge(station, _dig(geography, "countyname"), time, columns, totals_mm)
 
 
 def _old(entry: dict[str, Any]) -> Gauge:
@@ -196,7 +197,8 @@ def _old(entry: dict[str, Any]) -> Gauge:
     parameters = {each.get("parametername"): each.get("parametervalue") for each in _listed(entry.get("parameter"))}
     columns = rain(elements["RAIN"]) if "RAIN" in elements else {}
     time = _observed_at(_dig(entry, "time", "obstime"))
-    return Gauge(station, parameters.get("CITY"), time, columns, rain(elements.get("HOUR_3"))["precip_mm"])
+    totals_mm = {n: rain(elements.get(f"HOUR_{n}" if n > 1 else "RAIN"), n)["precip_mm"] for n in WINDOWS_HOURS}
+    return Gauge(station, parameters.get("CITY"), time, columns, totals_mm)
 
 
 def _observed_at(text: object) -> datetime | None:

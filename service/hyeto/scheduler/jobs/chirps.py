@@ -60,19 +60,30 @@ class _Days:
     without_final: Counter[date] = field(default_factory=Counter)
 
     def fetch(self, day: date) -> timedelta | None:
-        ledger, age = self.turn.ledger, clock.now().date() - day
-        areas = [area for area in self.areas if ledger.is_due(f"{area} {day}")]
+        areas = [area for area in self.areas if self.turn.ledger.is_due(f"{area} {day}")]
         if self._may_be_final(day):
-            if self._save(client.final_paths(self.product, day), areas, day, final=True):
-                return None
+            try:
+                if self._save(client.final_paths(self.product, day), areas, day, final=True):
+                    return None
+            except (Barred, Unreachable):
+                raise
+            except HyetoError:
+                self._preliminary(areas, day)  # A damaged final must not leave the day empty.
+                raise
             self.without_final[day.replace(day=1)] += 1
-        lacking = [area for area in areas if ledger.is_due(f"{area} {day} preliminary")]
+        if self._preliminary(areas, day):
+            return timedelta(days=2)
+        if clock.now().date() - day > _PRELIMINARY_BY:
+            raise NotPublished("The day is on the server in no form (HTTP 404).")
+        return timedelta(hours=5)
+
+    def _preliminary(self, areas: Sequence[str], day: date) -> bool:
+        """Whether the areas have the day's preliminary value, which is fetched only once."""
+        lacking = [area for area in areas if self.turn.ledger.is_due(f"{area} {day} preliminary")]
         if lacking and not self._save(client.preliminary_paths(self.product, day), lacking, day, final=False):
-            if age > _PRELIMINARY_BY:
-                raise NotPublished("The day is on the server in no form (HTTP 404).")
-            return timedelta(hours=5)
-        ledger.succeeded([f"{area} {day} preliminary" for area in lacking])
-        return timedelta(days=2)
+            return False
+        self.turn.ledger.succeeded([f"{area} {day} preliminary" for area in lacking])
+        return True
 
     def _may_be_final(self, day: date) -> bool:
         today, month = clock.now().date(), day.replace(day=1)

@@ -18,6 +18,7 @@ from hyeto.feeds.parsers import cwa
 from hyeto.feeds.parsers.cwa import Gauge
 from hyeto.scheduler import demand, sliding
 from hyeto.scheduler.demand import Served
+from hyeto.scheduler.jobs import cwa_gaps
 from hyeto.scheduler.ledger import Ledger
 from hyeto.scheduler.rounds import Round, Task
 
@@ -88,10 +89,20 @@ def _snapshot(turn: Round) -> None:
         turn.saw(newest)
         if turn.feed.name != "cwa" or newest is None:
             continue
-        if not newest.minute:
-            Ledger(turn.database, "cwa-history").succeeded(history_keys(turn.basins, [newest]))
-        totals = {gauge.station.id: sliding.Total(gauge.time, gauge.past_3h_mm) for gauge in ours if gauge.time}
+        totals = {gauge.station.id: sliding.Total(gauge.time, gauge.totals_mm[3]) for gauge in ours if gauge.time}
         sliding.check(turn.database, turn.basins, totals)
+        if not newest.minute:
+            _account_for_hour(turn, ours, newest)
+
+
+def _account_for_hour(turn: Round, gauges: Sequence[Gauge], hour: datetime) -> None:
+    """Note that the hour's snapshot was seen, and recover what it tells of those that were not."""
+    seen, earlier = Ledger(turn.database, "cwa-history"), cwa_gaps.hours_before(hour)
+    own, *keys = history_keys(turn.basins, [hour, *earlier])
+    seen.succeeded([own])
+    seen.load(keys)
+    if missed := {time for time, key in zip(earlier, keys, strict=True) if not seen.is_complete(key)}:
+        turn.save([cwa_gaps.recover(turn, gauges, hour, missed)])
 
 
 def _warnings(turn: Round) -> None:

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import partial
 
 from hyeto import clock
 from hyeto.db.connection import driver
-from hyeto.errors import HyetoError
 from hyeto.feeds.clients import ghcn as client
-from hyeto.feeds.failures import Barred, Unreachable
 from hyeto.feeds.formats import readable
 from hyeto.feeds.parsed import Parsed, Place
 from hyeto.feeds.parsers import ghcn
@@ -19,10 +17,11 @@ from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings, Station
 from hyeto.scheduler import demand
 from hyeto.scheduler.demand import Served
-from hyeto.scheduler.rounds import Round, Task, newest_rain
+from hyeto.scheduler.rounds import Round, Task, freshest, newest_rain
 
 _AUSTIN = "USW00013958"
-_MOST_FOUND_BY_PLACE = 25
+# Of the stations inside a basin that names none.
+_MOST_REPORTING, _MOST_TRIED = 25, 200
 _CLOSED_AFTER = timedelta(days=365)
 
 
@@ -36,12 +35,17 @@ def plan(turn: Round) -> Iterator[list[Task]]:
         key = demand.signature((basin.definition.area, basin.named_stations) for basin in turn.basins)
         yield [Task("the list of stations", partial(_place, turn), [f"list {key}"])]
         placed = _placed(turn)
-    found = {station.id for basin in by_place for station in _inside(basin, placed)}
-    yield [_task(turn, station) for station in sorted(found - named)]
+    asked = set(named)
+    # A station that turns out to have closed gives its place to another.
+    while found := {station for basin in by_place for station in _chosen(turn, basin, placed)} - asked:
+        yield [_task(turn, station) for station in sorted(found)]
+        asked |= found
 
 
 def probe(turn: Round) -> datetime | None:
-    return newest_rain(_freshest(turn, _AUSTIN if not turn.basins else next(iter(_named(turn.basins[0])), _AUSTIN)))
+    """Any one station may have closed or fallen behind, which says nothing of the provider."""
+    stations = [*[name for basin in turn.basins for name in _named(basin)][:2], _AUSTIN]
+    return newest_rain(freshest(turn, (partial(_record, turn, station) for station in stations), newest_rain))
 
 
 def _named(basin: Served) -> list[str]:
@@ -65,7 +69,18 @@ def _inside(basin: Served, stations: list[Station]) -> list[Station]:
     inside = [
         s for s, km in zip(stations, away_km, strict=True) if not km and s.id not in basin.definition.area.exclude
     ]
-    return sorted(inside, key=lambda station: (station.id[2] == "1", station.id))[:_MOST_FOUND_BY_PLACE]
+    return sorted(inside, key=lambda station: (station.id[2] == "1", station.id))[:_MOST_TRIED]
+
+
+def _chosen(turn: Round, basin: Served, stations: list[Station]) -> list[str]:
+    """The first few inside that still report, with those before them that have closed, whose years are history."""
+    inside = [station.id for station in _inside(basin, stations)]
+    query = """SELECT s.id FROM stations s JOIN series r ON r.station_pk = s.pk AND r.step = 'daily'
+               WHERE s.id = ANY(%s) AND coalesce(r.last_rain_at < %s, true)"""
+    with turn.database.begin() as connection:
+        closed = {name for (name,) in driver(connection).execute(query, (inside, clock.now() - _CLOSED_AFTER))}
+    beyond = [name for name in inside if name not in closed][_MOST_REPORTING:]
+    return inside[: inside.index(beyond[0])] if beyond else inside
 
 
 def _place(turn: Round) -> timedelta:
@@ -82,7 +97,7 @@ def _place(turn: Round) -> timedelta:
 
 def _fetch(turn: Round, station: str) -> timedelta:
     """The file is the whole record. A station's first round keeps all of it, since a drought index needs decades."""
-    parsed, first = _freshest(turn, station), clock.stamp("daily", clock.index_of("daily", turn.since))
+    parsed, first = _record(turn, station), clock.stamp("daily", clock.index_of("daily", turn.since))
     whole = not turn.backfill and not turn.ledger.is_complete(f"{station} whole")
     turn.save(
         replace(item, frame=item.frame[(item.frame["time"] >= first) | whole]) if isinstance(item, Readings) else item
@@ -94,28 +109,12 @@ def _fetch(turn: Round, station: str) -> timedelta:
     return timedelta(hours=5) if newest and clock.now() - newest < _CLOSED_AFTER else timedelta(days=7)
 
 
-def _freshest(turn: Round, station: str) -> list[Parsed]:
-    """The first form of the station's record that is current, or else the one that reaches furthest."""
-    records: list[tuple[datetime, list[Parsed]]] = []
-    failures: list[HyetoError] = []
-    for form in client.PATHS:
-        try:
-            parsed = _read(client.record(turn.client, station, form), form)
-        except (Barred, Unreachable) as error:
-            failures.insert(0, error)
-            break
-        except HyetoError as error:
-            failures.append(error)
-        else:
-            records.append((newest_rain(parsed) or datetime.min.replace(tzinfo=UTC), parsed))
-            if clock.now() - records[-1][0] < turn.feed.stale_after:
-                break
-    if not records or (failures and isinstance(failures[0], Barred)):
-        raise failures[0]
-    return max(records, key=lambda record: record[0])[1]
+def _record(turn: Round, station: str) -> list[Parsed]:
+    return freshest(turn, (partial(_read, turn, station, form) for form in client.PATHS), newest_rain)
 
 
-def _read(text: str, form: client.Form) -> list[Parsed]:
+def _read(turn: Round, station: str, form: client.Form) -> list[Parsed]:
+    text = client.record(turn.client, station, form)
     with readable("The reply", "GHCN-Daily"):
         if form == "wide":
             return list(ghcn.parse_wide(text, "The reply", ReadOptions()))

@@ -12,7 +12,7 @@ from hyeto.feeds.clients import indices as client
 from hyeto.feeds.formats import readable
 from hyeto.feeds.parsed import IndexSeries
 from hyeto.feeds.parsers import indices as parser
-from hyeto.scheduler.rounds import Round, Task
+from hyeto.scheduler.rounds import Round, Task, freshest
 
 _LATELY = timedelta(days=3)
 
@@ -26,8 +26,11 @@ def probe(turn: Round) -> datetime | None:
 
 
 def _read(turn: Round) -> list[IndexSeries]:
-    with readable("The reply", "a climate index"):
-        return parser.parse(client.fetch(turn.client, turn.feed.name), "The reply")
+    def at(path: str) -> list[IndexSeries]:
+        with readable("The reply", "a climate index"):
+            return parser.parse(client.fetch(turn.client, turn.feed.name, path), "The reply")
+
+    return freshest(turn, (partial(at, path) for path in client.PATHS[turn.feed.name]), _newest)
 
 
 def _newest(series: list[IndexSeries]) -> datetime:
