@@ -4,9 +4,9 @@ import pytest
 from hyeto.observations import checks
 
 
-def judged(own, *around, step="hourly"):
-    rain_mm = np.array([own, *around], float)
-    verdicts = checks.judge(step, rain_mm, np.arange(1, len(rain_mm))[None], np.zeros((1, len(own)), bool))
+def judged(own, *around, step="hourly", close=True):
+    rain_mm, rows = np.array([own, *around], float), np.arange(1, len(around) + 1)[None]
+    verdicts = checks.judge(step, rain_mm, rows, np.full(rows.shape, close), np.zeros((1, len(own)), bool))
     return verdicts.quality[0].tolist(), [checks.Cause(cause).name for cause in verdicts.cause[0]]
 
 
@@ -53,6 +53,19 @@ def test_a_lone_gauge_that_repeats_itself_is_only_doubtful():
 
 def test_only_a_second_spike_is_rejected():
     assert judged([30, 0, 0, 0, 31], *[[0] * 5] * 3)[0] == [0, 0, 0, 0, 2]
+
+
+def test_thunderstorms_between_gauges_far_apart_are_rain():
+    assert not any(judged([30, 0, 0, 0, 31, 0, 0, 0, 45], *[[0] * 9] * 3, close=False)[0])
+
+
+def test_steady_rain_on_a_mountain_does_not_put_its_gauge_in_quarantine():
+    assert judged([10, 10, 10, 10, 14, 0], [3, 2, 4, 3, 4, 0], [2, 3, 3, 2, 5, 0])[0] == [0, 0, 0, 1, 0, 0]
+
+
+def test_a_small_value_that_never_changes_under_a_dry_sky_is_rejected():
+    assert judged([2.5] * 26 + [1], [0] * 27, [0] * 27)[0] == [0] * 23 + [2] * 3 + [0]
+    assert not any(judged([0.5] * 30, [0.5, 0] * 15, [0, 1] * 15)[0])
 
 
 def test_a_dead_gauge_is_rejected_through_dry_spells_until_it_tips():

@@ -40,6 +40,15 @@ def test_flags_do_not_depend_on_the_order_of_arrival(database, order):
     assert causes == {None, "stuck_at_zero", "repeated", "quarantined", "isolated", "spike", "range"}
 
 
+def test_a_slow_drip_is_caught_live_and_spikes_only_among_close_gauges(database):
+    put(database, {"A": [1] * 23, "B": [0] * 23, "C": [0] * 23})
+    put(database, {"A": [1], "B": [0], "C": [0]}, offset=23)
+    assert column(database, "A", "flag")[-2:] == [None, "repeated"]
+    sparse = [Station(id, lat=-30 + 0.08 * at, lon=20) for at, id in enumerate("WXYZ")]
+    put(database, {"W": [30, 0, 0, 0, 31], **{id: [0] * 5 for id in "XYZ"}}, stations=sparse)
+    assert not any(column(database, "W", "quality"))
+
+
 def test_a_reading_is_judged_again_as_its_neighbours_come(database):
     stations = placed("ABCD")
     put(database, {"A": [90]}, stations=stations)
@@ -84,10 +93,12 @@ def test_listed_gauges_check_each_other_without_positions(database):
     assert query(database, "SELECT count(*) FROM readings WHERE quality > 0") == [(0,)]
 
 
-def test_a_providers_mark_rejects_all_but_a_flood(database):
+def test_a_mark_rejects_all_but_a_flood_in_part_of_an_hour(database):
     put(database, {"A": [20, 120]}, step="daily", flag="multi_day")
     put(database, {"A": [0]}, step="daily", offset=2, flag="trace")
-    assert column(database, "A", "quality, flag") == [(2, "multi_day"), (1, "multi_day"), (0, None)]
+    assert column(database, "A", "quality, flag") == [(2, "multi_day"), (2, "multi_day"), (0, None)]
+    put(database, {"B": [20, 60]}, flag="partial_hour")
+    assert column(database, "B", "quality") == [2, 1]
 
 
 def test_an_overrule_is_logged_wakes_the_worker_and_lasts_until_the_value_changes(database):

@@ -44,6 +44,7 @@ class Rules:
     repeat_mm: float  # less than this can repeat by chance
     steady_mm: float  # and more than this is no less likely to
     repeated_mm: float  # the sum of a run past its second reading that shows a jam
+    drip_steps: int  # this many alike are a fault however small, if it is not raining around
     quarantine: int  # how long a logger that has jammed is set aside
     shower_steps: int
     missed_mm: float  # a gauge that stays dry through this much at its neighbours,
@@ -64,13 +65,13 @@ class Rules:
 RULES: dict[StepName, Rules] = {
     "hourly": Rules(
         record_mm=410, extreme_mm=150, window=3, isolated_mm=50, spike_mm=25, spike_steps=7 * 24,
-        repeat_mm=5, steady_mm=20, repeated_mm=20, quarantine=60 * 24,
+        repeat_mm=5, steady_mm=20, repeated_mm=20, drip_steps=24, quarantine=60 * 24,
         shower_steps=6, missed_mm=50, missed_steps=12, memory=45 * 24,
     ),
     # People round a day's rain to an inch or to 10 mm, so it takes at least five days alike.
     "daily": Rules(
         record_mm=1900, extreme_mm=1200, window=2, isolated_mm=100, spike_mm=math.inf, spike_steps=7,
-        repeat_mm=5, steady_mm=10, repeated_mm=30, quarantine=60,
+        repeat_mm=5, steady_mm=10, repeated_mm=30, drip_steps=14, quarantine=60,
         shower_steps=7, missed_mm=75, missed_steps=6, memory=120,
     ),
 }  # fmt: skip
@@ -91,14 +92,17 @@ def impossible(step: StepName, rain_mm: np.ndarray) -> np.ndarray:
     return cause
 
 
-def judge(step: StepName, rain_mm: np.ndarray, neighbours: np.ndarray, vouched: np.ndarray) -> Verdicts:
+def judge(
+    step: StepName, rain_mm: np.ndarray, neighbours: np.ndarray, close: np.ndarray, vouched: np.ndarray
+) -> Verdicts:
     """Judge the first `len(neighbours)` stations. `neighbours` holds rows of `rain_mm`, padded with -1.
 
-    Values that are impossible, or that their provider has marked, must have been blanked. `vouched` marks the
-    judged stations' readings that an operator has called good; one ends a quarantine or a stuck run.
+    `close` says which of the neighbours would be under the same storm. Values that are impossible, or that their
+    provider has marked, must have been blanked. `vouched` marks the judged stations' readings that an operator has
+    called good; one ends a quarantine or a stuck run.
     """
     rules = RULES[step]
-    network = _Network(rain_mm, neighbours, rules)
+    network = _Network(rain_mm, neighbours, close, rules)
     own_mm = network.own_mm
     quality, cause = np.full(own_mm.shape, GOOD, np.int8), np.zeros(own_mm.shape, np.int8)
 
@@ -111,15 +115,19 @@ def judge(step: StepName, rain_mm: np.ndarray, neighbours: np.ndarray, vouched: 
     spikes = wet.cells(_out_of_a_dry_sky(wet, rules)) & ~vouched
     if spikes.sum() > 1:
         flag(spikes & (_trailing_sum(spikes, rules.spike_steps) > 1), REJECTED, Cause.spike)
-    repeated = _repeated(network.rain_mm, rules)
+    run = _run_lengths(network.rain_mm)
+    repeated = _repeated(network.rain_mm, run, rules)
     own_repeated = repeated[: len(own_mm)] & ~vouched
-    jammed = own_repeated & wet.cells((wet.reporting >= 2) & (wet.usual_mm < wet.total_mm / 2) & ~wet.shared)
+    # Steady rain on a mountain can be three or four times that of the valleys, and a coarse gauge then repeats itself.
+    alone = wet.cells(wet.outdoes(5)) & ~vouched
+    jammed = own_repeated & alone
+    flag(own_repeated & wet.cells((wet.reporting == 0) | wet.outdoes(2)), DOUBTFUL, Cause.repeated)
     flag(_quarantined(network, jammed, repeated, vouched), REJECTED, Cause.quarantined)
-    flag(own_repeated & wet.cells(wet.reporting == 0), DOUBTFUL, Cause.repeated)
-    flag(jammed, REJECTED, Cause.repeated)
+    flag(jammed | (alone & (run[: len(own_mm)] >= rules.drip_steps)), REJECTED, Cause.repeated)
     stuck, missed_shower = _stuck_at_zero(network, vouched)
     flag(stuck, REJECTED, Cause.stuck_at_zero)
-    return Verdicts(spare_floods(step, own_mm, quality), cause, (spikes | jammed | missed_shower).any(axis=1))
+    troubled = spikes | jammed | missed_shower | (alone & (run[: len(own_mm)] > rules.glance))
+    return Verdicts(spare_floods(step, own_mm, quality), cause, troubled.any(axis=1))
 
 
 def spare_floods(step: StepName, rain_mm: np.ndarray, quality: np.ndarray) -> np.ndarray:
@@ -128,10 +136,11 @@ def spare_floods(step: StepName, rain_mm: np.ndarray, quality: np.ndarray) -> np
 
 
 class _Network:
-    def __init__(self, rain_mm: np.ndarray, neighbours: np.ndarray, rules: Rules) -> None:
+    def __init__(self, rain_mm: np.ndarray, neighbours: np.ndarray, close: np.ndarray, rules: Rules) -> None:
         # The padding, -1, picks this last row of no readings.
         self.rain_mm = np.vstack([rain_mm, np.full((1, rain_mm.shape[1]), np.nan)])
         self.neighbours = np.pad(neighbours, ((0, 0), (0, int(neighbours.shape[1] == 0))), constant_values=-1)
+        self.close = np.pad(close, ((0, 0), (0, int(neighbours.shape[1] == 0))))
         self.own_mm = rain_mm[: len(neighbours)]
         self.rules = rules
 
@@ -158,6 +167,7 @@ class _Wet:
     reading_mm: np.ndarray
     total_mm: np.ndarray
     reporting: np.ndarray  # neighbours with a reading at the same step
+    close: np.ndarray  # those of them that are close
     most_mm: np.ndarray  # the greatest of their totals, or 0
     usual_mm: np.ndarray  # the median of their totals, or 0
     shared: np.ndarray  # one of them has the very same total
@@ -170,10 +180,14 @@ class _Wet:
             total_mm += np.nan_to_num(network.own_mm[station, np.maximum(step - back, 0)]) * (step >= back)
             around_mm += np.nan_to_num(network.around(station, step - back))
         reporting = np.isfinite(around_mm).sum(axis=1)
+        close = (np.isfinite(around_mm) & network.close[station]).sum(axis=1)
         most_mm = np.nan_to_num(around_mm).max(axis=1)
         shared = (around_mm == total_mm[:, None]).any(axis=1)
         own_mm = network.own_mm
-        return cls(own_mm.shape, at, own_mm[at], total_mm, reporting, most_mm, _median(around_mm), shared)
+        return cls(own_mm.shape, at, own_mm[at], total_mm, reporting, close, most_mm, _median(around_mm), shared)
+
+    def outdoes(self, times: float) -> np.ndarray:
+        return (self.reporting >= 2) & (times * self.usual_mm < self.total_mm) & ~self.shared
 
     def cells(self, chosen: np.ndarray) -> np.ndarray:
         mask = np.zeros(self.shape, bool)
@@ -190,17 +204,20 @@ def _isolated(wet: _Wet, rules: Rules) -> np.ndarray:
 
 
 def _out_of_a_dry_sky(wet: _Wet, rules: Rules) -> np.ndarray:
-    """A small storm can do this once, so the first is believed."""
+    """Between gauges far apart, storms do this all summer. Among close ones it is rare, yet the first is believed."""
     sudden = (wet.reading_mm >= rules.spike_mm) & (wet.reading_mm >= 0.9 * wet.total_mm)
-    return sudden & (wet.reporting >= 3) & (wet.most_mm < wet.reading_mm / 10)
+    return sudden & (wet.close >= 3) & (wet.most_mm < wet.reading_mm / 10)
 
 
-def _repeated(rain_mm: np.ndarray, rules: Rules) -> np.ndarray:
-    """Where one value has come too often running. Two alike are chance; the heavier the rain, the fewer more can be."""
+def _run_lengths(rain_mm: np.ndarray) -> np.ndarray:
     changed = np.ones(rain_mm.shape, bool)
     changed[:, 1:] = rain_mm[:, 1:] != rain_mm[:, :-1]
-    beyond_two = _steps_since(changed) - 1
-    return (rain_mm >= rules.repeat_mm) & (beyond_two * np.minimum(rain_mm, rules.steady_mm) >= rules.repeated_mm)
+    return _steps_since(changed) + 1
+
+
+def _repeated(rain_mm: np.ndarray, run: np.ndarray, rules: Rules) -> np.ndarray:
+    """Where one value has come too often running. Two alike are chance; the heavier the rain, the fewer more can be."""
+    return (rain_mm >= rules.repeat_mm) & ((run - 2) * np.minimum(rain_mm, rules.steady_mm) >= rules.repeated_mm)
 
 
 def _quarantined(network: _Network, jammed: np.ndarray, repeated: np.ndarray, vouched: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from rmrnn.steps import StepName
 
 NEIGHBOURS = 12
 RADIUS_KM: dict[StepName, float] = {"hourly": 30, "daily": 50}
+CLOSE_KM = 10  # about the width of a thunderstorm
 NOBODY = -1
 
 _EARTH_RADIUS_KM = 6371.0
@@ -59,26 +60,28 @@ def margins_deg(lat: np.ndarray, distance_km: float) -> tuple[float, np.ndarray]
     return upward, np.minimum(upward / np.cos(np.radians(np.minimum(np.abs(lat) + upward, 90))), 180)
 
 
-def around(connection: sa.Connection, step: StepName, pk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The given stations and all that have one of them as a neighbour, and a row of neighbours for each of those.
+def around(connection: sa.Connection, step: StepName, pk: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The given stations and all that have one as a neighbour; a row of neighbours for each; and which are close.
 
     Stations that lie near one another come near one another, so that a slice of them shares its neighbours.
     """
     _, companions = _companion_pairs(connection, step, pk)
     seeds = np.union1d(pk, companions).astype(np.int32)
-    stations, rows = _by_place(connection, step, seeds)
+    stations, rows, close = _by_place(connection, step, seeds)
     unplaced = np.setdiff1d(seeds, stations)
     stations, rows = np.r_[stations, unplaced], np.pad(rows, ((0, len(unplaced)), (0, 0)), constant_values=NOBODY)
+    close = np.pad(close, ((0, len(unplaced)), (0, NEIGHBOURS)))
     concerned = np.isin(stations, seeds) | np.isin(rows, pk).any(axis=1)
     stations, rows = stations[concerned], rows[concerned]
     rows = np.c_[rows, _by_list(connection, step, stations)]
-    return stations, rows[:, (rows != NOBODY).any(axis=0)]
+    used = (rows != NOBODY).any(axis=0)
+    return stations, rows[:, used], close[concerned][:, used]
 
 
-def _by_place(connection: sa.Connection, step: StepName, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_place(connection: sa.Connection, step: StepName, seeds: np.ndarray) -> tuple[np.ndarray, ...]:
     placed = _gauges(connection, _BY_KEY, step=step, pk=seeds)
     if not len(placed.pk):
-        return placed.pk, np.zeros((0, 0), np.int32)
+        return placed.pk, np.zeros((0, 0), np.int32), np.zeros((0, 0), bool)
     pool = _gauges(connection, _IN_BOX, step=step, **placed.box(2 * RADIUS_KM[step]))
     box = placed.box(RADIUS_KM[step])
     inside = (pool.lat >= box["south"]) & (pool.lat <= box["north"])
@@ -88,7 +91,7 @@ def _by_place(connection: sa.Connection, step: StepName, seeds: np.ndarray) -> t
     distance_km, nearest = _nearest(points_km[near], points_km, min(NEIGHBOURS + 2, len(pool.pk)))
     usable = (distance_km <= RADIUS_KM[step]) & (pool.site[nearest] != pool.site[near, None])
     usable &= usable.cumsum(axis=1) <= NEIGHBOURS
-    return pool.pk[near], np.where(usable, pool.pk[nearest], NOBODY)
+    return pool.pk[near], np.where(usable, pool.pk[nearest], NOBODY), distance_km <= CLOSE_KM
 
 
 def _gauges(connection: sa.Connection, query: str, **parameters: object) -> _Gauges:

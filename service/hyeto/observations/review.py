@@ -1,16 +1,16 @@
 """Running the checks again wherever a change could alter a verdict."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sqlalchemy as sa
 
 from hyeto.observations import checks, neighbours, stations
-from hyeto.observations.arrays import columns, execute, instants
+from hyeto.observations.arrays import POSTGRES_EPOCH_S, columns, execute, instants
 from hyeto.observations.batch import SECONDS
 from hyeto.observations.checks import Cause
-from hyeto.observations.readings import GOOD, PRESUMED_ZERO, REJECTED, TRACE
+from hyeto.observations.readings import GOOD, PARTIAL_HOUR, PRESUMED_ZERO, REJECTED, TRACE
 from hyeto.observations.spans import NEVER_S, SPANS, Spans
 from rmrnn.steps import StepName
 
@@ -21,16 +21,24 @@ _BLOCK_CELLS = 500_000
 _CAUSES = [cause.name for cause in Cause][1:]
 _BY_MARK, _OTHER_FLAG = 14, 15  # beside the causes: the flag is the provider's mark, or is out of date
 
-# A reading's state is four bits of cause, two of quality, whether it is marked, and whether it is overruled.
+# A reading's state is four bits of cause, two of quality, and these.
+_MARKED, _OVERRULED, _IN_PART = 64, 128, 256
+_STATE = f"""
+    CASE WHEN flag IS NULL THEN 0 WHEN flag = mark THEN {_BY_MARK}
+        ELSE coalesce(array_position(%(causes)s::text[], flag), {_OTHER_FLAG}) END
+    + 16 * quality + {_MARKED} * coalesce(mark NOT IN ('{TRACE}', '{PRESUMED_ZERO}'), false)::int
+    + {_OVERRULED} * (overruled IS TRUE)::int + {_IN_PART} * (mark = '{PARTIAL_HOUR}' IS TRUE)::int"""
+# Most readings are plain zeros, of which only the time is sent.
 _LOAD = f"""
-    SELECT station_pk, time, precip_mm, CASE WHEN flag IS NULL AND mark IS NULL THEN 0 ELSE
-        CASE WHEN flag IS NULL THEN 0 WHEN flag = mark THEN {_BY_MARK}
-            ELSE coalesce(array_position(%(causes)s::text[], flag), {_OTHER_FLAG}) END
-        + 16 * quality + 64 * coalesce(mark NOT IN ('{TRACE}', '{PRESUMED_ZERO}'), false)::int
-        + 128 * (overruled IS TRUE)::int END AS state
+    SELECT string_agg(int4send(pk) || int8send(count), ''), string_agg(times, ''), string_agg(notable, '')
     FROM {SPANS}, LATERAL (
-        SELECT * FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
-            AND precip_mm IS NOT NULL OFFSET 0) found"""
+        SELECT count(*), string_agg(timestamptz_send(time), '') AS times,
+            string_agg(int4send(pk) || timestamptz_send(time) || float8send(precip_mm) || int4send({_STATE}), '')
+                FILTER (WHERE precip_mm <> 0 OR flag IS NOT NULL OR mark IS NOT NULL) AS notable
+        FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
+            AND precip_mm IS NOT NULL) found"""
+_COUNT_ROW = [("pk", ">i4"), ("count", ">i8")]
+_NOTABLE_ROW = [("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("state", ">i4")]
 _WITH_A_PAST = f"""
     SELECT pk FROM {SPANS}, LATERAL (
         SELECT FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
@@ -52,9 +60,10 @@ class _Targets:
 
     spans: Spans
     neighbours: np.ndarray
+    close: np.ndarray
 
     def take(self, rows: np.ndarray | slice) -> "_Targets":
-        return _Targets(self.spans.take(rows), self.neighbours[rows])
+        return _Targets(self.spans.take(rows), self.neighbours[rows], self.close[rows])
 
 
 def review(connection: sa.Connection, step: StepName, changed: Spans) -> Spans:
@@ -77,12 +86,12 @@ def review(connection: sa.Connection, step: StepName, changed: Spans) -> Spans:
 
 
 def _targets(connection: sa.Connection, step: StepName, changed: Spans) -> _Targets:
-    pk, around = neighbours.around(connection, step, changed.pk)
+    pk, around, close = neighbours.around(connection, step, changed.pk)
     first_s, last_s = _looked_up(changed, np.c_[pk, around])
     rain_first_s, rain_last_s = _looked_up(stations.whole_series(connection, step, pk.tolist()), pk)
     first_s = np.maximum(first_s.min(axis=1), rain_first_s)
     last_s = np.minimum(last_s.max(axis=1) + checks.RULES[step].reach * SECONDS[step], rain_last_s)
-    return _Targets(Spans(pk.astype(np.int32), first_s, last_s), around).take(first_s <= last_s)
+    return _Targets(Spans(pk.astype(np.int32), first_s, last_s), around, close).take(first_s <= last_s)
 
 
 def _looked_up(spans: Spans, pk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +107,7 @@ def _tiles(targets: _Targets, step_s: int) -> Iterator[_Targets]:
         return
     for start_s in range(int(spans.first_s.min()), int(spans.last_s.max()) + 1, tile_s):
         first_s, last_s = np.maximum(spans.first_s, start_s), np.minimum(spans.last_s, start_s + tile_s - step_s)
-        cut = _Targets(Spans(spans.pk, first_s, last_s), targets.neighbours)
+        cut = replace(targets, spans=Spans(spans.pk, first_s, last_s))
         short = last_s - first_s < 48 * step_s
         yield from (cut.take(rows) for rows in (short & (first_s <= last_s), ~short) if rows.any())
 
@@ -123,14 +132,16 @@ def _judge(connection: sa.Connection, step: StepName, targets: _Targets, back: i
     spans, count = targets.spans, len(targets.spans.pk)
     time_s = np.arange(spans.first_s.min() - back * SECONDS[step], spans.last_s.max() + 1, SECONDS[step])
     rain_mm, state, around = _load(connection, step, targets, time_s, back)
-    impossible, marked = checks.impossible(step, rain_mm), state & 64 > 0
+    impossible, marked = checks.impossible(step, rain_mm), state & _MARKED > 0
     own_mm, state = rain_mm[:count], state[:count]
-    overruled, stored_quality = state & 128 > 0, state >> 4 & 3
+    overruled, stored_quality = state & _OVERRULED > 0, state >> 4 & 3
     credible_mm = np.where((impossible > 0) | marked, np.nan, rain_mm)
-    verdicts = checks.judge(step, credible_mm, around, overruled & (stored_quality == GOOD))
+    verdicts = checks.judge(step, credible_mm, around, targets.close, overruled & (stored_quality == GOOD))
 
     impossible, marked = impossible[:count], marked[:count]
-    quality = checks.spare_floods(step, own_mm, np.where(marked, REJECTED, verdicts.quality))
+    # What fell in part of an hour did fall, whereas a value that its provider disowns may be anything.
+    in_part = checks.spare_floods(step, own_mm, np.full(own_mm.shape, REJECTED))
+    quality = np.where(marked, np.where(state & _IN_PART, in_part, REJECTED), verdicts.quality)
     quality = np.where(impossible > 0, REJECTED, quality)
     cause = np.where(impossible > 0, impossible, np.where(marked, _BY_MARK, verdicts.cause))
     unsure = verdicts.troubled & (back < checks.RULES[step].reach)
@@ -153,11 +164,17 @@ def _load(
     wanted = Spans.of(members[real], spans.first_s[owner] - back * SECONDS[step], spans.last_s[owner])
     by_row = np.r_[spans.pk, np.setdiff1d(wanted.pk, spans.pk)]
     row_of = np.argsort(by_row)
-    dtypes = {"station_pk": "int32", "time": "time", "precip_mm": "float64", "state": "int32"}
-    pk, stamps_s, values_mm, states = columns(
-        connection, _LOAD, dtypes, daily=step == "daily", causes=_CAUSES, **wanted.parameters()
-    )
-    at = row_of[np.searchsorted(wanted.pk, pk)], (stamps_s - time_s[0]) // SECONDS[step]
-    rain_mm, state = np.full((len(by_row), len(time_s)), np.nan), np.zeros((len(by_row), len(time_s)), np.uint8)
-    rain_mm[at], state[at] = values_mm, states
-    return rain_mm, state, np.where(real, row_of[np.searchsorted(wanted.pk, members)], -1)[:, 1:]
+
+    def rows(pk: np.ndarray) -> np.ndarray:
+        return row_of[np.searchsorted(wanted.pk, pk)]
+
+    def steps(sent_us: np.ndarray) -> np.ndarray:
+        return (sent_us - (time_s[0] - POSTGRES_EPOCH_S) * 10**6) // (SECONDS[step] * 10**6)
+
+    (sent,) = execute(connection, _LOAD, daily=step == "daily", causes=_CAUSES, **wanted.parameters())
+    counts, times, notable = map(np.frombuffer, (part or b"" for part in sent), (_COUNT_ROW, ">i8", _NOTABLE_ROW))
+    rain_mm, state = np.full((len(by_row), len(time_s)), np.nan), np.zeros((len(by_row), len(time_s)), np.int16)
+    rain_mm[np.repeat(rows(counts["pk"]), counts["count"]), steps(times)] = 0
+    at = rows(notable["pk"]), steps(notable["time"])
+    rain_mm[at], state[at] = notable["mm"], notable["state"]
+    return rain_mm, state, np.where(real, rows(members), -1)[:, 1:]
