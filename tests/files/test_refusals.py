@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import zipfile
+from datetime import date, timedelta
 
 import pytest
 
@@ -11,6 +12,10 @@ from hyeto.errors import InvalidInput, TooLarge
 from tests.files.reading import read
 
 CLEAN = b"date,mm\n2024-07-24,1\n"
+
+
+def days(values):
+    return "".join(f"{date(2024, 1, 1) + timedelta(at)},{value}\n" for at, value in enumerate(values))
 
 
 @pytest.mark.parametrize(
@@ -53,7 +58,22 @@ def test_an_ambiguity_names_the_flag_that_settles_it(tmp_path, content, message,
         ("time,mm\n2024-07-24T10:53Z,1\n", "not on a whole hour"),
         ("time,mm\n" + "".join(f"2024-07-24T{h:02d}:00Z,1\n" for h in range(0, 24, 3)), "3 hours apart.*--step"),
         ("date,rain\n2024-07-24,0.01\n2024-07-25,0.37\n2024-07-26,1.12\n", "--units"),
-        ("date,what,value\n" + "".join(f"2024-07-2{d},{w},1\n" for d in range(5) for w in "ab"), "several rows"),
+        ("date,what,value\n" + "".join(f"2024-07-2{d},{w},{w}\n" for d in range(5) for w in "12"), "several rows"),
+        ("date,mm\n" + "".join(f"2024-07-24,{hour % 3}\n" for hour in range(24)), "several rows"),
+        ("".join(f"Gauge {g}\ndate,mm\n" + days(range(g, g + 5)) for g in (1, 2)), "several rows"),
+        ("date,mm\n" + days([0, 2, 2, 2, 7, 9, 9, 15, 15, 16]), "running total"),
+        ("date,mm\n" + "".join(f"2023-{month:02d}-01,180\n" for month in range(1, 13)), "31 days apart"),
+        ("time,mm\n2024-07-24T07:00Z,9\n2024-07-25T08:00Z,60\n2024-07-26T07:00Z,0", "24 hours apart.*--step"),
+        ("time,Hourly rain (mm)\n" + "".join(f"2024-07-24T10:{m}0Z,5\n" for m in range(6)), "another span than 10"),
+        ("date,rain (mm/h)\n2024-07-24,2", "another span than a day"),
+        ("time,rain_10min\n2024-07-24T10:00Z,2", "another span than 60"),
+        (f"date,{','.join(map(str, range(1, 25)))}\n2024-07-24{',0' * 24}", "each hour has a column"),
+        ("date,Luchtdruk\n" + days([1013] * 130), "'Luchtdruk' is never zero"),
+        ("date,rain\n" + days([0, 0.01, 0.37, 0.12] * 9 + [13.15]), "--units"),
+        ("id,date,mm\nA,2024-07-23,1\nA;2024-07-24 00:00;90\n", "line 3"),
+        ("date,mm\n2024-07-23,1\n########,90\n", "line 3"),
+        ("id,lat,lon,when,mm\nA,24,121,yesterday,90", "no heading row that names a time"),
+        ('[{"station": "A", "lat": 24, "lon": 121, "at": "2024-07-24", "precip_mm": 90}]', "item 1: a reading needs"),
         ("id,lat,lon\nB,121.5,25.0\n", "not on earth"),
         ('[{"date": "2024-07-24", "precip_mm": true}]', "item 1.*not a number"),
         ('[{"date": "2024-07-24", "precip_mm": 1}, {"date": "2024-07-25", "precip_mm": [1]}]', "item 2.*a list"),

@@ -4,11 +4,12 @@ import gzip
 import io
 import json
 import zipfile
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import openpyxl
 import pytest
 
+from hyeto import clock
 from hyeto.files import delimited
 from hyeto.files.decoding import decode
 from hyeto.observations.readings import COVARIATES
@@ -77,6 +78,16 @@ FILES = {
     "zone in heading": CLEAN.replace("time", "Time (UTC)").replace("Z", ""),
     "offsets": "time,mm\n2024-07-24T23:00+08:00,12.7\n2024-07-24 11:00:00.000 -0500,0\n1721840400,\n",
     "wide, unnamed times": ",A\n2024-07-24 23:00,12.7\n2024-07-25 00:00,0\n2024-07-25 01:00,\n",
+    "Campbell": '"TOA5","A","CR1000"\n"TIMESTAMP","RECORD","Rain_mm_Tot"\n"TS","RN","mm"\n"","","Tot"\n'
+    '"2024-07-24 23:00:00",7,12.7\n"2024-07-25 00:00:00",8,0\n"2024-07-25 01:00:00",9,"NAN"\n',
+    "HOBO": '"Plot Title: A"\n"#","Date Time, GMT+08:00","Rain, in (LGR S/N: 1)"\n1,7/24/2024 11:00:02 PM,0.5\n'
+    "2,7/25/2024 12:00:01 AM,< 0.005\n3,7/25/2024 12:59:58 AM,\n",
+    "tenths in the title": "RR : precipitation amount in 0.1 mm\ntime,RR\n2024072423,127\n2024072424,0\n2024072501,\n",
+    "row ids and codes": "id,time,rain,code\n1,2024072423,12.7,0\n2,2024072424,0,0\n3,2024072501,,9\n",
+    "start of the hour": "Start,End,Neerslag (in mm)\n2024-07-24 22:00,2024-07-24 23:00,12.7\n"
+    "2024-07-24 23:00,2024-07-25 00:00,0\n2024-07-25 00:00,2024-07-25 01:00,\n",
+    "unknown name for time": CLEAN.replace("time", "lat,lon,measured").replace("A,", "A,24,121,"),
+    "total beside a station": CLEAN + "A,Total,12.7\n",
     "full width": "站號,時間,雨量\nＡ,民國113年7月24日 下午11:00,１２.７\nA,113年7月24日24時,0\nA,1130725 01,缺測\n",
 }
 
@@ -84,6 +95,50 @@ FILES = {
 @pytest.mark.parametrize("name", FILES)
 def test_every_form_gives_the_same_readings(tmp_path, name):
     assert read(tmp_path, FILES[name], timezone="asia/taipei") == EXPECTED
+
+
+def test_places_are_not_taken_for_measures(tmp_path):
+    assert [id for id, *_ in read(tmp_path, "date,Cumbria,Snowdon,Temple\n2024-07-24,1,2,3")] == [
+        "Cumbria",
+        "Snowdon",
+        "Temple",
+    ]
+    assert read(tmp_path, "date,id,mm\n2024-07-24,466920.0,1")[0][0] == "466920"
+
+
+def test_empty_rows_for_days_to_come_are_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setattr(clock, "now", lambda: datetime(2024, 7, 24, tzinfo=UTC))
+    assert read(tmp_path, "date,B,C\n2024-07-24,1,\n2024-07-25,,\n2024-12-31,,") == [
+        ("B", "2024-07-24", 1),
+        ("C", "2024-07-24", None),
+    ]
+
+
+def test_an_hour_may_span_two_files(tmp_path):
+    late = "date,time,mm\n" + "".join(f"2024-07-24,23{tens}0,1\n" for tens in range(1, 6))
+    early = "date,time,mm,temp_c\n" + "".join(f"2024-07-25,{hhmm},2,9\n" for hhmm in (0, 10, 20, 30, 40, 50, 100))
+    hours = read(tmp_path, zipped(a=late, b=early), timezone="UTC", station="A")
+    assert hours == [("A", "2024-07-25T00:00:00Z", 7), ("A", "2024-07-25T01:00:00Z", 12)]
+
+
+def test_gauges_in_one_file_may_report_at_different_intervals(tmp_path):
+    start = datetime(2024, 7, 24)
+    rows = [
+        f"{id},{start + timedelta(minutes=at):%FT%RZ},1"
+        for id, minutes in (("A", 10), ("B", 30), ("C", 60))
+        for at in range(minutes, 121, minutes)
+    ]
+    assert [value for *_, value in read(tmp_path, "\n".join(["station,time,mm", *rows]))] == [6, 6, 2, 2, 1, 1]
+
+
+def test_overlapping_downloads_are_no_mixture(tmp_path):
+    content = CLEAN.replace("\n", ",\n").replace("precip_mm,", "precip_mm,battery") * 3
+    assert read(tmp_path, content)[::3] == EXPECTED
+
+
+def test_wind_by_the_compass(tmp_path):
+    content = "date,rain,Wind Dir\n2024-07-24,1,SSW\n2024-07-25,0,Calm"
+    assert [value for *_, value in read(tmp_path, content, "wind_dir_deg")] == [202.5, None]
 
 
 def test_a_column_or_a_sheet_for_each_gauge(tmp_path):

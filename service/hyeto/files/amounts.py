@@ -6,8 +6,6 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
-import numpy as np
-
 from hyeto.files.headings import RAIN_UNITS
 from hyeto.files.table import shown
 
@@ -20,12 +18,18 @@ TRACE = -math.inf  # stands for a trace until it is stored as zero with a mark; 
 MISSING_MARKS = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "none", "missing", "m", "nd", "n.d.", "no data", "nodata",
      "-", "--", "---", "—", "–", ".", "..", "...", "?", "*", "**", "***", "/", "//", "///", "x", "&", "v", "\\n",
-     "缺", "缺測", "缺值", "無資料", "故障", "#value!", "#div/0!", "#ref!"]
+     "缺", "缺測", "缺值", "無資料", "故障", "#value!", "#div/0!", "#ref!",
+     "#num!", "----", "****", "s/d"]
 )  # fmt: skip
-_TRACE_MARKS = frozenset(["t", "tr", "trace", "微量", "雨跡", "<0.1", "<0,1", "<0.5", "<0.01", "-9998", "-9.8"])
+_TRACE_MARK = re.compile(r"t|tr\.?|trace|tce|微量|雨跡|< ?0[.,]\d+|-9998(\.0+)?|-9[.,]80*")
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: 22.5 * at for at, point in enumerate(_POINTS.split())}
+_COMPASS |= dict.fromkeys(("calm", "var", "vrb", "variable"), math.nan)
 _MISSING_CODE = re.compile(r"-1(\.0)?|-9+(\.[09]+)?|-99+\d(\.\d)?|-99\.\d|9999+(\.[09]+)?|-32768\.0")
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*([^\d\s.,]*)", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_WITH_A_MARK = re.compile(r"\s*[+-]?[\d.,' ]*([.,])\d+\s*")
+_PLAIN = re.compile(r"-?\d{1,9}(\.\d\d?)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 # A covariate's unit, as a heading spells it, to (scale, shift).
 _TEMPERATURE = {
@@ -35,10 +39,12 @@ _TEMPERATURE = {
 }
 CONVERSIONS = {
     **dict.fromkeys(("temp_c", "tmax_c", "tmin_c", "dewpoint_c"), _TEMPERATURE),
-    "pressure_hpa": {unit: (x, 0.0) for unit, x in {"hpa": 1, "mb": 1, "kpa": 10, "pa": 0.01, "inhg": 33.8639}.items()},
+    "pressure_hpa": {
+        unit: (x, 0.0) for unit, x in {"hpa": 1, "mb": 1, "mbar": 1, "kpa": 10, "pa": 0.01, "inhg": 33.8639}.items()
+    },
     "wind_ms": {
         unit: (x, 0.0)
-        for units, x in (("ms m/s", 1), ("kmh km/h", 1 / 3.6), ("mph", 0.44704), ("kt knots", 1852 / 3600))
+        for units, x in (("ms m/s", 1), ("kmh km/h kph", 1 / 3.6), ("mph", 0.44704), ("kt knots", 1852 / 3600))
         for unit in units.split()
     },
     "elevation_m": {"m": (1.0, 0.0), "ft": (0.3048, 0.0)},
@@ -50,19 +56,21 @@ class BadCell(ValueError):
 
     def __init__(self, cell: str, cause: str) -> None:
         super().__init__(f"{shown(cell)} {cause}")
+        self.cell = cell
 
 
 def decimal_mark(cells: Iterable[str]) -> Decimal | None:
     """The mark that the cells show, leaving aside those like 1,234 that could have either."""
-    marks = set()
-    for cell in cells:
-        if (found := re.fullmatch(r"\s*[+-]?[\d.,' ]*([.,])\d+\s*", cell)) and not _EITHER.fullmatch(cell.strip()):
-            marks.add(found[1])
+    marks = {
+        found[1] for found in map(_WITH_A_MARK.fullmatch, cells) if found and not _EITHER.fullmatch(found[0].strip())
+    }
     return None if len(marks) != 1 else "comma" if marks == {","} else "point"
 
 
 def number(cell: str, decimal: Decimal | None) -> tuple[float, str]:
     """The cell's value, NaN if it is marked as missing, and the unit written after it."""
+    if _PLAIN.fullmatch(cell):
+        return float(cell), ""
     text = _tidied(cell)
     if text in MISSING_MARKS:
         return math.nan, ""
@@ -88,7 +96,7 @@ def number(cell: str, decimal: Decimal | None) -> tuple[float, str]:
 
 
 def rain_mm(cell: str, decimal: Decimal | None, unit: str) -> float:
-    if _tidied(cell) in _TRACE_MARKS:
+    if _TRACE_MARK.fullmatch(_tidied(cell)):
         return TRACE
     value, written = number(cell, decimal)
     if written and written not in RAIN_UNITS:
@@ -107,7 +115,7 @@ def unit_in(cell: str) -> str | None:
 
 def with_unit(cell: str, unit: str) -> str:
     """The cell with the unit from its row's own column, if it is a bare amount."""
-    bare = cell.strip()[-1:].isdigit() and _tidied(cell) not in _TRACE_MARKS
+    bare = cell.strip()[-1:].isdigit() and not _TRACE_MARK.fullmatch(_tidied(cell))
     return f"{cell} {unit}" if bare and unit else cell
 
 
@@ -118,11 +126,9 @@ def measure(cell: str, decimal: Decimal | None, scale: float, shift: float) -> f
     return math.nan if value <= -99 else value * scale + shift
 
 
-def looks_like_inches(amounts: np.ndarray) -> bool:
-    """Gauges tip at 0.1, 0.2 or 0.5 mm, or at 0.01 inch; so small amounts in whole hundredths are probably inches."""
-    wet = amounts[amounts > 0]
-    hundredths = np.round(wet * 100, 6)
-    return len(wet) >= 3 and wet.max() < 12 and not (hundredths % 1).any() and (hundredths % 5 != 0).mean() > 0.5
+def direction_deg(cell: str, decimal: Decimal | None) -> float:
+    named = _COMPASS.get(_tidied(cell))
+    return measure(cell, decimal, 1.0, 0.0) if named is None else named
 
 
 def _tidied(cell: str) -> str:

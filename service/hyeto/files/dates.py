@@ -126,7 +126,7 @@ def _read_count(text: str) -> Stamp | None:
     if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
         minutes = round((float(text.replace(",", ".")) - _EXCEL_EPOCH_DAYS) * 1440)
         return Stamp(minutes * 60, NO_ZONE, True)
-    if re.fullmatch(r"1[0-8]\d{8}(000)?", text):
+    if re.fullmatch(r"1[0-8]\d{8}(000)?(\.0+)?", text):
         return Stamp(int(text[:10]), 0, True)
     return None
 

@@ -40,7 +40,7 @@ def detect(file: BinaryIO, name: str, given: str | None = None, remedy: str = "n
         if (line := _first_bad_line(file, codec)) is not None:
             raise InvalidInput(f"{name}, line {line}: the text is not valid {NAMES.get(codec, codec.upper())}.")
         return codec
-    if _CONTROL_BYTE.search(head):
+    if _CONTROL_BYTE.search(head) or head.startswith(b"%PDF-"):
         raise NotText(f"{name} is not text, nor any other kind of file that Hyeto reads.")
     if (line := _first_bad_line(file, "utf-8")) is None:
         return "utf-8"

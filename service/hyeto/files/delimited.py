@@ -16,13 +16,15 @@ from hyeto.files.table import EvenRows, Rows, Table, in_chunks
 from hyeto.files.unpacking import Member
 
 SEPARATORS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "CSV with bars", " ": "text with spaces"}
+_TOP_CHARACTERS = 8192
 _CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
 
 def read(member: Member, codec: str) -> Table:
     with member.path.open(encoding=codec) as file:
-        top = list(islice(lines(blocks(file, member.name)), MAX_TITLE_ROWS))
-    separator = max(SEPARATORS, key=lambda separator: _merit(top, separator))
+        top = list(islice(lines(blocks(file, member.name, _TOP_CHARACTERS)), MAX_TITLE_ROWS))
+    present = [separator for separator in SEPARATORS if any(separator in line for line in top)] or [","]
+    separator = max(present, key=partial(_merit, top)) if len(present) > 1 else present[0]
     kind = f"{SEPARATORS[separator]} in {NAMES.get(codec, codec.upper())}"
     return Table(member.name, kind, "line", member.stem, partial(_chunks, member, codec, separator))
 
@@ -31,9 +33,9 @@ def lines(blocks: Iterable[str]) -> Iterator[str]:
     return chain.from_iterable(map(io.StringIO, blocks))
 
 
-def blocks(file: TextIO, name: str) -> Iterator[str]:
+def blocks(file: TextIO, name: str, size: int | None = None) -> Iterator[str]:
     """The file's text, some whole lines at a time, of which none may pass the limit."""
-    while block := file.read(CHUNK_CHARACTERS):
+    while block := file.read(size or CHUNK_CHARACTERS):
         rest = file.readline(MAX_LINE_CHARACTERS)
         if len(block) - block.rfind("\n") + len(rest) > MAX_LINE_CHARACTERS:
             raise TooLarge(f"{name} has a line longer than the limit of {MAX_LINE_CHARACTERS:,} characters.")

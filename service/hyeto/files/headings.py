@@ -5,19 +5,21 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 
 # Spelled in lower case with nothing between the words. For a role that several columns claim, the earlier name wins.
 _NAMES = {
     "station": "stationid stationno stationcode stationnumber stnid stno siteid siteno sitecode gaugeid gageid "
-    "gaugeno 站號 站碼 測站代碼 測站代號 測站編號 站号 station stn site gauge gage sensorid sensor locationid "
+    "gaugeno stationsid staid numposte "
+    "站號 站碼 測站代碼 測站代號 測站編號 站号 station stn site gauge gage sensorid sensor locationid "
     "測站 雨量站 estacion estacao code id",
     "name": "stationname sitename gaugename name 站名 測站名稱 location nombre",
     "time": "datetime timestamp obstime observationtime observedat validtime endtime timeend time obsdatetime "
     "dateandtime datatime recordtime 日期時間 觀測時間 資料時間 時間 时间 "
-    "fechahora datahora zeit uhrzeit heure hora ts",
-    "date": "date obsdate observationdate yyyymmdd 日期 觀測日期 年月日 民國日期 fecha datum data",
+    "fechahora datahora zeit uhrzeit heure hora messdatum aaaammjjhh epoch unixtime ts",
+    "date": "date obsdate observationdate yyyymmdd 日期 觀測日期 年月日 民國日期 aaaammjj fecha datum data",
     "year": "year yr yyyy 年 年份 民國年 西元年",
     "month": "month mon mo 月 月份",
     "day": "day dy dd 日",
@@ -43,29 +45,47 @@ _NAMES = {
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _RAIN = re.compile(
-    r"precipitation|precipitacion|precipitacao|precip|precp|rainfall|rain|niederschlag|lluvia|chuva|pluie|"
-    r"降水量|降雨量|雨量|降水|降雨"
+    r"precipitation|precipitacion|precipitacao|precipitazion[ei]|precip|precp|rainfall|rain|niederschlag(?:shohe)?|"
+    r"regen|neerslag|nedbør|nederbord|lluvia|chuva|pluie|pioggia|(?:curah)?hujan|降水量|降雨量|雨量|降水|降雨"
 )
-_SHORT_FOR_RAIN = {"prcp", "pcp", "ppt", "pr", "rr", "rf", "p", "pp01", "value", "amount", ""}
-_SAYS_NOTHING_MORE = re.compile(r"(hourly|daily|total|sum|amount|depth|observed|obs|1h(r|our)?|1[05]min|小時|時|日|s)*")
+_SHORT_FOR_RAIN = {
+    "prcp",
+    "pcp",
+    "ppt",
+    "pr",
+    "rr",
+    "rf",
+    "p",
+    "pp01",
+    "rr1",
+    "rsk",
+    "prectotcorr",
+    "value",
+    "amount",
+    "",
+}
+_SAYS_NOTHING_MORE = re.compile(r"(hourly|daily|total|sum|amount|depth|observed|obs|1h(r|our)?|\d+min|小時|時|日|s)*")
+_PERIOD = re.compile(r"(?P<hour>hourly|(?<!\d)1h|/h|(?<!\d小)時)|(?P<day>daily|/d|(?<!\d)日)|(?P<minutes>\d+) ?min")
 # Measures and remarks that stand beside rain, and that are no gauge in a table with one column a gauge.
 _OTHER = re.compile(
-    r"\b(flow|inflow|discharge|level|stage|battery|voltage|solar|radiation|sunshine|evap\w*|snow\w*|gust|qc|flags?|"
+    r"\b(flow|inflow|discharge|level|stage|battery|voltage|solar|radiation|sunshine|evap\w*|snow(fall|depth)?|gust|qc|flags?|"
     r"quality|status|source|notes?|remarks?|comments?|mean|average|avg|total|sum|max|min|index|no|row|unnamed|"
-    r"attributes|cum\w*|accum\w*|prob\w*|rate|intensity|duration|hours|temp\w*|weekday|raw)\b|"
+    r"attributes|cum(ul\w*)?|accum\w*|prob(ab\w*)?|rate|intensity|duration|hours|temp(erat\w*|[cf]|\d\w*)?|record|"
+    r"weekday|raw)\b|"
     r"平均|合計|總計|備註|水位|流量|累積|累計|時數|序號"
 )
 RAIN_UNITS = {
     **dict.fromkeys(("mm", "millimetres", "millimeters", "毫米", "公釐", "mm/h", "mm/hr", "mm/d", "mm/day"), "mm"),
     **dict.fromkeys(("in", "inch", "inches", '"', "英吋", "in/h", "in/hr", "in/day"), "in"),
     **dict.fromkeys(("0.1 mm", "0.1mm", "1/10 mm", "tenths of mm", "tenths mm"), "0.1 mm"),
+    **dict.fromkeys(("millimetre", "millimeter", "l/m2", "kg/m2", "kg m-2", "mm/10min", "mm/15min"), "mm"),
     "cm": "cm",
 }
 UNITS = {*RAIN_UNITS, "c", "f", "k", "degc", "degf", "pct", "%", "hpa", "mb", "kpa", "pa", "inhg", "ms", "m/s"}
-UNITS |= {"kmh", "km/h", "mph", "kt", "knots", "deg", "m", "ft"}
+UNITS |= {"kmh", "km/h", "kph", "mbar", "mph", "kt", "knots", "deg", "m", "ft"}
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*([+-]\d{1,2}(?::?\d\d)?))?(?![a-z])")
 _GLUED_UNIT = re.compile(rf"^({_RAIN.pattern}|prcp)(mm|cm|in|inch|inches)$")
-_DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
+DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute")
 
@@ -79,6 +99,14 @@ class Heading:
     rank: int = 0
     unit: str | None = None
     zone: str | None = None
+
+    @property
+    def period_s(self) -> int | None:
+        """How long each amount took to fall, where the heading says, as "Hourly rain" and "mm/day" do."""
+        said = self.text.lower() if self.role == "rain" else self.unit if self.unit in RAIN_UNITS else ""
+        if not (found := _PERIOD.search(said or "")):
+            return None
+        return 3600 if found["hour"] else 86400 if found["day"] else 60 * int(found["minutes"])
 
     @property
     def gauge(self) -> str:
@@ -100,16 +128,19 @@ def understand(text: str) -> Heading:
     zone = None
     if found := _ZONE.search(lowered):
         zone, lowered = found[1] or "UTC", lowered.replace(found[0], " ")
-    unit = next((inside.strip() for inside in _BRACKETED.findall(lowered) if inside.strip()), None)
+    remarks = [inside.strip().removeprefix("in ").replace("°", "").strip() for inside in _BRACKETED.findall(lowered)]
+    unit = next((remark for remark in remarks if remark in UNITS), None)
     words = re.findall(r"[^\W_]+(?:/(?:s|h|hr|d|day)\b)?|%", _BRACKETED.sub(" ", lowered))
+    if words[-1:] in (["tot"], ["total"], ["sum"]) and RAIN_UNITS.keys() & words[-2:-1]:
+        words.pop()
     if unit is None and words and _ends_in_a_unit(words):
         unit = words.pop()
         words = words[:-1] if words[-1:] == ["in"] else words
-    name = "".join(words)
+    name, unit = "".join(words), unit or next(filter(None, remarks), None)
     role, rank = _ROLES.get(re.sub("^local|local$|lst$", "", name)) or (_kind_of_measure(name, words, unit), 0)
     if zone and not name:
         role = "time"
-    return Heading(text, role, rank, unit and unit.replace("°", "").strip(), zone)
+    return Heading(text, role, rank, unit, zone)
 
 
 def _ends_in_a_unit(words: list[str]) -> bool:
@@ -143,19 +174,25 @@ def find_row(rows: Sequence[Sequence[str]]) -> int | None:
     best, most = None, 0
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
         named = [cell for cell in row[:MAX_COLUMNS] if cell.strip()]
-        if best is not None and any(_DATE.match(cell) for cell in named[:3]):
+        # TS opens the row of units that Campbell's loggers put under the heading.
+        if best is not None and (named[:1] == ["TS"] or any(DATE.match(cell) for cell in named[:3])):
             break
         roles = {understand(cell).role for cell in named} - {"other"}
         timed = roles & {"time", "date"} or {"year", "month", "day"} <= roles or {"day", "rain"} <= roles
         placed = {"lat", "lon"} <= roles and roles & {"station", "name"}
-        dated = any(_DATE.match(cell) for cell in named)  # "Date:, 2024-07-24" is a title
+        dated = any(DATE.match(cell) for cell in named)  # "Date:, 2024-07-24" is a title
         if len(named) > 1 and (timed or placed) and not dated and len(roles) > most:
             best, most = at, len(roles)
     return best if best is not None else _row_above_dates(rows[:MAX_TITLE_ROWS])
 
 
 def _row_above_dates(rows: Sequence[Sequence[str]]) -> int | None:
-    """A first column of dates needs no name that is known here, or any at all."""
-    first = next((at for at, row in enumerate(rows) if row and _DATE.match(row[0])), 0)
-    headed = first and len(rows[first - 1]) == len(rows[first]) and any(cell.strip() for cell in rows[first - 1][1:])
-    return first - 1 if headed else None
+    """A column of dates needs no name that is known here, or any at all, if it is the first or the rain is named."""
+    for at, (above, row) in enumerate(pairwise(rows)):
+        if above and DATE.match(above[0]):
+            break
+        if len(above) != len(row) or any(map(DATE.match, above)) or not any(cell.strip() for cell in above[1:]):
+            continue
+        if DATE.match(row[0]) or (any(map(DATE.match, row)) and any(understand(c).role == "rain" for c in above)):
+            return at
+    return None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.files import dates, headings
@@ -13,8 +14,15 @@ from hyeto.files.table import NoReadings, Rows, Table, shown
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import COVARIATES
 
-_SUMMARY_ROW = re.compile(r"#.*|(grand )?totals?:?|sum|mean|average|max(imum)?|min(imum)?|合計|總計|小計|平均", re.I)
-_UNIT_IN_TITLE = re.compile(r"(?<![a-z/:-])(mm|inches|毫米|公釐)(?![a-z/:-])|\((in)\)", re.I)
+_SUMMARY_ROW = re.compile(
+    r"#(?!n/a$|value!$|ref!$|#+$).*|(grand )?totals?:?|sum|mean|average|max(imum)?|min(imum)?|合計|總計|小計|平均", re.I
+)
+_UNIT_IN_TITLE = re.compile(
+    r"(?<![a-z/:-])(0\.1 ?mm|1/10 mm|tenths of mm|mm|inch(?:es)?|毫米|公釐)(?![a-z/:-])|(?:\(|units?: ?)(in|cm)\)?\s*$",
+    re.I,
+)
+# A reading whose cells are parted by another separator than the heading's.
+_STRAY_READING = re.compile(r"\d[-/.]\d+[-/.]\d.*[,;|\t] *-?[\d.]+ *($|[,;|\t])")
 
 
 @dataclass
@@ -36,6 +44,9 @@ class Layout:
         used = {*self.single.values(), *self.rain, *(at for ats in self.covariates.values() for at in ats)}
         return [column.text for at, column in enumerate(self.columns) if column.text and at not in used]
 
+    def having(self, *roles: str) -> list[int]:
+        return [at for at, column in enumerate(self.columns) if column.role in roles]
+
     def times(self, rows: Rows) -> list[str]:
         """Each row's date and time as one cell."""
         parts = {role: rows.column(self.single[role]) for role in headings.TIME_ROLES if role in self.single}
@@ -48,6 +59,8 @@ class Layout:
         clocks = parts.get("time") or parts.get("hour")
         if clocks is None:
             return days
+        if any(len(cell) > 2 and cell.isdigit() for cell in set(clocks)):  # Beside 2330, 30 is half past midnight.
+            clocks = [cell.zfill(4) if cell.isdigit() else cell for cell in clocks]
         minutes = parts.get("minute") or [""] * len(days)
         return [_joined_time(*cells) for cells in zip(days, clocks, minutes, strict=True)]
 
@@ -55,7 +68,7 @@ class Layout:
 def find(table: Table, top: Rows, options: ReadOptions) -> Layout:
     at = headings.find_row(top.head(1 if table.strict else MAX_TITLE_ROWS))
     if at is None:
-        raise _without_heading(table, top)
+        raise _without_heading(table, top, NoReadings)
     if len(top.row(at)) > MAX_COLUMNS:
         raise TooLarge(f"{table.name} has more than the limit of {MAX_COLUMNS:,} columns.")
     layout = Layout(at, [headings.understand(cell) for cell in top.row(at)])
@@ -64,23 +77,44 @@ def find(table: Table, top: Rows, options: ReadOptions) -> Layout:
     layout.title_unit = units.pop() if len(units) == 1 else None
     if not table.strict:
         _take_unit_row(layout, top)
+    sample = [
+        row for row in top.head(layout.heading_at + 30)[layout.heading_at + 1 :] if len(row) == len(layout.columns)
+    ]
+    _disown_false_stations(layout, sample)
     _assign_roles(layout)
-    if not layout.timed and not {"lat", "lon", "station"} <= layout.single.keys():
-        layout.columns[0] = replace(layout.columns[0], role="time")
-        layout.single.clear()
-        layout.covariates.clear()
+    placed = {"lat", "lon", "station"} <= layout.single.keys()
+    if not layout.timed and (not placed or layout.having("rain")):
+        dated = (at for row in sample for at, cell in enumerate(row) if headings.DATE.match(cell))
+        if (column := next(dated, None if placed else 0)) is None or table.strict:
+            raise _without_heading(table, top, InvalidInput)
+        layout.columns[column] = replace(layout.columns[column], role="time")
         _assign_roles(layout)
     if layout.timed:
         _assign_rain(layout, table, top, options)
     return layout
 
 
-def _without_heading(table: Table, top: Rows) -> InvalidInput:
+def _disown_false_stations(layout: Layout, sample: list[list[str]]) -> None:
+    """An `id` that counts the rows is a database's, and a `code` after the rain is the rain's quality."""
+    timed, rain = layout.having(*headings.TIME_ROLES), layout.having("rain")
+    for at in layout.having("station"):
+        name, numbers = layout.columns[at].text.lower(), [int(row[at]) for row in sample if _is_count(row[at])]
+        counts = len(numbers) > 2 and {later - earlier for earlier, later in pairwise(numbers)} in ({1}, {-1})
+        counts = counts and len({tuple(row[each] for each in timed) for row in sample}) == len(numbers)
+        if (name == "id" and counts) or (name == "code" and min(rain, default=at) < at):
+            layout.columns[at] = replace(layout.columns[at], role="other")
+
+
+def _is_count(cell: str) -> bool:
+    return len(cell) < 20 and cell.strip().isdecimal()
+
+
+def _without_heading(table: Table, top: Rows, otherwise: type[InvalidInput]) -> InvalidInput:
     if table.strict:
         return table.fault(top.numbers[0], 'a reading needs "station", "time" or "date", and "precip_mm"')
     message = f"{table.name} has no heading row that names a time or date column, such as `time,precip_mm`."
     dated = any(row and (dates.read(row[0], "dmy") or dates.read(row[0], "mdy")) for row in top.head(200))
-    return InvalidInput(message) if dated else NoReadings(message)
+    return InvalidInput(message) if dated else otherwise(message)
 
 
 def _take_unit_row(layout: Layout, top: Rows) -> None:
@@ -91,10 +125,14 @@ def _take_unit_row(layout: Layout, top: Rows) -> None:
             if unit and column.text and column.unit is None:
                 layout.columns[at] = headings.understand(f"{column.text} ({unit})")
         layout.heading_at += 1
+        # Campbell's add a row that says how each column was reduced: Tot, Avg, Smp.
+        for row in top.head(layout.heading_at + 2)[layout.heading_at + 1 :]:
+            layout.heading_at += not re.search(r"\d", "".join(row))
 
 
 def _assign_roles(layout: Layout) -> None:
-    single = layout.single
+    single = layout.single = {}
+    layout.covariates = {}
     for at, column in sorted(enumerate(layout.columns), key=lambda pair: pair[1].rank):
         known_units = CONVERSIONS.get(column.role)
         if known_units and column.unit and column.unit not in known_units:
@@ -112,9 +150,7 @@ def _assign_roles(layout: Layout) -> None:
 
 
 def _assign_rain(layout: Layout, table: Table, top: Rows, options: ReadOptions) -> None:
-    def having(*roles: str) -> list[int]:
-        return [at for at, column in enumerate(layout.columns) if column.role in roles]
-
+    having = layout.having
     if options.rain_column:
         wanted = options.rain_column.strip().lower()
         layout.rain = [at for at, column in enumerate(layout.columns) if column.text.lower() == wanted]
@@ -126,11 +162,13 @@ def _assign_rain(layout: Layout, table: Table, top: Rows, options: ReadOptions) 
             ] or layout.rain
         if not layout.rain and len(having("rain_of")) == 1:
             layout.rain = having("rain_of")
-        if not layout.rain and "station" not in layout.single and not layout.covariates:
+        if not layout.rain and "station" not in layout.single and (having("rain_of") or not layout.covariates):
             body = top.head(500)[layout.heading_at + 1 :]
             layout.rain = [at for at in having("rain_of") or having("unknown") if not _holds_words(body, at)]
-            layout.wide = True
+            layout.wide, layout.covariates = True, {}
     names = [layout.columns[at].gauge if layout.wide else "" for at in layout.rain]
+    if len(names) < 26 and {name.lstrip("0hH") for name in names} >= set(map(str, range(1, 24))):
+        raise table.fault(top.numbers[layout.heading_at], "each hour has a column; give each hour a row instead")
     # Covariates alone are welcome, but not beside a column that may be rain by a name that is not known here.
     unsure = not layout.covariates or options.rain_column or having("unknown", "rain_of")
     if len(set(names)) < len(names) or (unsure and not layout.rain):
@@ -172,10 +210,12 @@ def _fits(table: Table, layout: Layout, rows: Rows, at: int) -> bool:
 def is_aside(row: list[str], layout: Layout) -> bool:
     """Whether a row that is no reading is harmless: empty, a remark, a total, or the heading again."""
     filled = [cell.strip() for cell in row if cell.strip()]
-    if not filled or _SUMMARY_ROW.fullmatch(filled[0]) or set("".join(filled)) <= set("-=_ +"):
+    for_time = [row[at].strip() for at in layout.having("time", "date") if at < len(row)]
+    if set("".join(filled)) <= set("-=_ +") or any(map(_SUMMARY_ROW.fullmatch, [filled[0], *for_time])):
         return True
     if len(filled) == 1:
-        return not filled[0][0].isdigit() and (" " in filled[0] or not filled[0].isascii())
+        remark = not filled[0][0].isdigit() and (" " in filled[0] or not filled[0].isascii())
+        return remark and not _STRAY_READING.search(filled[0])
     return filled == [column.text for column in layout.columns if column.text]
 
 

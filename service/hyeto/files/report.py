@@ -42,6 +42,7 @@ class Understanding:
     formats: set[str] = field(default_factory=set)
     units: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    broken_hours: int = 0
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes and len(self.notes) < NOTES_KEPT:
@@ -72,6 +73,8 @@ class Report(BaseModel):
 
     @classmethod
     def of(cls, stored: Stored, understood: Understanding, dry_run: bool) -> "Report":
+        if understood.broken_hours:
+            understood.note(f"Hours that lack a part, and so have no total: {understood.broken_hours:,}.")
         if stored.repeated:
             understood.note(f"Rows that repeat a station and time, of which the last counts: {stored.repeated:,}.")
         if stored.impossible_covariates:

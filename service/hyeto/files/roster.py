@@ -58,6 +58,8 @@ class Roster:
 
     def _enter(self, cell: str, rows: Rows, at: int | None) -> int:
         id = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_AS_TYPED).strip()
+        # A data frame with a gap in a column of numbers writes them all as 466920.0.
+        id = id[:-2] if id.endswith(".0") and len(id) > 5 and id[:-2].isdecimal() else id
         if id in self._numbers:
             return self._numbers[id]
         try:
@@ -102,4 +104,4 @@ def _degrees(cell: str, positive: str, negative: str) -> float | None:
     value, written = amounts.number(cell.replace(",", ".").replace("°", ""), "point")
     if written not in ("", positive, negative):
         raise amounts.BadCell(cell, "is not in decimal degrees")
-    return None if math.isnan(value) else -value if written == negative else value
+    return None if math.isnan(value) or value <= -999 else -value if written == negative else value

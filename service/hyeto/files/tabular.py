@@ -2,31 +2,33 @@
 
 import difflib
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import amounts, dates, layout, summing, timing
+from hyeto.files import amounts, dates, layout, likeness, timing
 from hyeto.files.headings import RAIN_UNITS
 from hyeto.files.limits import MAX_TITLE_ROWS
 from hyeto.files.report import Understanding
 from hyeto.files.roster import Roster
+from hyeto.files.summing import Hours
 from hyeto.files.table import NoReadings, Rows, Table, shown
-from hyeto.observations.batch import Batch, once_each
+from hyeto.observations.batch import Batch, latest_s
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import TRACE
+from rmrnn.steps import StepName
 
 
-def read(table: Table, options: ReadOptions, source: str, understood: Understanding) -> Iterator[Batch]:
+def read(table: Table, options: ReadOptions, source: str, understood: Understanding, hours: Hours) -> Iterator[Batch]:
     chunks = table.chunks()
     top = next(chunks, None)
     if top is None or not any(cell.strip() for row in top.head(MAX_TITLE_ROWS) for cell in row):
         raise NoReadings(f"{table.name} is empty.")
     reader = _Reader(table, layout.find(table, top, options), options, source, understood)
     rows = layout.body(table, reader.layout, chain([top], chunks))
-    yield from reader.readings(rows) if reader.layout.timed else reader.stations(rows)
+    yield from reader.readings(rows, hours) if reader.layout.timed else reader.stations(rows)
     understood.formats.add(table.kind)
 
 
@@ -40,47 +42,42 @@ class _Reader:
 
     def stations(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
         """A table with no times is a list of stations."""
-        for rows in chunks:
-            self.roster.number(rows.take(i for i in range(len(rows)) if not layout.is_aside(rows.row(i), self.layout)))
+        for chunk in chunks:
+            rows = chunk.take(at for at in range(len(chunk)) if not layout.is_aside(chunk.row(at), self.layout))
+            if len(self.roster.number(rows)) > 3 * len(self.roster.stations) and self.layout.ignored:
+                raise InvalidInput(f"{self.table.name} has many rows for each station, but no column named `time`.")
         nothing = np.zeros(0, np.int64)
         yield Batch("hourly", self.source, True, self.roster.stations, nothing, nothing, {})
 
-    def readings(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
+    def readings(self, chunks: Iterator[Rows], hours: Hours) -> Iterator[Batch]:
         dated = (pair for pair in map(self._dated, chunks) if pair[0])
         if (first := next(dated, None)) is None:
             raise NoReadings(f"{self.table.name} has a heading but no readings.")
         times = timing.find(self.table, self.layout, *first, self.options)
         measured = [*self.layout.rain, *chain(*self.layout.covariates.values())]
         self.decimal = self.decimal or amounts.decimal_mark(set().union(*map(first[0].column, measured)))
-        units = self._rain_units(first[0])
-        if times.interval_s < timing.HOUR_S and any("/" in (self.layout.columns[at].unit or "") for at in units):
-            raise InvalidInput(f"{self.table.name} gives rain as a rate, which cannot be summed; give amounts.")
+        units = self._rain_units(first[0], times.step)
         opening = self._batch(first[0], times, first[1], units)
-        self._refuse_mixture(opening)
-        batches = chain([opening], (self._batch(rows, times, stamps, units) for rows, stamps in dated))
-        yield from self._hours(batches, times.interval_s) if times.interval_s < timing.HOUR_S else batches
+        if units:
+            self._refuse_other_than_amounts(opening, times.interval_s)
+        for batch in chain([opening], (self._batch(rows, times, stamps, units) for rows, stamps in dated)):
+            yield from hours.add(batch, times.interval_s) if times.interval_s < timing.HOUR_S else [batch]
         self._tell(times)
 
-    def _refuse_mixture(self, batch: Batch) -> None:
-        """A few repeated rows are corrections. Many mean a column of stations or variables that was not recognised."""
-        if self.table.strict or not self.layout.ignored:
-            return
-        if len(batch) - len(once_each(batch)) > max(3, len(batch) / 3):
+    def _refuse_other_than_amounts(self, batch: Batch, interval_s: int) -> None:
+        """Each row must hold the rain since the row before: any other kind would be summed to a flood or a drought."""
+        name = self.table.name
+        for column in (self.layout.columns[at] for at in self.layout.rain):
+            if column.period_s not in (None, interval_s):
+                rows = "a day" if batch.step == "daily" else f"{interval_s // 60} minutes"
+                raise InvalidInput(f"{name}: {shown(column.text)} is a rate or a total for another span than {rows}.")
+        if likeness.of_a_mixture(batch, explained="station" in self.layout.single and not self.layout.ignored):
             raise InvalidInput(
-                f"{self.table.name} has several rows for each time; name the column of stations `station`, "
-                "and leave out rows that are not rain."
+                f"{name} has several rows for each time; give each its time of day, name the column of stations "
+                "`station`, and leave out rows that are not rain."
             )
-
-    def _hours(self, batches: Iterator[Batch], interval_s: int) -> Iterator[Batch]:
-        whole = broken = 0
-        for batch in summing.to_hours(batches, interval_s):
-            whole, broken = whole + len(batch) * batch.final, broken + len(batch) * (not batch.final)
-            yield batch
-        if not whole:
-            raise InvalidInput(f"{self.table.name}: its {interval_s // 60}-minute readings fill no whole hour.")
-        self.understood.note(f"{interval_s // 60}-minute readings were summed to hours.")
-        if broken:
-            self.understood.note(f"{self.table.name}: hours that lack a part, and so have no total: {broken:,}.")
+        if station := likeness.of_a_running_total(batch):
+            raise InvalidInput(f"{name}: the rain of {shown(station)} is a running total; give each interval's own.")
 
     def _tell(self, times: timing.Timing) -> None:
         note = self.understood.note
@@ -88,6 +85,8 @@ class _Reader:
             note(f"Dates were read in the order {self.order}.")
         if times.step == "hourly" and times.zone:
             note(f"Times that name no zone were read in {times.zone}.")
+        if times.step == "hourly" and times.stamped_at_start:
+            note("Each time was read as the start of its interval.")
         if times.shifted:
             note("Intervals that end between two of UTC were stored under the earlier.")
         if self.layout.wide:
@@ -115,14 +114,17 @@ class _Reader:
                 raise self.table.fault(rows.numbers[at], cause)
         return rows.take(np.flatnonzero(stamps.valid)), dates.Stamps(*(part[stamps.valid] for part in stamps))
 
-    def _rain_units(self, first: Rows) -> dict[int, str]:
+    def _rain_units(self, first: Rows, step: StepName) -> dict[int, str]:
         units = {at: self._stated_unit(at, first) for at in self.layout.rain}
         if unstated := [at for at, unit in units.items() if unit is None]:
-            amounts_mm = np.concatenate([self._rain_mm(first, at, "mm") for at in unstated])
+            read = {at: self._rain_mm(first, at, "mm") for at in unstated}
+            if odd := [self.layout.columns[at].text for at in read if likeness.never_dry(read[at])]:
+                cause = "is never zero, and may not be rain; give --units mm if it is, or else --rain-column"
+                raise InvalidInput(f"{self.table.name}: {shown(odd[0])} {cause}.")
             column = self.layout.columns[unstated[0]]
             heading, qualified = column.text, column.role == "rain_of" and not self.layout.wide
             # NOAA's PRCP comes in inches, millimetres or tenths of them, as the download was set.
-            if heading.lower() == "prcp" or qualified or amounts.looks_like_inches(amounts_mm):
+            if heading.lower() == "prcp" or qualified or likeness.of_inches(np.hstack(list(read.values())), step):
                 cause = f"{shown(heading)} names no known unit, and may not be in mm; give --units mm or --units in"
                 raise InvalidInput(f"{self.table.name}: {cause}.")
             self.understood.note("Rain that names no unit was read as mm; give --units in if it is inches.")
@@ -156,7 +158,13 @@ class _Reader:
             self._refuse_stray_rain(rows, rain_mm)
             marks[TRACE] = rain_mm == amounts.TRACE
             values["precip_mm"] = np.where(marks[TRACE], 0.0, rain_mm)
-        return Batch(times.step, self.source, True, tuple(self.roster.stations), station, time_s, values, marks)
+        batch = Batch(times.step, self.source, True, tuple(self.roster.stations), station, time_s, values, marks)
+        if not (future := time_s > latest_s(times.step)).any():
+            return batch
+        # A sheet for this month or this year has its rows ready for the days to come.
+        filled = np.isfinite(list(values.values())).any(axis=0) | self.table.strict
+        times.refuse(rows, (future & filled).reshape(-1, len(rows)).any(axis=0), "is in the future")
+        return batch.take(~future)
 
     def _refuse_stray_rain(self, rows: Rows, rain_mm: np.ndarray) -> None:
         """A posted item that spells its rain otherwise than the rest must not pass for a missing reading."""
@@ -184,17 +192,15 @@ class _Reader:
         for at in columns:
             scale, shift = amounts.CONVERSIONS.get(name, {}).get(self.layout.columns[at].unit or "", (1.0, 0.0))
             parse = partial(amounts.measure, decimal=self.decimal, scale=scale, shift=shift)
+            if name == "wind_dir_deg":
+                parse = partial(amounts.direction_deg, decimal=self.decimal)
             values = np.where(np.isnan(values), self._numbers(rows, at, rows.column(at), parse), values)
         return values
 
     def _numbers(self, rows: Rows, at: int, cells: list[str], parse: Callable[[str], float]) -> np.ndarray:
         try:
-            known = {cell: parse(cell) for cell in set(cells)}
-        except amounts.BadCell:
-            for number, cell in zip(rows.numbers, cells, strict=True):  # Again in order, to name the first.
-                try:
-                    parse(cell)
-                except amounts.BadCell as error:
-                    raise self.table.fault(number, f"under {shown(self.layout.columns[at].text)}, {error}") from None
-            raise
-        return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+            # A column has few different cells, so each is read once.
+            return np.fromiter(map(cache(parse), cells), float, len(cells))
+        except amounts.BadCell as error:
+            number = rows.numbers[cells.index(error.cell)]
+            raise self.table.fault(number, f"under {shown(self.layout.columns[at].text)}, {error}") from None

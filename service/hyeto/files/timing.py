@@ -9,6 +9,7 @@ import numpy as np
 from hyeto.errors import InvalidInput
 from hyeto.files import dates, zones
 from hyeto.files.dates import NO_ZONE, Stamps
+from hyeto.files.headings import TIME_ROLES
 from hyeto.files.layout import Layout, body
 from hyeto.files.table import Rows, Table, shown
 from hyeto.observations.batch import EARLIEST_S, latest_s
@@ -16,6 +17,7 @@ from hyeto.observations.options import DateOrder, ReadOptions
 from rmrnn.steps import StepName
 
 HOUR_S, DAY_S = 3600, 86400
+_START = re.compile(r"start|begin|^from$|開始", re.I)
 _STEPS: dict[str, StepName] = {"hourly": "hourly", "daily": "daily"}
 
 
@@ -33,15 +35,13 @@ class Timing:
 
     def ends_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
         """For each row, the end of its interval in UTC, or its date."""
-        self._refuse(rows, (stamps.wall_s < EARLIEST_S), "is before the year 1700")
-        self._refuse(rows, stamps.wall_s > latest_s("daily") + DAY_S, "is in the future")
+        self.refuse(rows, (stamps.wall_s < EARLIEST_S), "is before the year 1700")
+        self.refuse(rows, stamps.wall_s > latest_s("daily") + 400 * DAY_S, "is in the future")
         if "step" in self.layout.single:
             steps = rows.column(self.layout.single["step"])
             odd = {cell for cell in set(steps) if cell.strip().lower() not in ("", self.step)}
-            self._refuse(rows, np.isin(steps, list(odd)), f"is not {self.step} like the rows before it")
-        ends_s = self._days_s(rows, stamps) if self.step == "daily" else self._instants_s(rows, stamps)
-        self._refuse(rows, ends_s > latest_s(self.step), "is in the future")
-        return ends_s
+            self.refuse(rows, np.isin(steps, list(odd)), f"is not {self.step} like the rows before it")
+        return self._days_s(rows, stamps) if self.step == "daily" else self._instants_s(rows, stamps)
 
     def _days_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
         days_s = stamps.wall_s // DAY_S * DAY_S
@@ -50,21 +50,19 @@ class Timing:
             days_s -= (
                 DAY_S * np.array(["24:00" in cell for cell in self.layout.times(rows)]) * (stamps.wall_s == days_s)
             )
-            order = np.lexsort((stamps.wall_s, station := np.unique(self._stations(rows), return_inverse=True)[1]))
+            order = np.lexsort((stamps.wall_s, station := _station_numbers(self.layout, rows)))
             again = (np.diff(station[order]) == 0) & (np.diff(days_s[order]) == 0) & (np.diff(stamps.wall_s[order]) > 0)
-            self._refuse(
-                rows, np.isin(np.arange(len(order)), order[1:][again]), "is a second daily reading for its day"
-            )
+            self.refuse(rows, np.isin(np.arange(len(order)), order[1:][again]), "is a second daily reading for its day")
         return days_s
 
     def _instants_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
         # Spreadsheets leave the time off at midnight, but a column of bare dates cannot be hourly.
-        self._refuse(rows, ~stamps.clocked & ~stamps.clocked.any(), "has no time of day, which an hourly reading needs")
-        wall_s = _with_day_end_rounded(stamps.wall_s) if self.interval_s > 60 else stamps.wall_s
+        self.refuse(rows, ~stamps.clocked & ~stamps.clocked.any(), "has no time of day, which an hourly reading needs")
+        wall_s = _rounded(stamps.wall_s) if self.interval_s > 60 else stamps.wall_s
         instants_s = wall_s - self._offsets_s(rows, wall_s, stamps.offset_s)
         between = instants_s % self.interval_s
         grid = "a whole hour" if self.interval_s == HOUR_S else f"the file's step of {self.interval_s // 60} minutes"
-        self._refuse(rows, (between != 0) & (wall_s % self.interval_s != 0), f"is not on {grid}")
+        self.refuse(rows, (between != 0) & (wall_s % self.interval_s != 0), f"is not on {grid}")
         # India's and Nepal's hours end between two of UTC. The earlier one keeps a live reading out of the future.
         self.shifted |= bool(between.any())
         return instants_s - between + (self.interval_s if self.stamped_at_start else 0)
@@ -72,13 +70,13 @@ class Timing:
     def _offsets_s(self, rows: Rows, wall_s: np.ndarray, written_s: np.ndarray) -> np.ndarray:
         naive = written_s == NO_ZONE
         if self.zone is None or not naive.any():
-            self._refuse(rows, naive, "names no time zone; give --timezone, such as UTC or Asia/Taipei")
+            self.refuse(rows, naive, "names no time zone; give --timezone, such as UTC or Asia/Taipei")
             return written_s
         before, after = zones.offsets_s(self.zone, wall_s)
         skipped = f"does not exist in {self.zone}; if the logger ignores summer time, give --timezone as an offset"
-        self._refuse(rows, naive & (before < after), skipped)
+        self.refuse(rows, naive & (before < after), skipped)
         twice = np.flatnonzero(naive & (before > after))
-        stations = self._stations(rows) if len(twice) else []
+        stations = _stations(self.layout, rows) if len(twice) else []
         for row in twice:
             key = (stations[row], int(wall_s[row]))
             if (key in self._seen_once) != self.newest_first:
@@ -86,14 +84,10 @@ class Timing:
             self._seen_once.add(key)
         return np.where(naive, before, written_s)
 
-    def _stations(self, rows: Rows) -> list[str]:
-        at = self.layout.single.get("station")
-        return [""] * len(rows) if at is None else rows.column(at)
-
-    def _refuse(self, rows: Rows, wrong: np.ndarray, cause: str) -> None:
+    def refuse(self, rows: Rows, wrong: np.ndarray, cause: str) -> None:
         if wrong.any():
             row = rows.take([int(wrong.argmax())])
-            whose = f" of {shown(station)}" if (station := self._stations(row)[0]) else ""
+            whose = f" of {shown(station)}" if (station := _stations(self.layout, row)[0]) else ""
             raise self.table.fault(row.numbers[0], f"{shown(self.layout.times(row)[0])}{whose} {cause}")
 
 
@@ -122,8 +116,8 @@ def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: Rea
     declared = _declared_step(table, layout, first)
     if declared and options.step and declared != options.step:
         raise table.fault(first.numbers[0], f"the step is {declared}, but --step says {options.step}")
-    moments = _distinct(_with_day_end_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
-    step = declared or options.step or _evident_step(table, layout, stamps, moments)
+    moments = _distinct(_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
+    step = declared or options.step or _evident_step(table, layout, first, stamps, options)
     interval_s = HOUR_S if step == "hourly" else DAY_S
     if step == "hourly" and not declared and len(moments) > 1:
         gaps, counts = np.unique(np.diff(moments), return_counts=True)
@@ -133,7 +127,9 @@ def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: Rea
     name = in_heading or options.timezone
     newest_first = bool(np.sign(np.diff(stamps.wall_s)).sum() < 0)
     zone = zones.named(name) if name else None
-    return Timing(table, layout, step, interval_s, zone, options.stamped == "start", newest_first)
+    said = " ".join(layout.columns[at].text for role, at in layout.single.items() if role in TIME_ROLES)
+    at_start = options.stamped == "start" if options.stamped else bool(_START.search(said))
+    return Timing(table, layout, step, interval_s, zone, at_start, newest_first)
 
 
 def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None:
@@ -143,23 +139,45 @@ def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None
     return _STEPS.get(cell.lower())
 
 
-def _evident_step(table: Table, layout: Layout, stamps: Stamps, moments: np.ndarray) -> StepName:
-    if not stamps.clocked.any():
-        return "daily"
-    times_of_day = _distinct(stamps.wall_s % DAY_S)
-    if len(times_of_day) == 1:
-        # Any two of these signs tell days from hours, and so does a run of five days.
-        headed_date = not layout.single.keys() & {"time", "hour"}
-        midnight = times_of_day[0] == 0 and (headed_date or stamps.offset_s[0] == NO_ZONE)
-        if sum((headed_date, midnight, len(moments) > 1)) >= 2 or (np.diff(moments) == DAY_S).sum() >= 4:
+def _evident_step(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: ReadOptions) -> StepName:
+    """Totals of six hours, of a day or of a month must not pass for those of a shorter step."""
+    gaps_s = np.diff(_distinct((_station_numbers(layout, first) << 40) + _rounded(stamps.wall_s)))
+    gaps_s = gaps_s[gaps_s < 2**39]  # from each reading to the next of its station
+    if not stamps.clocked.any() or _once_a_day(layout, stamps, gaps_s):
+        # Twelve days in a row, read month first, are a month apart; whoever gave that order meant it.
+        if len(gaps_s) < (12 if options.date_order else 5) or gaps_s.min() < 5 * DAY_S:
             return "daily"
-    gap_h = int(np.gcd.reduce(np.diff(moments))) // HOUR_S if len(moments) > 1 else 0
-    if gap_h > 1 and (gap_h % 24 == 0 or len(moments) > 5):
-        raise InvalidInput(
-            f"{table.name}: its readings are {gap_h} hours apart; if each is one hour's or one day's rain, "
-            "say which with --step hourly or daily."
-        )
-    return "hourly"
+    else:
+        daylike = ((gaps_s % DAY_S == 0) | (np.abs(gaps_s - DAY_S) <= 4 * HOUR_S)).all()
+        if not len(gaps_s) or (gaps_s <= HOUR_S).mean() > 0.1 or (len(gaps_s) < 5 and not daylike):
+            return "hourly"
+    hours = round(float(np.median(gaps_s)) / HOUR_S)
+    raise InvalidInput(
+        f"{table.name}: its readings are {f'{hours // 24} days' if hours >= 48 else f'{hours} hours'} apart; if each "
+        "is one hour's or one day's rain, say which with --step hourly or daily."
+    )
+
+
+def _once_a_day(layout: Layout, stamps: Stamps, gaps_s: np.ndarray) -> bool:
+    """Any two of three signs tell days from hours, and so does a run of five days."""
+    times_of_day = _distinct(stamps.wall_s % DAY_S)
+    headed_date = not layout.single.keys() & {"time", "hour"}
+    midnight = times_of_day[0] == 0 and (headed_date or stamps.offset_s[0] == NO_ZONE)
+    signs = sum((headed_date, midnight, len(gaps_s) > 0))
+    return len(times_of_day) == 1 and bool(signs >= 2 or (gaps_s == DAY_S).sum() >= 4)
+
+
+def _stations(layout: Layout, rows: Rows) -> list[str]:
+    at = layout.single.get("station")
+    return [""] * len(rows) if at is None else rows.column(at)
+
+
+def _station_numbers(layout: Layout, rows: Rows) -> np.ndarray:
+    if "station" not in layout.single:
+        return np.zeros(len(rows), np.int64)
+    cells = _stations(layout, rows)
+    numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+    return np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
 
 
 def _distinct(values: np.ndarray) -> np.ndarray:
@@ -168,7 +186,9 @@ def _distinct(values: np.ndarray) -> np.ndarray:
     return ordered[np.r_[True, np.diff(ordered) > 0]]
 
 
-def _with_day_end_rounded(wall_s: np.ndarray) -> np.ndarray:
-    """Systems that cannot write 24:00 end the day at 23:59."""
-    left_s = DAY_S - wall_s % DAY_S
-    return np.where((left_s == 60) | (left_s == 1), wall_s + left_s, wall_s)
+def _rounded(wall_s: np.ndarray) -> np.ndarray:
+    """Systems that cannot write 24:00 end the day at 23:59, and a logger may write its row a few seconds off."""
+    if not (wall_s % 300).any():
+        return wall_s
+    past_s = (wall_s + 5) % 60 - 5
+    return np.where(wall_s % DAY_S == DAY_S - 60, wall_s + 60, wall_s - past_s * (past_s <= 5))

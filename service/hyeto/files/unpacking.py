@@ -3,13 +3,13 @@
 import gzip
 import lzma
 import re
+import shutil
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.files.limits import MAX_ARCHIVE_DEPTH, MAX_ARCHIVE_MEMBERS, MAX_PACKING_RATIO, MIB
@@ -51,7 +51,7 @@ def stem_of(name: str) -> str:
 
 def is_litter(path: PurePosixPath | Path) -> bool:
     """What operating systems and spreadsheets leave beside people's files."""
-    return any(part.startswith((".", "~$", "__MACOSX")) and part != ".." for part in path.parts)
+    return any(part.startswith((".", "~$", "__MACOSX", "Thumbs.db")) and part != ".." for part in path.parts)
 
 
 def unpack(member: Member, limit_bytes: int) -> Iterator[Member]:
@@ -103,8 +103,8 @@ def _from_zip(member: Member, scratch: Path, allowance: Allowance) -> Iterator[M
                 raise InvalidInput(f"{member.name} needs a password; unpack it yourself.")
             inner = _entry_name(entry)
             path = scratch_path(scratch, inner)
-            with archive.open(entry) as packed:
-                _copy(packed, path)
+            with archive.open(entry) as packed, path.open("wb") as file:
+                shutil.copyfileobj(packed, file)
             stem = stem_of(PurePosixPath(inner).name)
             yield Member(path, f"{member.name}/{inner}", stem, member.among_others or len(entries) > 1)
             path.unlink()
@@ -119,12 +119,6 @@ def _entry_name(entry: zipfile.ZipInfo) -> str:
             except UnicodeError:
                 continue
     return entry.filename.replace("\\", "/")
-
-
-def _copy(packed: IO[bytes], path: Path) -> None:
-    with path.open("wb") as file:
-        while block := packed.read(MIB):
-            file.write(block)
 
 
 def scratch_path(scratch: Path, name: str) -> Path:
