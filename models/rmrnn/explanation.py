@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from rmrnn import features, state
+from rmrnn.batch import Batch
 from rmrnn.calibrated import Calibration
 from rmrnn.engine import advance
+from rmrnn.events import HAZARDS
 from rmrnn.model import Model
 from rmrnn.neighbourhood import INSIDE, RING, Gauges
 from rmrnn.steps import StepName, day_of_year
 
 WINDOW: dict[StepName, int] = {"hourly": 30, "daily": 100}
+# An input is left out of only the last steps, so that one pass over the rest of the window serves them all.
+_LEFT_OUT_STEPS = 6
 
 _VARIABLES = {
     "temperature": ("temp_c", "tmax_c", "tmin_c"),
@@ -23,41 +28,55 @@ _VARIABLES = {
 }
 
 
-def drivers(
-    model: Model, calibrations: Sequence[Calibration], gauges: Gauges, slots: Sequence[int]
-) -> list[dict[str, float]]:
-    """For each basin, each channel's share of the change in its slot's onset probability at the last step.
+def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -> list[list[dict[str, float]]]:
+    """For each basin and slot, each channel's share of the change in the onset probability at the last step.
 
     The shares add up to 1, largest first. Where no channel moves the probability, all of it goes to precipitation.
     """
-    if not gauges.basins:
-        return []
+    batch, cold = Batch(calibrations), state.unpack(model.blueprint, [None] * gauges.basins)
+    before, last = _remember(model, batch, cold, gauges.rows(0, -_LEFT_OUT_STEPS)), gauges.rows(-_LEFT_OUT_STEPS)
 
-    def probability(shown: Gauges) -> np.ndarray:
-        rows = advance(model, calibrations, [None] * gauges.basins, shown)[1]
-        return np.nan_to_num(rows["onset_probability"][np.arange(gauges.basins), -1, slots].astype(float))
+    def probability(carried: np.ndarray, shown: Gauges) -> np.ndarray:
+        states = state.pack(_remember(model, batch, carried, shown.rows(0, -1)))
+        rows = advance(model, calibrations, states, shown.rows(-1))[1]
+        return np.nan_to_num(rows["onset_probability"][:, 0].astype(float))
 
-    whole = probability(gauges)
-    changes = {
-        name: np.abs(probability(shown) - whole) for name, shown in _left_out(model, calibrations, gauges, slots)
-    }
-    return [_shares({name: float(change[basin]) for name, change in changes.items()}) for basin in range(gauges.basins)]
+    whole, droughts = probability(before, last), [hazard.is_drought for hazard in HAZARDS[model.step]]
+    plain = {kind: probability(*_plain_rain(batch, before, last, usual=kind)) for kind in set(droughts)}
+    without = {"precipitation": np.stack([plain[kind][:, slot] for slot, kind in enumerate(droughts)], axis=-1)}
+    without |= {name: probability(before, shown) for name, shown in _left_out(last)}
+    changes = np.abs(np.stack(list(without.values()), axis=-1) - whole[..., None])
+    return [[_shares(dict(zip(without, slot, strict=True))) for slot in basin] for basin in changes.tolist()]
 
 
-def _left_out(
-    model: Model, calibrations: Sequence[Calibration], gauges: Gauges, slots: Sequence[int]
-) -> Iterator[tuple[str, Gauges]]:
-    # Without its rain there is no outlook at all, so the basin is given unremarkable rain in its place.
-    usual_mm = np.zeros((gauges.steps, gauges.basins))
-    for basin, (calibration, slot) in enumerate(zip(calibrations, slots, strict=True)):
-        if calibration.hazards[slot].hazard.is_drought and calibration.climate:
-            usual_mm[:, basin] = calibration.climate.daily_mm[
-                day_of_year("daily", gauges.start[basin] + np.arange(gauges.steps))
-            ]
-    inside, ring = gauges.role == INSIDE, gauges.role == RING
-    rain_mm = np.where(inside, usual_mm[:, gauges.basin], gauges.rain_mm)
-    yield "precipitation", replace(gauges, rain_mm=rain_mm, doubtful=gauges.doubtful & ~inside)
-    if ring.any():
+def _remember(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges) -> np.ndarray:
+    """The states after these steps, as far as a forecast depends on them. Forming none halves the cost."""
+    normals = [calibration.normals for calibration in batch.calibrations]
+    climate = batch.climate(day_of_year(model.step, gauges.index))
+    inputs = features.build(model.blueprint, gauges, normals, climate, carried["rain_mm"], carried["weather"])
+    after = carried.copy()
+    after["rain_mm"], after["weather"] = inputs.history.remembered_mm().T, inputs.weather
+    for row in inputs.joined():
+        after["carried"] = model.ensemble.hidden_states(row[None], after["carried"])[1]
+    return after
+
+
+def _plain_rain(batch: Batch, carried: np.ndarray, gauges: Gauges, *, usual: bool) -> tuple[np.ndarray, Gauges]:
+    """Without its rain there is no outlook at all, so the basin has none, or the `usual`, also in what it remembers."""
+    carried, memory = carried.copy(), carried["rain_mm"].shape[1]
+    rain_mm = np.zeros((memory + gauges.steps, gauges.basins))
+    for calibration, its in batch.groups():
+        if usual and calibration.climate:
+            days = day_of_year("daily", gauges.start[its] + np.arange(-memory, gauges.steps)[:, None])
+            rain_mm[:, its] = calibration.climate.daily_mm[days]
+    carried["rain_mm"] = np.where(np.isnan(carried["rain_mm"]), np.nan, rain_mm[:memory].T)
+    inside = gauges.role == INSIDE
+    shown_mm = np.where(inside, rain_mm[memory:, gauges.basin], gauges.rain_mm)
+    return carried, replace(gauges, rain_mm=shown_mm, doubtful=gauges.doubtful & ~inside)
+
+
+def _left_out(gauges: Gauges) -> Iterator[tuple[str, Gauges]]:
+    if (ring := gauges.role == RING).any():
         yield "nearby_rain", replace(gauges, rain_mm=np.where(ring, 0 * gauges.rain_mm, gauges.rain_mm))
     for name, variables in _VARIABLES.items():
         if any(np.isfinite(gauges.covariates[each]).any() for each in variables if each in gauges.covariates):

@@ -176,5 +176,5 @@ def test_drivers_name_where_the_rain_is(hourly):
     here, nearby = np.zeros((2, WINDOW["hourly"], 3))
     here[-3:, 0], nearby[-3:, 1:] = 15, 40
     batch = together(*(gauges(rain_mm, roles=[0, 1, 1]) for rain_mm in (here, nearby, 0 * here)))
-    shares = drivers(hourly, [hourly.provisional()] * 3, batch, [0, 0, 0])
+    shares = [flood for flood, _ in drivers(hourly, [hourly.provisional()] * 3, batch)]
     assert shares == [{"precipitation": 1.0}, {"nearby_rain": 1.0}, {"precipitation": 1.0}]

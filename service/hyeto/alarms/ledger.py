@@ -22,8 +22,8 @@ _EPISODE_COLUMNS = (
     "id, level, cause, raised_at, observed, cause_mm, drivers, replayed, announced, peak_level, changed_at, "
     "cleared_at, closed_by, acknowledged_by, acknowledged_at, note, basin_id, hazard"
 )
-_SAVE_EPISODE = f"""
-    INSERT INTO episodes ({_EPISODE_COLUMNS}) VALUES ({", ".join(["%s"] * 18)}) ON CONFLICT (id) DO UPDATE
+_SAVE_EPISODES = f"""
+    INSERT INTO episodes SELECT * FROM json_populate_recordset(NULL::episodes, %s) ON CONFLICT (id) DO UPDATE
     SET {", ".join(f"{name} = excluded.{name}" for name in _EPISODE_COLUMNS.split(", ")[1:])}
 """
 _EVENTS = """
@@ -73,7 +73,7 @@ def save(connection: sa.Connection, watches: Sequence[Watch]) -> None:
         # Foreign-key checks may have been planned while these tables were tiny, and would scan them for each row.
         cursor.execute("DISCARD PLANS")
     if episodes:
-        cursor.executemany(_SAVE_EPISODE, [_row(watch, episode) for watch, episode in episodes])
+        cursor.execute(_SAVE_EPISODES, (orjson.dumps([_row(*pair) for pair in episodes]).decode(),))
     changes = [(watch, change) for watch in watches for change in watch.changes]
     # In the order of time across a basin's hazards, but never against the order in which one hazard's were made.
     times = [time for watch in watches for time in accumulate((change.valid_time for change in watch.changes), max)]
@@ -122,8 +122,9 @@ def _episode(row: Sequence[Any]) -> Episode:
     )  # type: ignore[misc]
 
 
-def _row(watch: Watch, e: Episode) -> tuple[Any, ...]:
-    standing = (e.id, e.level, e.cause, e.raised_at, e.observed, e.cause_mm, orjson.dumps(e.drivers).decode())
+def _row(watch: Watch, e: Episode) -> dict[str, Any]:
+    standing = (e.id, e.level, e.cause, e.raised_at, e.observed, e.cause_mm, e.drivers)
     course = (e.replayed, e.announced, e.peak_level, e.changed_at, e.cleared_at, e.closed_by)
     acknowledged = (e.acknowledged.by, e.acknowledged.at, e.acknowledged.note) if e.acknowledged else (None,) * 3
-    return (*standing, *course, *acknowledged, watch.track.basin_id, watch.hazard)
+    values = (*standing, *course, *acknowledged, watch.track.basin_id, watch.hazard)
+    return dict(zip(_EPISODE_COLUMNS.split(", "), values, strict=True))

@@ -4,15 +4,18 @@ import hashlib
 import json
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import sqlalchemy as sa
 
 from hyeto.db.connection import driver
 from rmrnn.calibrated import Calibration
+from rmrnn.steps import StepName
 
 Origin = Literal["pooled", "earlier", "shipped", "automatic", "fitted"]
+# So much of a new product replaces a calibration that was made on another.
+YEARS_TO_REPLACE: dict[StepName, int] = {"hourly": 2, "daily": 10}
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class InUse:
     model_name: str
     product: str | None
     origin: Origin
+
+    @cached_property
+    def brief(self) -> "Brief":
+        return brief_of(self.calibration, self.model_name, self.product)
 
 
 @dataclass(frozen=True)
@@ -66,13 +73,19 @@ def brief_of(calibration: Calibration, model_name: str, product: str | None) -> 
 
 
 def save(
-    connection: sa.Connection, calibration: Calibration, model_digest: str, product: str | None, origin: Origin
+    connection: sa.Connection,
+    calibration: Calibration,
+    model_digest: str,
+    product: str | None,
+    origin: Origin,
+    *,
+    key: str | None = None,
 ) -> int:
-    """Store a calibration unless its like is there, and give its id."""
+    """Store a calibration unless its like is there, and give its id. `key` is what `find` will know it by."""
     raw = driver(connection)
     [(model_name,)] = raw.execute("SELECT name FROM models WHERE digest = %s", (model_digest,)).fetchall()
     body = json.dumps(calibration.to_dict(), sort_keys=True, allow_nan=False)
-    digest = hashlib.sha256(f"{model_digest} {product} {origin} {body}".encode()).hexdigest()
+    digest = key or hashlib.sha256(f"{model_digest} {product} {origin} {body}".encode()).hexdigest()
     brief = json.dumps(asdict(brief_of(calibration, model_name, product)), separators=(",", ":"))
     raw.execute(
         """INSERT INTO calibrations (digest, model_digest, origin, brief, product, body) VALUES (%s, %s, %s, %s, %s, %s)
@@ -81,6 +94,11 @@ def save(
     )
     [(stored,)] = raw.execute("SELECT id FROM calibrations WHERE digest = %s", (digest,)).fetchall()
     return int(stored)
+
+
+def find(connection: sa.Connection, key: str) -> int | None:
+    found = driver(connection).execute("SELECT id FROM calibrations WHERE digest = %s", (key,)).fetchone()
+    return found[0] if found else None
 
 
 def load(connection: sa.Connection, ids: Collection[int]) -> dict[int, InUse]:

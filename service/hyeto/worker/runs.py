@@ -9,14 +9,14 @@ import sqlalchemy as sa
 
 from hyeto.alarms.episodes import Steps, Watch
 from hyeto.inference import channels, inputs
-from hyeto.inference.calibrations import Brief, InUse, brief_of
+from hyeto.inference.calibrations import InUse
 from hyeto.inference.layout import Layout
 from hyeto.worker import checkpoints
 from rmrnn import engine, explanation
 from rmrnn.model import Model
 from rmrnn.neighbourhood import Gauges
 
-_EXPLAINED_AT_ONCE = 500
+_EXPLAINED_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,9 @@ class Run:
     states: list[bytes]
     checkpoints: list[tuple[int, int, bytes]]
 
-    def brief(self, position: int) -> Brief:
-        in_use = self.in_use[position]
-        return brief_of(in_use.calibration, in_use.model_name, in_use.product)
-
     def of_track(self, position: int) -> Steps:
-        track = self.layout.tracks[position]
-        return Steps(track, self.steps.start, self.records[position], self.expected[position], self.brief(position))
+        track, brief = self.layout.tracks[position], self.in_use[position].brief
+        return Steps(track, self.steps.start, self.records[position], self.expected[position], brief)
 
 
 def compute(
@@ -72,19 +68,19 @@ def compute(
 def explain(connection: sa.Connection, run: Run, watches: Sequence[Watch]) -> None:
     """Give each rise in level its drivers, which stay with the episode until the next rise."""
     positions = {track.id: position for position, track in enumerate(run.layout.tracks)}
-    rises = [
-        (positions[watch.track.id], watch.slot, change.index, change)
-        for watch in watches
-        for change in watch.changes
-        if change.index is not None
-    ]
-    for first in range(0, len(rises), _EXPLAINED_AT_ONCE):
-        some = rises[first : first + _EXPLAINED_AT_ONCE]
-        windows = _windows(connection, run, [(position, index) for position, _, index, _ in some])
-        calibrations = [run.in_use[position].calibration for position, *_ in some]
-        found = explanation.drivers(run.model, calibrations, windows, [slot for _, slot, *_ in some])
-        for (*_, change), drivers in zip(some, found, strict=True):
-            change.status.drivers = drivers
+    rises = defaultdict(list)
+    for watch in watches:
+        for change in watch.changes:
+            if change.index is not None:
+                rises[positions[watch.track.id], change.index].append((watch.slot, change))
+    steps = sorted(rises)
+    for first in range(0, len(steps), _EXPLAINED_AT_ONCE):
+        some = steps[first : first + _EXPLAINED_AT_ONCE]
+        calibrations = [run.in_use[position].calibration for position, _ in some]
+        found = explanation.drivers(run.model, calibrations, _windows(connection, run, some))
+        for step, by_slot in zip(some, found, strict=True):
+            for slot, change in rises[step]:
+                change.status.drivers = by_slot[slot]
     for change in (change for watch in watches for change in watch.changes):
         if change.episode and change.index is not None:
             change.episode.drivers = change.status.drivers
