@@ -9,6 +9,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from hyeto import clock
+from hyeto.alarms import ranking
 from hyeto.alarms.state import SERIOUSNESS, Acknowledgement, BasinStatus, Language, State
 from hyeto.alarms.status import Standing, basin_status, cause_of, has_data, hazard_status, level_name
 from hyeto.basins import registry
@@ -29,20 +30,6 @@ _SELECT = f"""
 # One basin's rows for `from_rows`, for a caller with a connection of its own.
 ONE_BASIN = _SELECT + "WHERE b.id = %s ORDER BY t.step DESC"
 
-# Each basin's position in SERIOUSNESS, by the same rules as `status`, so that the database can sort and count.
-SERIOUSNESS_BY_BASIN = """
-    SELECT basin_id, max(rank) AS rank FROM (
-        SELECT t.basin_id,
-               CASE WHEN s.fresh_until IS NULL
-                      OR (t.hazards[1] IS NOT NULL AND coalesce(s.fresh_until[1] < now(), true))
-                      OR (t.hazards[2] IS NOT NULL AND coalesce(s.fresh_until[2] < now(), true)) THEN 2
-                    WHEN s.warming THEN 1 ELSE 0 END AS rank
-        FROM tracks t LEFT JOIN track_states s ON s.track_id = t.id
-        UNION ALL
-        SELECT basin_id, 2 + array_position(ARRAY['watch', 'alarm', 'severe'], level)
-        FROM episodes WHERE cleared_at IS NULL AND NOT replayed
-    ) each GROUP BY basin_id
-"""
 _STANDING_AT = """
     SELECT e.id, v.level, v.status, e.raised_at, e.acknowledged_by, e.acknowledged_at, e.note
     FROM episodes e, LATERAL (
@@ -70,7 +57,8 @@ def many(connection: sa.Connection, basin_ids: Sequence[str], language: Language
 
 def counts(connection: sa.Connection) -> dict[State, int]:
     """How many basins are in each state."""
-    found = dict(driver(connection).execute(f"SELECT rank, count(*) FROM ({SERIOUSNESS_BY_BASIN}) r GROUP BY rank"))
+    query = f"SELECT rank, count(*) FROM ({ranking.BASINS}) r GROUP BY rank"
+    found = dict(driver(connection).execute(query, {"now": clock.now()}, prepare=False))
     return {state: found.get(rank, 0) for rank, state in enumerate(SERIOUSNESS)}
 
 
@@ -80,7 +68,7 @@ def ranked(
     """A page of basin ids, the most serious first, and how many match in all."""
     [(ids, total)] = driver(connection).execute(
         f"""WITH matching AS MATERIALIZED (
-                SELECT b.id, r.rank FROM ({SERIOUSNESS_BY_BASIN}) r JOIN basins b ON b.id = r.basin_id
+                SELECT b.id, r.rank FROM ({ranking.BASINS}) r JOIN basins b ON b.id = r.basin_id
                 WHERE r.rank = coalesce(%(rank)s, r.rank) AND (%(search)s = '' OR
                     strpos(lower(concat_ws(' ', b.id, b.name, b.definition ->> 'name_zh')), lower(%(search)s)) > 0))
             SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, id LIMIT %(limit)s OFFSET %(offset)s),
@@ -88,6 +76,7 @@ def ranked(
         {
             "rank": None if state is None else SERIOUSNESS.index(state),
             "search": "".join(filter(str.isprintable, search)).strip(),
+            "now": clock.now(),
             "limit": limit,
             "offset": offset,
         },

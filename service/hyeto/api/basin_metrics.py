@@ -14,6 +14,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
+from hyeto.alarms import ranking
 from hyeto.alarms.state import SERIOUSNESS
 from hyeto.db.connection import driver
 from hyeto.inference.calibrations import parse_brief
@@ -40,17 +41,14 @@ FAMILIES = {
 
 _BASINS_AT_ONCE = 5000
 _BASINS = "SELECT array_agg(id ORDER BY id), array_agg(id) FILTER (WHERE simulated) FROM basins"
-_RAISED = "SELECT basin_id, hazard, level FROM episodes WHERE cleared_at IS NULL AND NOT replayed"
-_TRACKS = """
+_TRACKS = f"""
     SELECT string_agg(t.basin_id, ' '), string_agg(coalesce(s.record, %(blank)s), ''),
            array_agg(coalesce(s.stepped_with, 0)), array_agg(coalesce(s.expected, 0)),
            array_agg(date_part('epoch', s.valid_time)), array_agg(t.deadline_s),
-           array_agg(t.hazards[1] IS NOT NULL), array_agg(t.hazards[2] IS NOT NULL),
-           array_agg((s.fresh_until[1] >= %(now)s) IS TRUE), array_agg((s.fresh_until[2] >= %(now)s) IS TRUE)
-    FROM tracks t LEFT JOIN track_states s ON s.track_id = t.id AND length(s.record) = length(%(blank)s)
-    WHERE t.step = %(step)s AND t.basin_id BETWEEN %(first)s AND %(last)s
+           ARRAY[array_agg({ranking.rank(0)}), array_agg({ranking.rank(1)})],
+           ARRAY[array_agg({ranking.fresh(0)}), array_agg({ranking.fresh(1)})]
+    FROM {ranking.TRACKS} WHERE t.step = %(step)s AND t.basin_id BETWEEN %(first)s AND %(last)s
 """
-_NORMAL, _WARMING_UP, _NO_DATA = (SERIOUSNESS.index(state) for state in ("normal", "warming_up", "no_data"))
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ class _Tracks:
     expected: np.ndarray
     ended_s: np.ndarray
     forecast_fresh: np.ndarray
-    watched: np.ndarray  # [slot, track], as are those below
+    states: np.ndarray  # [slot, track], as are those below; -1 where the hazard is not watched
     fresh: np.ndarray
     event_threshold: np.ndarray
     alarm_threshold: np.ndarray
@@ -90,7 +88,6 @@ class Snapshot:
     def __init__(self, connection: sa.Connection, now: datetime) -> None:
         self._cursor, self._now = driver(connection).cursor(binary=True), now
         self._samples: dict[str, list[_Samples]] = defaultdict(list)
-        self._raised = {(basin, hazard): SERIOUSNESS.index(level) for basin, hazard, level in self._rows(_RAISED)}
         self.states = np.zeros(len(SERIOUSNESS), int)
         ids, simulated = (found or [] for found in self._rows(_BASINS)[0])
         self._add("hyeto_basin_simulated", simulated, "", np.ones(len(simulated)))
@@ -108,13 +105,13 @@ class Snapshot:
     def _read(self, step: StepName, ids: list[str]) -> _Tracks | None:
         blank = records.blank(step, ()).tobytes()
         asked = {"step": step, "first": ids[0], "last": ids[-1], "now": self._now, "blank": blank}
-        [(joined, blob, calibration_ids, expected, ended, deadline_s, *flags)] = self._rows(_TRACKS, asked)
+        [(joined, blob, calibration_ids, expected, ended, deadline_s, states, fresh)] = self._rows(_TRACKS, asked)
         if joined is None:
             return None
         rows, ended_s = np.frombuffer(blob, records.dtype(step)), np.array(ended, float)
         in_time = ended_s + np.array(deadline_s) >= (self._now - clock.LENGTH[step]).timestamp()
         basins = joined.split()
-        slots = (*np.array(flags).reshape(2, records.SLOTS, -1), *self._thresholds(calibration_ids))
+        slots = (np.array(states), np.array(fresh), *self._thresholds(calibration_ids))
         return _Tracks(step, basins, rows, np.array(expected), ended_s, in_time & (rows["reporting"] > 0), *slots)
 
     def _thresholds(self, calibration_ids: list[int]) -> np.ndarray:
@@ -136,32 +133,29 @@ class Snapshot:
             # One that was added since the ids were read has its state at the next scrape.
             at = np.array([positions.get(basin, -1) for basin in tracks.basins])
             for slot in range(records.SLOTS):
-                np.maximum.at(worst, at[at >= 0], self._add_hazard(tracks, slot)[at >= 0])
+                np.maximum.at(worst, at[at >= 0], tracks.states[slot, at >= 0])
+                self._add_hazard(tracks, slot)
                 self._add_exceedance(tracks, slot)
-        worst[worst < 0] = _NO_DATA
+        worst[worst < 0] = ranking.NO_DATA
         self._add("hyeto_basin_state", ids, "", worst)
         self.states += np.bincount(worst, minlength=len(SERIOUSNESS))
 
     def _add_gauges(self, tracks: _Tracks) -> None:
-        label, seeing = f',step="{tracks.step}"', (tracks.watched & tracks.fresh).any(axis=0)
+        label, seeing = f',step="{tracks.step}"', ((tracks.states >= 0) & tracks.fresh).any(axis=0)
         self._add("hyeto_gauges_reporting", tracks.basins, label, tracks.records["reporting"] * seeing)
         self._add("hyeto_gauges_expected", tracks.basins, label, tracks.expected)
         self._add("hyeto_last_step_timestamp_seconds", tracks.basins, label, tracks.ended_s)
 
-    def _add_hazard(self, tracks: _Tracks, slot: int) -> np.ndarray:
-        """Gives each track's state; -1 where the hazard is not watched."""
+    def _add_hazard(self, tracks: _Tracks, slot: int) -> None:
         hazard, basins, rows = HAZARDS[tracks.step][slot], tracks.basins, tracks.records
-        label, watched, fresh = f',hazard="{hazard.name}"', tracks.watched[slot], tracks.fresh[slot]
-        quiet = np.where(fresh, np.where(rows["warming"][:, slot], _WARMING_UP, _NORMAL), _NO_DATA)
-        states = np.maximum(quiet, [self._raised.get((basin, hazard.name), _NORMAL) for basin in basins])
-        self._add("hyeto_hazard_state", basins, label, states, watched)
+        label, watched, fresh = f',hazard="{hazard.name}"', tracks.states[slot] >= 0, tracks.fresh[slot]
+        self._add("hyeto_hazard_state", basins, label, tracks.states[slot], watched)
         self._add("hyeto_hazard_blind", basins, label, ~fresh, watched)
         self._add("hyeto_sr_threshold", basins, label, tracks.alarm_threshold[slot], watched)
         self._add("hyeto_sr_statistic", basins, label, rows["statistic"][:, slot], watched & fresh)
         self._add("hyeto_onset_probability", basins, label, rows["onset_probability"][:, slot], watched & fresh)
         if hazard.is_drought:
             self._add("hyeto_spi3", basins, "", rows["spi3"], watched & fresh)
-        return np.where(watched, states, -1)
 
     def _add_exceedance(self, tracks: _Tracks, slot: int) -> None:
         """For the slot's own event, such as 50 mm in 3 h."""
