@@ -1,5 +1,6 @@
 import dataclasses
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hyeto.basins.definition import validate
 from hyeto.errors import InvalidInput
 from hyeto.inference import assignment, calibrations, fitting, folders, models, tracks
 from hyeto.paths import TRAINED
+from rmrnn.model import Model
 from rmrnn.training import TrainingOptions
 from tests.catchment import DRIZZLE, STORM, Catchment, assert_same_records, this_hour
 
@@ -85,6 +87,30 @@ def test_another_product_is_said_and_recalibrated_on_once_it_has_the_history(dat
     fitting.calibrate(database, "creek", "hourly", now)
     creek.stations = [dataclasses.replace(creek.stations[0], id="cell", product="era5-land")]
     creek.rain(showers(300), ending=now - 200)
-    assert "fed by era5-land but was calibrated on gauge" in creek.status().caveats[0]
+    assert "fed by era5-land but was calibrated on station records" in creek.status().caveats[0]
     creek.rain(showers(200), ending=now)
     assert (in_use(creek).product, in_use(creek).origin) == ("era5-land", "automatic")
+
+
+def test_a_long_span_with_little_rain_does_not_replace_a_calibration(database, monkeypatch):
+    monkeypatch.setitem(assignment._ENOUGH_TO_REPLACE, "hourly", 400)
+    creek, now = Catchment(database), this_hour()
+    creek.rain(showers(100), ending=now - 3000)
+    fitting.calibrate(database, "creek", "hourly", now)
+    creek.stations = [dataclasses.replace(creek.stations[0], id="cell", product="era5-land")]
+    for ending in (now - 500, now):
+        creek.rain(showers(100), ending=ending)
+    assert (in_use(creek).product, in_use(creek).origin) == ("gauge", "fitted")
+
+
+def test_the_worker_fits_again_only_when_the_years_that_it_fitted_on_change(database, monkeypatch):
+    monkeypatch.setitem(assignment._ENOUGH_TO_FIT, "hourly", 100)
+    fits = Mock(wraps=assignment.calibrate)
+    monkeypatch.setattr(assignment, "calibrate", fits)
+    creek, until = Catchment(database), Model.load(TRAINED / "hourly").until
+    creek.rain(showers(600), ending=until + 400)
+    creek.rain([7], ending=until + 10)
+    creek.in_one_pass()
+    assert fits.call_count == 1
+    creek.rain([7], ending=until - 10)
+    assert fits.call_count == 2

@@ -24,13 +24,13 @@ from hyeto.alarms.state import (
     State,
     Thresholds,
 )
-from hyeto.inference.calibrations import Brief
+from hyeto.inference.calibrations import YEARS_TO_REPLACE, Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from rmrnn.events import LEVELS
 
 # No reanalysis is published this soon, so a step of one that is issued sooner ran on the IFS fill.
-_REANALYSES, _REANALYSIS_LAG = ("era5", "era5-land"), timedelta(days=4)
+_REANALYSES, _REANALYSIS_LAG = ("era5", "era5-land", "open-meteo"), timedelta(days=4)
 _FILLED = (
     "The rain of the last five days or so is the IFS weather model's, not measured, and can miss a local storm. "
     "It is corrected towards the reanalysis only once the two have overlapped for long enough."
@@ -127,9 +127,11 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
 def caveats(track: Track, brief: Brief) -> tuple[str, ...]:
     if brief.product is None or track.product in (None, brief.product):
         return brief.notes
+    fed, fitted = ("station records" if each == "gauge" else each for each in (track.product, brief.product))
     return (
-        f"This basin is fed by {track.product} but was calibrated on {brief.product}; "
-        "it will recalibrate itself once it has the history.",
+        f"This basin is fed by {fed} but was calibrated on {fitted}, so its levels may be off. It recalibrates itself "
+        f"once it holds {YEARS_TO_REPLACE[track.step]} years of {fed}: "
+        f"`hyeto backfill {track.basin_id} --from DATE` fetches them.",
         *brief.notes,
     )
 

@@ -1,31 +1,46 @@
 """Gives each track the model and calibration that it should run on, until and after someone fits one."""
 
 import dataclasses
+import hashlib
 import logging
 
+import numpy as np
 import sqlalchemy as sa
 
 from hyeto.basins import membership, registry
 from hyeto.basins.definition import Definition
+from hyeto.db.connection import driver
 from hyeto.inference import calibrations, channels, inputs, models, shipping
 from hyeto.inference import layout as layouts
-from hyeto.inference.calibrations import InUse, Origin
+from hyeto.inference.calibrations import YEARS_TO_REPLACE, InUse, Origin
 from hyeto.inference.tracks import Track
 from rmrnn.calibration import calibrate
 from rmrnn.events import Hazard
 from rmrnn.model import Model
-from rmrnn.steps import StepName
+from rmrnn.neighbourhood import INSIDE, Gauges
+from rmrnn.steps import PER_DAY, StepName
 
 log = logging.getLogger(__name__)
 
 # The least record that is worth a provisional fit, and the least that replaces another product's calibration.
 _ENOUGH_TO_FIT: dict[StepName, int] = {"hourly": 180 * 24, "daily": 2 * 365}
-_ENOUGH_TO_REPLACE: dict[StepName, int] = {"hourly": 2 * 365 * 24, "daily": 10 * 365}
+_ENOUGH_TO_REPLACE: dict[StepName, int] = {
+    step: years * 365 * PER_DAY[step] for step, years in YEARS_TO_REPLACE.items()
+}
+_LEAST_COVERAGE = 0.9
+_STEPS_WITH_RAIN = f"""
+    SELECT count(DISTINCT date_trunc(%s, r.time)) FROM members m JOIN readings r USING (station_pk)
+    WHERE m.track_id = %s AND m.role = {INSIDE} AND r.precip_mm IS NOT NULL AND r.quality < 2 AND (%s OR NOT r.daily)
+"""
 
 
-def outgrown(track: Track, in_use: InUse, record_steps: int) -> bool:
+def outgrown(connection: sa.Connection, track: Track, calibrated_on: str | None, span: range) -> bool:
     """Whether the track is fed by another product than it was calibrated on, and now has enough of it."""
-    return in_use.product not in (None, track.product) and record_steps >= _ENOUGH_TO_REPLACE[track.step]
+    enough, daily = _ENOUGH_TO_REPLACE[track.step], track.step == "daily"
+    if calibrated_on in (None, track.product) or len(span) < enough:
+        return False
+    [(steps,)] = driver(connection).execute(_STEPS_WITH_RAIN, ("day" if daily else "hour", track.id, daily))
+    return bool(steps >= _LEAST_COVERAGE * enough)
 
 
 def current(connection: sa.Connection, track: Track) -> tuple[Model, InUse]:
@@ -54,9 +69,12 @@ class Assigner:
         if held is not None and named in (None, held.model_name):
             digest = held.model_digest
             same_events = tuple(h.hazard for h in held.calibration.hazards) == hazards
-            if outgrown(track, held, len(span)) or (held.origin == "automatic" and held.product == track.product):
+            if outgrown(self._connection, track, held.product, span):
                 log.info("Calibrating on a new product.", extra={"basin": track.basin_id, "product": track.product})
                 return self._fit(track, digest, hazards, span.stop, "automatic")
+            if held.origin == "automatic" and held.product == track.product and span.start < held.calibration.until:
+                # A backfill may still be adding to the years that it was fitted on.
+                return self._fit(track, digest, hazards, held.calibration.until, "automatic")
             if held.origin in ("fitted", "shipped", "automatic") and same_events:
                 return held.id
             if held.origin == "fitted" and span.start < held.calibration.until:
@@ -65,7 +83,7 @@ class Assigner:
             self._digests[named, track.step] = models.resolve(self._connection, named, track.step)
         digest = self._digests[named, track.step]
         if named in (None, track.step) and (found := shipping.read(definition, track.step)):
-            if found[1] != track.product and len(span) >= _ENOUGH_TO_REPLACE[track.step]:
+            if outgrown(self._connection, track, found[1], span):
                 return self._fit(track, digest, hazards, span.stop, "automatic")
             return calibrations.save(self._connection, found[0], digest, found[1], "shipped")
         return self._provisional(track, digest, hazards, span)
@@ -81,9 +99,21 @@ class Assigner:
         return self._pooled[digest, hazards]
 
     def _fit(self, track: Track, digest: str, hazards: tuple[Hazard, ...], until: int, origin: Origin) -> int:
+        """Fits again only if something that the fit rests on has changed."""
         model = models.load(self._connection, digest)
         record = inputs.record(self._connection, track, until=until, channels=channels.of(model))
+        key = _fingerprint(record, digest, hazards, track.product, origin)
+        if (found := calibrations.find(self._connection, key)) is not None:
+            return found
         fitted = calibrate(model, record, hazards)
         if origin == "earlier":
             fitted = dataclasses.replace(fitted, provisional=True)
-        return calibrations.save(self._connection, fitted, digest, track.product, origin)
+        return calibrations.save(self._connection, fitted, digest, track.product, origin, key=key)
+
+
+def _fingerprint(record: Gauges, *settings: object) -> str:
+    found = hashlib.sha256(repr((settings, record.site)).encode())
+    for name, values in {**vars(record), **record.covariates, **record.indices}.items():
+        if isinstance(values, np.ndarray):
+            found.update(name.encode() + values.tobytes())
+    return found.hexdigest()

@@ -27,6 +27,7 @@ class StoredCalibration(Base):
     __tablename__ = "calibrations"
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
+    # Of its contents, or of all that it was fitted on where the worker fitted it.
     digest: Mapped[str] = mapped_column(unique=True)
     model_digest: Mapped[str] = mapped_column(ForeignKey("models.digest"))
     # "pooled", "earlier" (the basin's record before the model's end), "shipped", "automatic" or "fitted".
