@@ -171,3 +171,25 @@ def test_rain_too_recent_for_a_reanalysis_is_said_to_be_a_weather_models(databas
     assert "IFS" not in " ".join(creek.status().caveats)
     creek.sql("UPDATE tracks SET product = 'era5-land' WHERE basin_id = :basin")
     assert "IFS" in creek.status().caveats[0]
+
+
+def test_a_late_flood_just_after_an_all_clear_is_announced_once(database):
+    creek, now = Catchment(database), this_hour()
+    creek.rain(DRIZZLE, ending=now - 70)
+    live_since(creek, now - 70)
+    creek.rain([*STORM, *[0] * 66], ending=now)
+    [(cleared_at,)] = creek.sql("SELECT cleared_at FROM episodes WHERE hazard = 'flood'")
+    # It begins before the first alarm had cleared, so that with hindsight the two are one episode.
+    for last_mm in (38, 39):
+        creek.rain([*STORM[:-1], last_mm], ending=clock.index_of("hourly", cleared_at) + 1)
+    assert kinds(creek) == ["alarm.raised", "alarm.cleared"] * 2
+
+
+def test_data_is_restored_though_a_clock_that_ran_ahead_called_it_lost(database, monkeypatch):
+    creek, now = Catchment(database, deadline_minutes=120), this_hour()
+    creek.rain(DRIZZLE, ending=now - 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(clock, "now", lambda: clock.stamp("hourly", now + 3))
+        do(creek, blindness.sweep)
+    creek.rain([0], ending=now)
+    assert kinds(creek) == ["basin.no_data", "basin.data_restored"]

@@ -3,9 +3,12 @@ import threading
 import numpy as np
 import pytest
 
+from benchmarks.service.rig import wait_until
 from hyeto import clock
+from hyeto.basins import membership
 from hyeto.inference import issued, tracks
-from hyeto.worker import housekeeping, runs
+from hyeto.observations.readings import Station
+from hyeto.worker import claims, housekeeping, runs
 from hyeto.worker.rounds import Worker
 from tests.catchment import DRIZZLE, STORM, Catchment, assert_same_records, this_hour
 
@@ -139,3 +142,32 @@ def test_retention_deletes_only_old_forecasts(database):
         housekeeping.forget_old(connection, 30, 0)
     assert creek.sql("SELECT count(*), min(valid_time) FROM issued") == [(48, clock.stamp("hourly", now - 47))]
     assert creek.sql("SELECT count(*) FROM readings") == [(3 * 96,)]
+
+
+def test_a_worker_that_freezes_loses_its_tracks_to_another(database, monkeypatch):
+    creek = Catchment(database)
+    creek.rain([*DRIZZLE, *STORM], ending=this_hour(), run=False)
+    with database.begin() as connection:
+        membership.refresh(connection)
+    frozen = database.engine.connect()
+    with monkeypatch.context() as patch:
+        patch.setattr(claims, "_LEASE", claims._LEASE.replace("10min", "1s"))
+        assert claims.take(frozen, 10)
+    wait_until(lambda: Worker(database).round(), 30)
+    frozen.invalidate()
+    assert creek.status().observed
+
+
+def test_drivers_do_not_depend_on_the_batch_or_on_where_the_steps_are_cut(database):
+    alone, *together = (Catchment(database, f"b{n}", lat=-30.0 - n) for n in range(3))
+    now = this_hour()
+    for creek in (alone, *together):
+        creek.stations.append(Station(f"{creek.id}-ring", lat=creek.stations[0].lat + 0.2, lon=-140.0))
+        creek.rain(DRIZZLE, ending=now - 4)
+    for hour, mm in enumerate(STORM, now - 3):
+        alone.rain([mm], ending=hour)
+    together[0].rain(STORM, ending=now, run=False)
+    together[1].rain(STORM[::-1], ending=now)
+    told = alone.announced(columns="status -> 'drivers'")
+    assert told == together[0].announced(columns="status -> 'drivers'")
+    assert "nearby_rain" in told[0][0]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
@@ -11,6 +12,7 @@ from hyeto.alarms.episodes import Change, Watch
 from hyeto.db.connection import driver
 from hyeto.inference import tracks
 from hyeto.inference.tracks import Track
+from hyeto.observations import arrays
 
 _AT_ONCE = 2000
 _NEWLY_BLIND = f"""
@@ -43,13 +45,14 @@ def sweep(connection: sa.Connection, *, grace: timedelta = timedelta(0)) -> bool
 
 def restore(connection: sa.Connection, fresh: Sequence[Track]) -> None:
     """Announce those hazards of these tracks that were blind and are fresh again. Their states are already written."""
-    rows = driver(connection).execute(
+    rows = arrays.execute(
+        connection,
         """DELETE FROM blind_hazards k USING tracks t JOIN track_states s ON s.track_id = t.id
-           WHERE k.basin_id = ANY(%s) AND t.basin_id = k.basin_id AND t.id IN (SELECT unnest(%s::int[]))
-             AND s.fresh_until[array_position(t.hazards, k.hazard)] >= %s
+           WHERE t.basin_id = k.basin_id AND t.id = ANY(%(tracks)s)
+             AND s.fresh_until[array_position(t.hazards, k.hazard)] >= %(now)s
            RETURNING t.id, k.hazard""",
-        ([track.basin_id for track in fresh], [track.id for track in fresh], clock.now()),
-        prepare=False,
+        tracks=np.array([track.id for track in fresh], np.int32),
+        now=clock.now(),
     )
     by_id = {track.id: track for track in fresh}
     watches = [Watch(by_id[track], by_id[track].hazards.index(hazard)) for track, hazard in rows]

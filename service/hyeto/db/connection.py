@@ -19,6 +19,11 @@ from hyeto.settings import Settings
 OUTAGES = (psycopg.OperationalError, psycopg.InterfaceError, sa.exc.OperationalError, sa.exc.InterfaceError)
 
 _DEFAULTS = {"connect_timeout": "3", "keepalives_idle": "10", "keepalives_interval": "3", "tcp_user_timeout": "20000"}
+# By default the server takes two hours to notice that a client's machine has died, and keeps its locks until then.
+_SESSION = (
+    "-c timezone=UTC -c jit=off "
+    "-c tcp_keepalives_idle=10 -c tcp_keepalives_interval=3 -c tcp_keepalives_count=5 -c tcp_user_timeout=60000"
+)
 
 
 class Database:
@@ -101,6 +106,6 @@ def _conninfo(url: str) -> str:
         raise InvalidInput(
             "HYETO_DATABASE_URL is not valid: write it as postgresql://user:password@host/name."
         ) from None
-    options = f"{given.get('options', '')} -c timezone=UTC -c jit=off".strip()
+    options = f"{given.get('options', '')} {_SESSION}".strip()
     merged: dict[str, Any] = {**_DEFAULTS, **given, "options": options, "client_encoding": "UTF8"}
     return make_conninfo(**merged)

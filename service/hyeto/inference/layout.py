@@ -8,21 +8,23 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.db.connection import driver
 from hyeto.inference.tracks import Track
+from hyeto.observations import arrays
 from rmrnn.neighbourhood import INSIDE
 from rmrnn.steps import PER_DAY
 
 _IN_SERVICE_DAYS = 30  # a gauge silent for longer is no longer expected
 
 _MEMBERS = """
-    SELECT array_agg(w.position::int - 1), array_agg(m.station_pk), array_agg(m.role), array_agg(m.site),
-           array_agg(m.east_km), array_agg(m.north_km), array_agg(r.step = 'daily'),
-           array_agg(date_part('epoch', r.first_rain_at) / 3600), array_agg(date_part('epoch', r.last_rain_at) / 3600)
-    FROM unnest(%s::int[]) WITH ORDINALITY w(id, position)
-    JOIN members m ON m.track_id = w.id
-    JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %s)
+    SELECT array_agg(m.site), array_send(array_agg(m.track_id)), array_send(array_agg(m.station_pk)),
+           array_send(array_agg(m.role)), array_send(array_agg(r.step = 'daily')),
+           array_send(array_agg(coalesce(m.east_km, 'NaN'))), array_send(array_agg(coalesce(m.north_km, 'NaN'))),
+           array_send(array_agg(coalesce(date_part('epoch', r.first_rain_at) / 3600, 'NaN'))),
+           array_send(array_agg(coalesce(date_part('epoch', r.last_rain_at) / 3600, 'NaN')))
+    FROM members m JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %(daily)s)
+    WHERE m.track_id = ANY(%(tracks)s)
 """
+_SENT = ("int32", "int32", "int16", "bool", "float32", "float32", "float64", "float64")
 
 
 @dataclass(frozen=True)
@@ -97,13 +99,13 @@ class Layout:
 
 
 def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
-    step = tracks[0].step
-    cursor = driver(connection).cursor(binary=True)
-    [found] = cursor.execute(_MEMBERS, ([track.id for track in tracks], step == "daily"), prepare=False).fetchall()
-    kinds = (np.int64, np.int32, np.int8, str, float, float, bool, float, float)
-    columns = [np.array(values or [], dtype=kind) for values, kind in zip(found, kinds, strict=True)]
+    step, ids = tracks[0].step, np.array([track.id for track in tracks], np.int32)
+    [(sites, *sent)] = arrays.execute(connection, _MEMBERS, tracks=ids, daily=step == "daily")
+    track_id, station_pk, role, daily, east_km, north_km, first, last = map(arrays.received, sent, _SENT)
+    basin, site = np.argsort(ids)[np.searchsorted(np.sort(ids), track_id)], np.array(sites or [], dtype=str)
+    columns = (basin, station_pk, role, site, east_km.astype(float), north_km.astype(float), daily, first, last)
     # Within a site, a daily reading comes before a sum of hours, and then the older station.
-    order = np.lexsort((columns[1], ~columns[6], columns[3], columns[0]))
+    order = np.lexsort((station_pk, ~daily, site, basin))
     layout = Layout(tracks, *(column[order] for column in columns))
     if step == "daily":
         _hours_to_days(layout)

@@ -40,8 +40,8 @@ def register(connection: sa.Connection, folder: Path) -> str:
 
 
 def load(connection: sa.Connection, digest: str) -> Model:
-    if digest in _loaded:
-        return _loaded[digest]
+    if model := _loaded.get(digest):
+        return model
     [(name, archive)] = driver(connection).execute("SELECT name, archive FROM models WHERE digest = %s", (digest,))
     return _open(digest, name, archive)
 
@@ -70,7 +70,7 @@ def _pack(folder: Path) -> bytes:
 
 
 def _open(digest: str, name: str, archive: bytes) -> Model:
-    if digest not in _loaded:
+    if (model := _loaded.get(digest)) is None:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch) / name
             try:
@@ -80,6 +80,6 @@ def _open(digest: str, name: str, archive: bytes) -> Model:
                 cause = str(error).replace(f"{scratch}/", "").rstrip(".")
                 raise InvalidInput(f"The model {name} cannot be used: {cause}.") from None
         if len(_loaded) >= _KEPT_IN_MEMORY:
-            del _loaded[next(iter(_loaded))]
+            _loaded.clear()
         _loaded[digest] = model
-    return _loaded[digest]
+    return model

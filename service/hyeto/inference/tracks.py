@@ -1,6 +1,7 @@
 """A track, as the stages that run it see it."""
 
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -42,8 +43,13 @@ class Track(NamedTuple):
 
     def allowance(self, hazard: str | None) -> timedelta:
         """How long a step stays fresh for this hazard: its shortest lead, plus the deadline."""
-        usual = clock.LENGTH[self.step] + timedelta(seconds=self.deadline_s)
-        return max(usual, _DROUGHT_FRESH) if hazard == "drought" else usual
+        return _allowance(self.step, self.deadline_s, hazard)
+
+
+@lru_cache(maxsize=256)
+def _allowance(step: StepName, deadline_s: int, hazard: str | None) -> timedelta:
+    usual = clock.LENGTH[step] + timedelta(seconds=deadline_s)
+    return max(usual, _DROUGHT_FRESH) if hazard == "drought" else usual
 
 
 def of_basin(connection: sa.Connection, basin_id: str) -> list[Track]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 import sqlalchemy as sa
@@ -18,6 +19,7 @@ from rmrnn.events import ALARM
 
 # History that ends with an alarm up announces it only if it ended within this many steps of now.
 _STILL_STANDS = 72
+_ALARMS = ("alarm", "severe")
 
 
 def move(connection: sa.Connection, run: Run, claims: Sequence[Claim], loading: Sequence[bool], now: datetime) -> None:
@@ -105,22 +107,44 @@ def _revised_from(claim: Claim, past: Steps, calibration_id: int) -> int | None:
 
 def _missed(connection: sa.Connection, watch: Watch, past: Steps, since: int, now: datetime) -> list[Watch]:
     """Announce the events that late readings show, from the step `since`, and that no live alarm covered."""
-    flooded = past.records["flooded"][:, watch.slot] & has_data(past.records, watch.slot)
-    if not flooded[max(since - past.start, 0) :].any():
+    if not _flooded(watch, past.within(since, past.indexes.stop)).any():
         return []
-    again = Watch(watch.track, watch.slot)
+    # Cut where a live alarm was cleared: it did not cover a later event, even if the two now make one episode.
+    # A drought that revised readings only make longer is no news.
+    track, first_time = watch.track, watch.track.valid_time(past.start)
+    live = [] if watch.hazard == "drought" else replay.live_spans(connection, watch, first_time, _ALARMS)
+    cleared = {track.step_ending(end) + 1 for _, end in live if end} & set(past.indexes[1:])
+    return [
+        _untold(connection, watch, past.within(first, stop), since, now, to_the_present=stop == past.indexes.stop)
+        for first, stop in pairwise([past.start, *sorted(cleared), past.indexes.stop])
+    ]
+
+
+def _flooded(watch: Watch, steps: Steps) -> np.ndarray:
+    return np.asarray(steps.records["flooded"][:, watch.slot] & has_data(steps.records, watch.slot))
+
+
+def _untold(
+    connection: sa.Connection, watch: Watch, past: Steps, since: int, now: datetime, *, to_the_present: bool
+) -> Watch:
+    again, track = Watch(watch.track, watch.slot), watch.track
     again.follow(past)
-    from_time = watch.track.valid_time(since)
-    events = [e for e in again.touched.values() if e.observed and (e.cleared_at or from_time) >= from_time]
-    untold = replay.unrecorded(connection, again, events, peaks=("alarm", "severe"))
-    if again.episode in untold:
+    seen = [track.valid_time(past.start + at) for at in np.flatnonzero(past.records["observed"][:, watch.slot])]
+    events = [
+        episode
+        for episode in again.touched.values()
+        if any(episode.raised_at <= time <= (episode.cleared_at or time) for time in seen)
+        and (episode.cleared_at is None or episode.cleared_at >= track.valid_time(since))
+    ]
+    untold = replay.unrecorded(connection, again, events, _ALARMS)
+    if to_the_present and again.episode in untold:
         # It has not ended, so it is the hazard's own episode, and the steps that follow bring it up to date.
-        position = int(np.flatnonzero(flooded)[-1])
+        position = int(np.flatnonzero(_flooded(watch, past))[-1])
         watch.take(past.issue(position), past.start + position, stood_from=now)
     again.keep_only([episode for episode in untold if episode.cleared_at])
     for change in again.changes:
         change.stood_from = now
-    return [again]
+    return again
 
 
 def _closed(connection: sa.Connection, watch: Watch, past: Steps, now: datetime) -> bool:

@@ -11,14 +11,17 @@ from hyeto.db.connection import driver
 from hyeto.inference import tracks
 from hyeto.inference.layout import day_of_hour
 from hyeto.inference.tracks import Track
+from hyeto.observations import arrays
 
 _LOCK = """
     SELECT s.track_id FROM pending p JOIN track_states s USING (track_id) WHERE p.due_at <= now()
-    ORDER BY p.due_at, p.track_id LIMIT %s FOR NO KEY UPDATE OF s SKIP LOCKED
+    ORDER BY p.due_at, p.track_id LIMIT %(limit)s FOR NO KEY UPDATE OF s SKIP LOCKED
 """
+# A worker that freezes would keep its tracks from every other, and from being announced as without data.
+_LEASE = "SET LOCAL idle_in_transaction_session_timeout = '10min'"
 # A statement of its own, after the lock: it must see what the track's last worker committed.
 _TAKE = f"""
-    WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%s) RETURNING *)
+    WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%(tracks)s) RETURNING *)
     SELECT {tracks.COLUMNS}, s.calibration_id, s.stepped_with, s.head, s.state, s.record, s.fresh_until, s.live_from,
            s.error IS NOT NULL, p.hourly, p.daily
     FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS hourly, min(earliest) FILTER (WHERE daily) AS daily
@@ -57,11 +60,11 @@ class Claim:
 
 
 def take(connection: sa.Connection, limit: int) -> list[Claim]:
-    cursor = driver(connection).cursor(binary=True)
-    locked = [track for (track,) in cursor.execute(_LOCK, (limit,), prepare=False).fetchall()]
-    if not locked:
+    [locked] = arrays.columns(connection, _LOCK, {"track_id": "int32"}, limit=limit)
+    if not len(locked):
         return []
-    return [Claim(Track(*row[:9]), *row[9:]) for row in cursor.execute(_TAKE, (locked,), prepare=False).fetchall()]
+    arrays.execute(connection, _LEASE)
+    return [Claim(Track(*row[:9]), *row[9:]) for row in arrays.execute(connection, _TAKE, tracks=locked).fetchall()]
 
 
 def put_back(connection: sa.Connection, claims: Sequence[Claim], due_at: datetime) -> None:

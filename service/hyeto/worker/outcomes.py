@@ -43,8 +43,8 @@ def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold
     recent = range(max(run.steps.start, last - _RECENT_HISTORY), last)
     if recent and (looked_back := {i: recent for i, history in enumerate(loading) if history or cold}):
         replay.keep(connection, run, looked_back)
-    if was_blind := [c.track for c in claims if any(until and until < now for until in c.fresh_until or ())]:
-        blindness.restore(connection, was_blind)
+    # Of all, and not only of those that were stale by our clock: another machine's may have been ahead of it.
+    blindness.restore(connection, run.layout.tracks)
 
 
 def _is_history(claim: Claim, last: int, now: datetime) -> bool:
@@ -64,9 +64,9 @@ def _states(run: Run, claims: Sequence[Claim], now: datetime) -> list[NewState]:
     informed = np.stack([has_data(run.records, slot)[:, ::-1] for slot in range(2)], axis=-1)
     ages = np.where(informed.any(axis=1), informed.argmax(axis=1), -1).tolist()
     valid_time = run.layout.tracks[0].valid_time(last)
-    columns = (claims, run.in_use, run.states, run.expected[:, -1].tolist(), newest["warming"].tolist(), ages)
+    columns = (claims, run.in_use, run.states, run.expected[:, -1].tolist(), ages)
     states = []
-    for i, (claim, in_use, state, expected, warming, its_ages) in enumerate(zip(*columns, strict=True)):
+    for i, (claim, in_use, state, expected, its_ages) in enumerate(zip(*columns, strict=True)):
         track = claim.track
         fresh_until = list(claim.fresh_until or (None, None))
         for slot, age in enumerate(its_ages):
@@ -80,9 +80,6 @@ def _states(run: Run, claims: Sequence[Claim], now: datetime) -> list[NewState]:
         live_from = claim.live_from
         if live_from is None and any(until and until >= now for until in fresh_until):
             live_from = last
-        is_warming = any(hazard and flag for hazard, flag in zip(track.hazards, warming, strict=True))
         record = blobs[i * size : (i + 1) * size]
-        states.append(
-            NewState(track.id, in_use.id, last, valid_time, state, record, expected, fresh_until, is_warming, live_from)
-        )
+        states.append(NewState(track.id, in_use.id, last, valid_time, state, record, expected, live_from, fresh_until))
     return states

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import sqlalchemy as sa
@@ -82,21 +83,22 @@ def worth_keeping(records: np.ndarray) -> np.ndarray:
     return np.asarray(records["reporting"] > 0)
 
 
+def live_spans(
+    connection: sa.Connection, watch: Watch, since: datetime, peaks: Sequence[str]
+) -> list[tuple[datetime, datetime | None]]:
+    """When each live episode of the hazard with one of these peak levels was raised, and cleared."""
+    query = """SELECT raised_at, cleared_at FROM episodes WHERE basin_id = %s AND hazard = %s AND NOT replayed
+               AND coalesce(cleared_at, 'infinity') >= %s AND peak_level = ANY(%s)"""
+    return driver(connection).execute(query, (watch.track.basin_id, watch.hazard, since, list(peaks))).fetchall()
+
+
 def unrecorded(
     connection: sa.Connection, watch: Watch, episodes: Sequence[Episode], peaks: Sequence[str] = LEVELS
 ) -> list[Episode]:
     """Those of `episodes` that overlap no live episode of the hazard with one of these peak levels."""
     if not episodes:
         return []
-    live = (
-        driver(connection)
-        .execute(
-            """SELECT raised_at, cleared_at FROM episodes WHERE basin_id = %s AND hazard = %s AND NOT replayed
-           AND coalesce(cleared_at, 'infinity') >= %s AND peak_level = ANY(%s)""",
-            (watch.track.basin_id, watch.hazard, episodes[0].raised_at, list(peaks)),
-        )
-        .fetchall()
-    )
+    live = live_spans(connection, watch, episodes[0].raised_at, peaks)
     return [
         episode
         for episode in episodes

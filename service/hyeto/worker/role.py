@@ -21,8 +21,8 @@ _RETENTION_EVERY_S = 6 * 3600
 class _Shift:
     """Steps first; the chores of the clock when there is none to do."""
 
-    def __init__(self, database: Database, retention_days: int | None) -> None:
-        self._database, self._worker, self._retention_days = database, Worker(database), retention_days
+    def __init__(self, database: Database, worker: Worker, retention_days: int | None) -> None:
+        self._database, self._worker, self._retention_days = database, worker, retention_days
         self._sweep_at = self._retention_at = time.monotonic()
         self._retention_done_to = 0
 
@@ -54,4 +54,12 @@ def run(database: Database, stop: threading.Event) -> None:
     # A round makes tens of thousands of small objects and frees them all: looking for cycles among them is waste.
     gc.freeze()
     gc.set_threshold(200_000)
-    run_until_stopped(database, "worker", _Shift(database, Settings.load().retention_days).work, stop)
+    worker = Worker(database)
+    # A second lane computes while the first waits for Postgres, and steps on while it loads years of history.
+    second = threading.Thread(target=run_until_stopped, args=(database, "worker", worker.round, stop))
+    second.start()
+    try:
+        run_until_stopped(database, "worker", _Shift(database, worker, Settings.load().retention_days).work, stop)
+    finally:
+        stop.set()
+        second.join()

@@ -39,14 +39,14 @@ class _Job:
 
 
 class Worker:
+    """Several threads may run its rounds at once."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._calibrations: dict[int, InUse] = {}
 
     def round(self) -> bool:
         """Advance some of the due tracks. False if there were none."""
-        if len(self._calibrations) > _CALIBRATIONS_KEPT:
-            self._calibrations.clear()
         with self._database.begin() as connection:
             membership.refresh(connection)
         with self._database.begin() as connection:
@@ -79,7 +79,7 @@ class Worker:
         self, connection: sa.Connection, layout: Layout, taken: Sequence[Claim], targets: Sequence[int | None]
     ) -> list[_Job]:
         """Each track goes on from its state, or from a checkpoint before late readings, or from its first reading."""
-        self._remember(connection, {claim.calibration_id for claim in taken if claim.calibration_id is not None})
+        held = self._recall(connection, {claim.calibration_id for claim in taken if claim.calibration_id is not None})
         late = {
             claim.track.id: changed
             for claim in taken
@@ -91,14 +91,14 @@ class Worker:
             if target is None:
                 _stop(connection, claim, None)
                 continue
-            track, in_use = claim.track, self._calibrations.get(claim.calibration_id or 0)
+            track, in_use = claim.track, held.get(claim.calibration_id or 0)
             steps = range(int(first), max(target, claim.head or target) + 1)
             head, state = restarts.get(track.id, (None, None)) if track.id in late else (claim.head, claim.state)
             if (
                 claim.state is None
                 or in_use is None
                 or in_use.id != claim.stepped_with
-                or assignment.outgrown(track, in_use, len(steps))
+                or assignment.outgrown(connection, track, in_use.product, steps)
             ):
                 state = None
             elif head is not None and state is not None:
@@ -109,29 +109,34 @@ class Worker:
                 budget -= len(steps) if len(steps) > checkpoints.EVERY else 0
                 wanted.append((position, claim, state, steps))
         claims.put_back(connection, postponed, clock.now())
-        chosen = self._assign(connection, [(claim, steps) for _, claim, state, steps in wanted if state is None])
+        chosen = _assign(connection, [(claim, steps) for _, claim, state, steps in wanted if state is None], held)
+        held |= self._recall(connection, set(chosen.values()))
         return [
-            _Job(
-                position, claim, self._calibrations[chosen.get(claim.track.id, claim.calibration_id or 0)], state, steps
-            )
+            _Job(position, claim, held[chosen.get(claim.track.id, claim.calibration_id or 0)], state, steps)
             for position, claim, state, steps in wanted
         ]
 
-    def _assign(self, connection: sa.Connection, starting: Sequence[tuple[Claim, range]]) -> dict[int, int]:
-        """By track id, the calibration that suits the record of each track that starts from its first reading."""
-        if not starting:
-            return {}
-        definitions = {d.id: d for d in registry.definitions(connection, [c.track.basin_id for c, _ in starting])}
-        assigner, chosen = assignment.Assigner(connection), {}
-        for claim, span in starting:
-            held = self._calibrations.get(claim.calibration_id or 0)
-            chosen[claim.track.id] = assigner.choose(claim.track, definitions[claim.track.basin_id], held, span)
-        self._remember(connection, set(chosen.values()))
-        return chosen
+    def _recall(self, connection: sa.Connection, ids: set[int]) -> dict[int, InUse]:
+        if len(self._calibrations) > _CALIBRATIONS_KEPT:
+            self._calibrations = {}
+        known = self._calibrations
+        if missing := {each for each in ids if each not in known}:
+            known |= calibrations.load(connection, missing)
+        return {each: known[each] for each in ids}
 
-    def _remember(self, connection: sa.Connection, ids: set[int]) -> None:
-        if missing := ids - self._calibrations.keys():
-            self._calibrations |= calibrations.load(connection, missing)
+
+def _assign(
+    connection: sa.Connection, starting: Sequence[tuple[Claim, range]], held: dict[int, InUse]
+) -> dict[int, int]:
+    """By track id, the calibration that suits the record of each track that starts from its first reading."""
+    if not starting:
+        return {}
+    definitions = {d.id: d for d in registry.definitions(connection, [c.track.basin_id for c, _ in starting])}
+    assigner = assignment.Assigner(connection)
+    return {
+        c.track.id: assigner.choose(c.track, definitions[c.track.basin_id], held.get(c.calibration_id or 0), span)
+        for c, span in starting
+    }
 
 
 def _stop(connection: sa.Connection, claim: Claim, error: str | None) -> None:

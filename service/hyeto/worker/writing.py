@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import driver
 from hyeto.inference.issued import REPLAYED
-from hyeto.observations.arrays import copy_rows, instants
+from hyeto.observations.arrays import copy_rows, execute, instants
 from hyeto.worker.runs import Run
 
 
@@ -21,9 +21,8 @@ class NewState(NamedTuple):
     state: bytes
     record: bytes
     expected: int
-    fresh_until: list[datetime | None]
-    warming: bool
     live_from: int | None
+    fresh_until: list[datetime | None]
 
 
 def write_states(connection: sa.Connection, states: Sequence[NewState]) -> None:
@@ -31,21 +30,21 @@ def write_states(connection: sa.Connection, states: Sequence[NewState]) -> None:
     cursor.execute(
         """CREATE TEMP TABLE IF NOT EXISTS new_states (
                track_id int, calibration_id int, head int, valid_time timestamptz, state bytea, record bytea,
-               expected int, fresh_until timestamptz[], warming bool, live_from int
+               expected int, live_from int, fresh_1 timestamptz, fresh_2 timestamptz
            ) WITH (toast_tuple_target = 8160) ON COMMIT DELETE ROWS"""
     )
     with cursor.copy("COPY new_states FROM STDIN (FORMAT binary)") as copy:
-        copy.set_types(["int4"] * 3 + ["timestamptz", "bytea", "bytea", "int4", "timestamptz[]", "bool", "int4"])
+        copy.set_types(["int4"] * 3 + ["timestamptz", "bytea", "bytea", "int4", "int4", "timestamptz", "timestamptz"])
         for state in states:
-            copy.write_row(state)
-    cursor.execute(
+            copy.write_row((*state[:-1], *state.fresh_until))
+    execute(
+        connection,
         """UPDATE track_states s SET calibration_id = n.calibration_id, stepped_with = n.calibration_id, head = n.head,
                valid_time = n.valid_time, state = n.state, record = n.record, expected = n.expected,
                issued_at = CASE WHEN (s.head, s.record) = (n.head, n.record) THEN s.issued_at ELSE now() END,
-               fresh_until = n.fresh_until, warming = n.warming, live_from = n.live_from, error = NULL
-           FROM new_states n WHERE s.track_id = n.track_id AND s.track_id = ANY(%s)""",
-        ([state.track_id for state in states],),
-        prepare=False,
+               fresh_until = ARRAY[n.fresh_1, n.fresh_2], live_from = n.live_from, error = NULL
+           FROM new_states n WHERE s.track_id = n.track_id AND s.track_id = ANY(%(tracks)s)""",
+        tracks=np.array([state.track_id for state in states], np.int32),
     )
     cursor.execute("DELETE FROM new_states")
 
