@@ -87,7 +87,7 @@ def _losses(models: Sequence[Sequence[Model]], records: Sequence[Gauges], first:
     for record, its in zip(records, zip(*models, strict=True), strict=True):
         earlier = _before(record, step, first)
         normals = fit_normals(earlier)
-        usual = climate.fit(step, basin_rain(earlier, [normals]).rain_mm[:, 0], earlier.index[:, 0])
+        usual = climate.fit(step, basin_rain(step, earlier, [normals]).rain_mm[:, 0], earlier.index[:, 0])
         shown = record.rows(earlier.steps - 200)
         rows = [
             advance(m, [replace(m.provisional(), normals=normals, climate=usual)], [None], shown)[1][0] for m in its
@@ -106,7 +106,7 @@ def _climatology(records: Sequence[Gauges], step: StepName, first: str) -> Losse
     crps_mm = []
     for record in records:
         cut, month = _before(record, step, first).steps, month_of_year(step, record.index[:, 0])
-        rain_mm = basin_rain(record, [fit_normals(record.rows(0, cut))]).rain_mm[:, 0]
+        rain_mm = basin_rain(step, record, [fit_normals(record.rows(0, cut))]).rain_mm[:, 0]
         tested, by_lead = np.flatnonzero(np.isfinite(rain_mm[cut:])) + cut, []
         for lead in LEADS[step][:3]:
             usual = baselines.climatology(forecasts.totals_ahead(rain_mm[:cut], lead), month[:cut], [1.0])

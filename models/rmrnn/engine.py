@@ -8,7 +8,7 @@ import numpy as np
 from rmrnn import detectors, features, levels, outlook, record, spi, state
 from rmrnn.batch import Batch
 from rmrnn.calibrated import Calibration
-from rmrnn.events import ALARM, WATCH
+from rmrnn.events import ALARM, SPI_DAYS, WATCH
 from rmrnn.extensions import guidance
 from rmrnn.features import Inputs
 from rmrnn.model import Model
@@ -60,7 +60,8 @@ def _advance(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges, ro
 
     rows["rain_mm"], rows["reporting"], rows["residual"] = inputs.rain.rain_mm, inputs.rain.reporting, passed.residual
     rows["forecast"], rows["spi3"] = passed.parameters[:, :, : len(LEADS[step])], np.nan
-    rows["warming"], rows["informed"] = (age < WARM_UP[step])[..., None], reported[..., None]
+    rows["cold"] = age < WARM_UP[step]
+    rows["warming"], rows["informed"] = rows["cold"][..., None], reported[..., None]
     if blend := model.blueprint.blend:
         rows["residual"] = blend.of(passed.residual, guidance.residual(step, gauges, inputs.history))
     defect = _run_defect(batch, carried, month_of_year(step, gauges.index), rows)
@@ -84,7 +85,7 @@ def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.n
     null = batch.each(lambda c: (c.null.mean, c.null.spread))[np.arange(month.shape[1]), :, month]
     z = detectors.excursion(rows["residual"], null[..., 0], null[..., 1])
     ratio = detectors.defect_ratio(z, batch.each(lambda c: c.null.psi))
-    trusted = rows["informed"][..., -1] & ~rows["warming"][..., -1]
+    trusted = rows["informed"][..., -1] & ~rows["cold"]
     threshold = batch.each(lambda c: c.hazards[0].defect_threshold)
     statistic = detectors.restarting(ratio, trusted, carried["defect_statistic"], threshold)
     rows["defect_statistic"], carried["defect_statistic"] = statistic, statistic[-1]
@@ -104,8 +105,10 @@ def _heavy_rain(
     doubted = inputs.rain.doubted_mm > 0
     for hazard, some in batch.hazards(slot):
         history = inputs.history.of(some)
-        total_mm = history.total_mm(hazard.window).round(4)
-        rows["total_mm"][:, some, slot] = np.where(history.count(hazard.window) > 0, total_mm, np.nan)
+        total_mm, known = history.total_mm(hazard.window).round(4), history.count(hazard.window)
+        rows["total_mm"][:, some, slot] = np.where(known > 0, total_mm, np.nan)
+        rows["missing"][:, some, slot] = hazard.window - known
+        rows["warming"][:, some, slot] |= 2 * known < hazard.window
         rows["observed"][:, some, slot] = (total_mm > threshold_mm[some]) & rows["informed"][:, some, slot]
         chance = outlook.heavy_rain(model.blueprint, hazard, parameters[:, some], history, threshold_mm[some])
         rows["onset_probability"][:, some, slot] = chance
@@ -142,6 +145,7 @@ def _drought(
     threshold = batch.each(lambda c: c.hazards[slot].hazard.threshold)
     low = index < threshold
     rows["spi3"], rows["total_mm"][..., slot] = index, total_mm
+    rows["missing"][..., slot] = SPI_DAYS - inputs.history.count(SPI_DAYS)
     rows["warming"][..., slot] |= np.isnan(index)
     rows["observed"][..., slot] = (
         low & np.concatenate([carried["was_low"][None], low[:-1]]) & rows["informed"][..., slot]

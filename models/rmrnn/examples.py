@@ -53,7 +53,7 @@ def _climate_features(step: StepName, rain_mm: np.ndarray, index: np.ndarray) ->
 
 def series(blueprint: Blueprint, record: Gauges) -> Series:
     normals = [fit_normals(record)]
-    rain = basin_rain(record, normals)
+    rain = basin_rain(blueprint.step, record, normals)
     rain_mm = rain.rain_mm[:, 0]
     inputs = features.build(blueprint, record, normals, _climate_features(blueprint.step, rain_mm, record.index[:, 0]))
     targets = targets_mm(blueprint, np.where(rain.unconfirmed[:, 0], np.nan, rain_mm))

@@ -45,7 +45,7 @@ def build(
         remembered_mm = np.full((gauges.basins, MEMORY[step]), np.nan)
     if weather is None:
         weather = np.full((gauges.basins, 2, len(channels)), np.nan, dtype=np.float32)
-    rain = basin_rain(gauges, normals, prefer_known=step == "daily")
+    rain = basin_rain(step, gauges, normals)
     history = RainHistory(remembered_mm.T, rain.rain_mm)
     groups = {
         "precipitation": _inside(step, gauges, rain, history),

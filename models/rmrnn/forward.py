@@ -1,8 +1,8 @@
 """A trained ensemble's pass over new steps, in numpy.
 
 A live worker then needs no torch, and one basin's long series runs several times faster. The sums are in double
-precision and the carried state is rounded to single at every step, as it is stored, so neither the size of a batch nor
-a cut in time changes the result.
+precision and the cell works in single, as its state is stored, so neither the size of a batch nor a cut in time
+changes the result.
 """
 
 from collections.abc import Callable, Mapping
@@ -92,14 +92,14 @@ class Ensemble:
         """h [member, 1 + T, B, hidden], which begins with the one carried in, and what to carry on."""
         size, cell = self._blueprint.hidden, _CELLS[self._blueprint.cell]
         matrix, bias = self._layers["recurrent"]
-        driven = np.ascontiguousarray(self._apply("input", features[None]).swapaxes(0, 1))
-        state = carried.swapaxes(0, 1).astype(float)
+        driven = np.ascontiguousarray(self._apply("input", features[None]).swapaxes(0, 1), dtype=np.float32)
+        state = carried.swapaxes(0, 1)
         states = [state]
         with np.errstate(over="ignore"):
             for row in driven:
-                state = cell(row, state[..., :size] @ matrix + bias, state).astype(np.float32).astype(float)
+                state = cell(row, (state[..., :size] @ matrix + bias).astype(np.float32), state)
                 states.append(state)
-        return np.stack(states, axis=1)[..., :size], state.swapaxes(0, 1)
+        return np.stack(states, axis=1, dtype=float)[..., :size], state.swapaxes(0, 1)
 
     def project(self, hidden: np.ndarray) -> np.ndarray:
         """g(h), for h [member, T, B, hidden]."""

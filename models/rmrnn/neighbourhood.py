@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rmrnn.steps import StepName
+
 INSIDE, RING, CONTEXT = 0, 1, 2
 RING_KM = 50.0
 COVARIATES = (
@@ -100,20 +102,21 @@ class BasinRain:
     unconfirmed: np.ndarray  # rain_mm rests on doubtful readings alone
 
 
-def basin_rain(gauges: Gauges, normals: Sequence[Mapping[str, float]], *, prefer_known: bool = False) -> BasinRain:
+def basin_rain(step: StepName, gauges: Gauges, normals: Sequence[Mapping[str, float]]) -> BasinRain:
     """Basin rain by normal ratio: what the reporting gauges caught, over the share that they usually catch.
 
     A doubtful reading counts only where no sound one stands beside it, and a doubtful zero never does: it is better to
     warn of a flood that one gauge saw than to miss it, and a stuck gauge is no drought.
 
-    A gauge with no normal is taken for an average one. With `prefer_known` it counts only where no gauge with a normal
+    A gauge with no normal is taken for an average one. On the daily step it counts only where no gauge with a normal
     reports, since a new gauge on a dry plain would otherwise read as a drought in the hills.
     """
     present = np.isfinite(gauges.rain_mm) & (gauges.role == INSIDE)
     sound = present & ~gauges.doubtful
-    sites = zip(gauges.basin.tolist(), gauges.site, strict=True)
-    usual = np.array([normals[basin].get(site, np.nan) for basin, site in sites])
-    if prefer_known:
+    inside, usual = np.flatnonzero(gauges.role == INSIDE), np.full(len(gauges.role), np.nan)
+    columns = zip(gauges.basin[inside].tolist(), inside.tolist(), strict=True)
+    usual[inside] = [normals[basin].get(gauges.site[column], np.nan) for basin, column in columns]
+    if step == "daily":
         known = sound & ~np.isnan(usual)
         sound = np.where(gauges.greatest(known)[:, gauges.basin], known, sound)
     doubted = present & gauges.doubtful & (gauges.rain_mm > 0)

@@ -25,8 +25,9 @@ def dtype(step: StepName, parameters: int = PARAMETERS) -> np.dtype:
             ("defect_statistic", "<f4"),  # Algorithm 1: it restarts after each step at or over its threshold
             ("spi3", "<f4"),
             ("forecast", "<f2", (len(LEADS[step]), parameters)),  # read with distribution.Forecast
+            ("cold", "?"),  # the network has seen too few steps to be trusted
             ("level", "u1", (SLOTS,)),  # a position in events.LEVELS
-            ("warming", "?", (SLOTS,)),
+            ("warming", "?", (SLOTS,)),  # cold, or the hazard's window holds too little to call it normal
             ("informed", "?", (SLOTS,)),  # this step had the data that the hazard needs
             ("observed", "?", (SLOTS,)),  # the event's condition holds now
             ("flooded", "?", (SLOTS,)),  # the level is held because an event was observed, now or lately
@@ -34,6 +35,7 @@ def dtype(step: StepName, parameters: int = PARAMETERS) -> np.dtype:
             ("statistic", "<f4", (SLOTS,)),
             ("onset_probability", "<f4", (SLOTS,)),  # NaN where it cannot be told
             ("total_mm", "<f4", (SLOTS,)),  # rain in the hazard's window
+            ("missing", "u1", (SLOTS,)),  # steps of that window without data
         ]
     )
 
@@ -50,8 +52,8 @@ def watched(rows: np.ndarray) -> np.ndarray:
 
 
 def trusted(rows: np.ndarray) -> np.ndarray:
-    """[..., slot]: watched, by a network that has warmed up. A drought's outlook can warn before it has an SPI."""
-    return watched(rows) & ~rows["warming"].all(axis=-1, keepdims=True)
+    """[..., slot]: watched, by a network that has warmed up. It can warn although its window has gaps."""
+    return watched(rows) & ~rows["cold"][..., None]
 
 
 def unpack(step: StepName, blobs: Sequence[bytes]) -> np.ndarray:

@@ -54,7 +54,7 @@ class Rehearsal:
     @property
     def ordinary(self) -> np.ndarray:
         """The steps that make the defect's null: trusted, and clear of every event and of its approach."""
-        trusted = self.rows["informed"][:, -1] & ~self.rows["warming"][:, -1]
+        trusted = self.rows["informed"][:, -1] & ~self.rows["cold"]
         return trusted & ~np.any([truth.excused for truth in self.truths], axis=0)
 
     def defect_ratio(self, null: Null) -> np.ndarray:
@@ -101,7 +101,7 @@ def rehearse(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Rehears
     if gauges.basins != 1:
         raise ValueError("A record is of one basin.")
     normals, index = fit_normals(gauges), gauges.index[:, 0]
-    rain_mm = basin_rain(gauges, [normals]).rain_mm[:, 0]
+    rain_mm = basin_rain(model.step, gauges, [normals]).rain_mm[:, 0]
     draft = replace(
         model.provisional(hazards),
         until=int(index[-1]) + 1,

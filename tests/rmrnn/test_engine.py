@@ -70,6 +70,15 @@ def test_missing_is_never_zero(hourly):
     assert np.isfinite(rows["forecast"]).all()
 
 
+def test_a_window_that_is_mostly_missing_is_not_normal_but_can_still_warn(hourly):
+    after = run(hourly, gauges([*DRY, *[NAN] * 30, *[0] * 12]))[-12:]
+    assert after["missing"][[0, 1, 2, 11]].tolist() == [[2, 23], [1, 22], [0, 21], [0, 12]]
+    assert after["warming"].T.tolist() == [[True] + [False] * 11, [True] * 11 + [False]]
+    stormy = run(hourly, gauges([*DRY, *[NAN] * 30, 45]))[-1]
+    assert stormy["level"][0] >= ALARM
+    assert not stormy["observed"][0]
+
+
 def test_a_building_storm_is_warned_of_before_it_floods(hourly):
     rows = run(hourly, gauges([*DRY, 2, 5, 9, 14, 22, 30]))
     assert rows["observed"][:, 0].tolist().index(True) == len(rows) - 1

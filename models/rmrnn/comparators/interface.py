@@ -32,10 +32,11 @@ class Basin:
     @classmethod
     def fit(cls, step: StepName, past: Gauges) -> "Basin":
         normals = fit_normals(past)
-        return cls(step, past, normals, climate.fit(step, basin_rain(past, [normals]).rain_mm[:, 0], past.index[:, 0]))
+        rain_mm = basin_rain(step, past, [normals]).rain_mm[:, 0]
+        return cls(step, past, normals, climate.fit(step, rain_mm, past.index[:, 0]))
 
     def rain_mm(self, record: Gauges) -> np.ndarray:
-        return basin_rain(record, [self.normals], prefer_known=self.step == "daily").rain_mm[:, 0]
+        return basin_rain(self.step, record, [self.normals]).rain_mm[:, 0]
 
     def features(self, blueprint: Blueprint, record: Gauges) -> np.ndarray:
         """[T, features]: the input that RMRNN has when it is live."""

@@ -79,7 +79,7 @@ def _within(gauges: Gauges, radius_km: np.ndarray | float) -> Gauges:
 
 def _rain_table(record: Gauges) -> np.ndarray:
     """[T, column], as log(1 + mm): the basin's rain to come, its rain now, and the ring's within each radius."""
-    rain_mm = basin_rain(record, [fit_normals(record)]).rain_mm[:, 0]
+    rain_mm = basin_rain("hourly", record, [fit_normals(record)]).rain_mm[:, 0]
     padded_mm = np.concatenate([rain_mm, np.full(_LEAD, np.nan)])
     ahead_mm = sum(padded_mm[ahead : ahead + len(rain_mm)] for ahead in range(1, _LEAD + 1))
     ring = (record.role == RING) & ~record.doubtful

@@ -70,7 +70,7 @@ class Outlook:
     @property
     def warming_up(self) -> bool:
         # Drought also waits for its 90 days, which says nothing of the forecast.
-        return self.issue is not None and bool(self.issue.record["warming"].all())
+        return self.issue is not None and bool(self.issue.record["cold"])
 
     def totals(self) -> list[Lead]:
         if self.issue is None:

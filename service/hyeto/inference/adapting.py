@@ -71,7 +71,7 @@ def train_online(database: Database, basin_id: str, step: StepName, until: int |
             f"a candidate needs {online.WINDOW} {step} steps that the model has not seen, "
             f"and {TRIAL_STEPS[step]} after them for its trial"
         )
-    rain_mm = basin_rain(record, [subject.in_use.calibration.normals]).rain_mm[:, 0]
+    rain_mm = basin_rain(subject.track.step, record, [subject.in_use.calibration.normals]).rain_mm[:, 0]
     if np.isfinite(rain_mm[max(subject.model.until - subject.start, 0) : cut]).sum() < online.WINDOW / 2:
         return subject.kept("too few of the steps that the model has not seen have a reading")
     if (wet := np.count_nonzero(rain_mm[cut:] >= WET_MM[step])) < _FEWEST_WET_STEPS:

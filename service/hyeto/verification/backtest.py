@@ -97,7 +97,7 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
 def _rain(subject: Subject, period: range) -> Rain:
     """The whole record, with as much of `period` as it covers."""
     step, calibration, start = subject.track.step, subject.in_use.calibration, int(subject.record.start[0])
-    rain_mm = basin_rain(subject.record, [calibration.normals], prefer_known=step == "daily").rain_mm[:, 0]
+    rain_mm = basin_rain(step, subject.record, [calibration.normals]).rain_mm[:, 0]
     first, stop = (min(max(index - start, 0), len(rain_mm)) for index in (period.start, period.stop))
     if np.isnan(rain_mm[first:stop]).all():
         ends = (clock.stamp(step, index).date() for index in (period[0], period[-1], start, start + len(rain_mm) - 1))
