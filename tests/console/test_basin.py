@@ -11,6 +11,7 @@ from hyeto.feeds import guidance, official
 from hyeto.feeds.parsed import CountyWarning
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 from tests.console.desk import chart, text
+from tests.delivery.subscribing import move
 
 PAGE = "/console/basins/creek"
 
@@ -102,6 +103,16 @@ def test_an_odd_address_gets_a_page_that_explains(desk, creek, path, status, sai
     reply = desk.get(path)
     assert (reply.status_code, reply.headers["content-type"]) == (status, "text/html; charset=utf-8")
     assert said in text(reply)
+
+
+def test_looking_back_lists_the_newest_episode_of_that_time_though_an_older_one_stands(desk, creek):
+    creek.rain(DRIZZLE, ending=this_hour())
+    move(creek, "watch", hazard="long_rain")
+    move(creek, "severe")
+    creek.sql("UPDATE episodes SET raised_at = raised_at - interval '2 hours'")
+    move(creek, *["normal", "watch"] * 7)
+    page = desk.get(PAGE, at=(clock.now() - timedelta(hours=1)).isoformat()).text
+    assert "Severe" in page[page.index('id="episodes"') : page.index('id="trust"')]
 
 
 def test_an_alarm_without_data_is_acknowledged_and_then_closed(desk, creek):

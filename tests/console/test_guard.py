@@ -30,7 +30,8 @@ def test_every_form_needs_a_session_its_token_and_this_site(desk):
         assert desk.post(path, token="").status_code == 403
         assert desk.post(path, headers={"Origin": "http://other.test"}).status_code == 403
         assert desk.post(path, headers={"Sec-Fetch-Site": "same-site"}).status_code == 403
-    assert desk.post("/console/sign-in", key=secret, headers={"Origin": "null"}).status_code == 403
+    for origin in ("null", "http://["):
+        assert desk.post("/console/sign-in", key=secret, headers={"Origin": origin}).status_code == 403
 
 
 def test_where_reads_need_a_key_so_does_every_page(console, monkeypatch):

@@ -4,7 +4,8 @@ from fastapi import APIRouter
 
 from hyeto.api.backend import Transaction
 from hyeto.api.paging import Page, Paging
-from hyeto.feeds.status import FeedStatus, statuses
+from hyeto.feeds.status import FeedStatus
+from hyeto.scheduler.freshness import statuses
 
 router = APIRouter(tags=["Service"])
 

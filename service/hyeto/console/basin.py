@@ -133,10 +133,11 @@ def _gauges(connection: sa.Connection, shown: Scene, definition: Definition, sta
 def _episodes(
     connection: sa.Connection, basin_id: str, page: int | None, moment: datetime | None, words: Words
 ) -> dict[str, Any]:
-    """Unless a page is asked for, the one that holds the moment."""
-    if page is None:
-        since = episodes.count(connection, episodes.Wanted(basin=basin_id, start=moment)) if moment else 0
-        page = max(math.ceil(since / _EPISODES_A_PAGE), 1)
+    """Unless a page is asked for, the one that holds the last episode raised by the moment."""
+    if page is None and moment:
+        total, by_then = (episodes.count(connection, episodes.Wanted(basin=basin_id, end=e)) for e in (None, moment))
+        page = (total - max(by_then, 1)) // _EPISODES_A_PAGE + 1 if total else 1
+    page = page or 1
     wanted, offset = episodes.Wanted(basin=basin_id), (page - 1) * _EPISODES_A_PAGE
     found = episodes.read(connection, wanted, words.language, limit=_EPISODES_A_PAGE + 1, offset=offset)
     return {"episodes": found[:_EPISODES_A_PAGE], "episode_page": page, "more_episodes": len(found) > _EPISODES_A_PAGE}

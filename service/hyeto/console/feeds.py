@@ -5,7 +5,8 @@ from fastapi import Response
 from hyeto.api.backend import Transaction
 from hyeto.console import guard
 from hyeto.console.visit import CurrentVisit
-from hyeto.feeds.status import FeedState, statuses
+from hyeto.feeds.status import FeedState
+from hyeto.scheduler.freshness import statuses
 
 # The most troubled first, each with the state of a basin that it is drawn like.
 _LOOKS: dict[FeedState, str] = {
