@@ -71,7 +71,7 @@ class _Audience:
         if news.type.startswith("basin."):
             self._hear_of_data(subscriber, subject, news, wanted or bool(self._levels.get(subject)))
         elif wanted or subject in self._levels:
-            self._hear_of_alarm(subscriber, self._levels[subject], news, wanted)
+            self._hear_of_alarm(subscriber, subject, news, wanted)
 
     def _hear_of_data(self, subscriber: Subscriber, subject: Subject, news: News, wanted: bool) -> None:
         if news.type == "basin.no_data" and wanted:
@@ -83,9 +83,8 @@ class _Audience:
         self._sight_changed.add(subject)
         self.messages.append((subscriber.id, subscriber.writer.hazard(news.type, news, None)))
 
-    def _hear_of_alarm(
-        self, subscriber: Subscriber, levels: dict[UUID | None, State], news: News, wanted: bool
-    ) -> None:
+    def _hear_of_alarm(self, subscriber: Subscriber, subject: Subject, news: News, wanted: bool) -> None:
+        levels = self._levels[subject]
         known = levels.get(news.episode)
         if known is None and (
             news.type == "alarm.cleared" or not (wanted and subscriber.subscription.reaches(news.state))
@@ -97,8 +96,10 @@ class _Audience:
             # Late readings can reveal an episode that came and went before the one that stands now.
             other = max(levels.values(), key=SERIOUSNESS.index, default=None)
             # They can also end an episode and stop short of the present, of which nothing is known.
-            if other is None and news.state == "normal" and (news.place.id, news.hazard) in self._still_blind:
+            if other is None and news.state == "normal" and subject[1:] in self._still_blind:
                 other = "no_data"
+                self._blind.add(subject)
+                self._sight_changed.add(subject)
         else:
             levels[news.episode] = news.state
         for kind in _kinds(known, news):
