@@ -43,8 +43,10 @@ $(BIN)/pip:
 $(VENV)/.service: pyproject.toml | $(BIN)/pip
 	@echo "Installing Hyeto into $(VENV). The first time takes a few minutes."
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q service models
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[study,dev]'
+	$(BIN)/python -m compileall -q service models
 	touch $@ $(VENV)/.service

@@ -92,4 +92,4 @@ def _shares(changes: dict[str, float]) -> dict[str, float]:
         return {"precipitation": 1.0}
     largest, *others = sorted(changes, key=lambda name: -changes[name])
     shares = {name: share for name in others if (share := round(changes[name] / total, 2))}
-    return {largest: round(1 - sum(shares.values()), 2)} | shares
+    return {largest: round(1.0 - sum(shares.values()), 2)} | shares

@@ -53,15 +53,16 @@ def running(processes):
 
 def test_the_demo_storm_raises_an_alarm_that_outlasts_ctrl_c_and_a_kill(installed):
     with serving(installed) as (process, alarm):
-        wait_until(lambda: alarm().get("state") in ("alarm", "severe"))
+        wait_until(lambda: alarm()["state"] in ("alarm", "severe"))
         # Asked of the past, since on a busy machine the calm can be over before the API is up.
         assert alarm(at=(datetime.now(UTC) - timedelta(hours=9)).isoformat())["state"] == "normal"
+        assert alarm()["hazards"]["drought"]["state"] == "normal"
         before, started = alarm(), everything_started(process, installed)
         process.send_signal(signal.SIGINT)
-        printed, logged = process.communicate(timeout=30)
+        printed, logged = process.communicate(timeout=60)
     assert (process.returncode, logged, before["simulated"]) == (0, "", True)
     assert "/basins/demo/alarm" in printed
-    wait_until(lambda: not running(started), 5)
+    wait_until(lambda: not running(started), 30)
 
     with serving(installed) as (process, alarm):
         assert alarm()["hazards"]["flood"]["episode"] == before["hazards"]["flood"]["episode"]

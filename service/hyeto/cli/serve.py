@@ -39,8 +39,16 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000, demo: Demo = False) -> No
 
     os.environ.setdefault("HYETO_PUBLIC_URL", _address(host, port))
     database = _start("api", patient=False)
-    with Supervisor(database, [role for role in _BACKGROUND_ROLES if demo or role != "simulator"]):
-        _run_api(database, host, port, demo)
+    if demo:
+        from hyeto.demo.role import install
+
+        with database.begin() as connection:
+            install(connection)
+    with Supervisor(database) as supervisor:
+        # Loading is most of a start. The other roles wait, so as not to take the api's share of two cores.
+        supervisor.start("worker")
+        others = ["dispatcher", "scheduler", *["simulator"] * demo]
+        _run_api(database, host, port, demo, lambda: supervisor.start(*others))
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
@@ -57,7 +65,7 @@ def migrate() -> None:
     typer.echo(f"The database is at schema {revisions()[-1]}.")
 
 
-def _run_api(database: "Database", host: str, port: int, demo: bool) -> None:
+def _run_api(database: "Database", host: str, port: int, demo: bool, then: Callable[[], None] = lambda: None) -> None:
     from hyeto.api import role
     from hyeto.console.app import mount
 
@@ -65,6 +73,7 @@ def _run_api(database: "Database", host: str, port: int, demo: bool) -> None:
         base, basin = _address(host, port), "demo" if demo else "tamsui"
         typer.echo(f"Hyeto is running. Ctrl-C stops it.\n  Console  {base}/\n  API      {base}/docs")
         typer.echo(f"  Alarm    {base}/basins/{basin}/alarm" + "  (simulated: a storm arrives within a minute)" * demo)
+        then()
 
     role.run(database, host, port, announce, mount)
 

@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
 
 from hyeto.errors import HyetoError
@@ -22,9 +21,9 @@ _GRACE_S = 5
 
 
 class Supervisor:
-    def __init__(self, database: "Database", roles: Sequence[str]) -> None:
+    def __init__(self, database: "Database") -> None:
         self._embedded = database.embedded
-        self._children = {role: _spawn(role) for role in roles}
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._stopping = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
@@ -47,6 +46,10 @@ class Supervisor:
                 child.kill()  # Its work is one transaction, which rolls back and is done again.
                 child.wait()
 
+    def start(self, *roles: str) -> None:
+        for role in roles:
+            self._children[role] = _spawn(role)
+
     def _watch(self) -> None:
         while not self._stopping.wait(_CHECK_EVERY_S):
             try:
@@ -54,7 +57,7 @@ class Supervisor:
                     self._embedded.start()
             except HyetoError as error:
                 log.error(str(error))
-            for role, child in self._children.items():
+            for role, child in list(self._children.items()):
                 if child.poll() is not None:
                     log.error("The %s stopped with status %d and is being started again.", role, child.returncode)
                     self._children[role] = _spawn(role)

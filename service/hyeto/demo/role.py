@@ -3,9 +3,9 @@
 import logging
 import threading
 import time
+from datetime import date
 
 import numpy as np
-import pandas as pd
 import sqlalchemy as sa
 
 from hyeto import clock
@@ -15,14 +15,18 @@ from hyeto.db.connection import Database
 from hyeto.db.loop import run_until_stopped
 from hyeto.demo import weather
 from hyeto.errors import NotFound
-from hyeto.observations.readings import Readings, Station
+from hyeto.inference.layout import day_of_hour
+from hyeto.observations.batch import SECONDS, Batch
+from hyeto.observations.readings import Station
 from hyeto.observations.store import store
+from rmrnn.steps import StepName
 
 log = logging.getLogger(__name__)
 
 _HISTORY_HOURS = 14 * 24
 _HELD_BACK_HOURS = 3  # the storm's first hours, which are let in one at a time for people to watch
 _SECONDS_AN_HOUR = 7
+_FIRST_DAY = date(1985, 1, 1)  # early enough for the SPI to be fitted on years before the daily model's end
 
 # In the open Pacific, so that no real basin takes in these gauges.
 _PLACES = {"N": (22.05, 126.0), "E": (22.0, 126.06), "S": (21.95, 126.01), "W": (22.01, 125.94), "C": (22.0, 126.0)}
@@ -36,7 +40,7 @@ DEFINITION = {
     "feeds": [],
     "area": {"lat": 22.0, "lon": 126.0, "radius_km": 9},
     # Long enough for the basin to stay fresh while hours are held back.
-    "tracks": {"hourly": {"deadline_minutes": 60 * _HELD_BACK_HOURS + 30}},
+    "tracks": {"hourly": {"deadline_minutes": 60 * _HELD_BACK_HOURS + 30}, "daily": {}},
 }
 # The hour of the first storm, the newest hour stored, and the newest that the worker has stepped.
 _PROGRESS = """
@@ -57,7 +61,7 @@ class Simulator:
             if progress is not None:
                 storm, stored, stepped = (when and clock.index_of("hourly", when) for when in progress)
                 if hours := self._due(storm, stored, stepped):
-                    store(connection, _readings(hours, storm))
+                    store(connection, [*([_days_before(hours.start)] if stored is None else []), _hours(hours, storm)])
         return False
 
     def _due(self, storm: int, stored: int | None, stepped: int | None) -> range:
@@ -89,10 +93,17 @@ def run(database: Database, stop: threading.Event) -> None:
     run_until_stopped(database, "simulator", Simulator(database).work, stop)
 
 
-def _readings(hours: range, storm: int) -> Readings:
-    rain_mm = weather.rain_mm(range(hours.start - storm, hours.stop - storm), len(STATIONS))
-    times = pd.to_datetime(np.repeat(hours, len(STATIONS)), unit="h", utc=True)
-    frame = pd.DataFrame(
-        {"station": [s.id for s in STATIONS] * len(hours), "time": times, "precip_mm": rain_mm.ravel()}
-    )
-    return Readings("hourly", frame, STATIONS, "simulator")
+def _hours(hours: range, storm: int) -> Batch:
+    return _batch("hourly", hours, weather.rain_mm(range(hours.start - storm, hours.stop - storm), len(STATIONS)))
+
+
+def _days_before(hour: int) -> Batch:
+    """The first gauge was read once a day until the hourly ones were put in, which gives drought its climate."""
+    days = range(clock.index_of("daily", _FIRST_DAY), day_of_hour(hour, str(DEFINITION["timezone"])) + 1)
+    return _batch("daily", days, weather.daily_mm(len(days))[:, None])
+
+
+def _batch(step: StepName, steps: range, rain_mm: np.ndarray) -> Batch:
+    row, station = np.indices(rain_mm.shape).reshape(2, -1)
+    times_s = (steps.start + row) * SECONDS[step]
+    return Batch(step, "simulator", True, STATIONS, station, times_s, {"precip_mm": rain_mm.ravel()})

@@ -7,6 +7,7 @@ STORM_EVERY_HOURS = 5 * 24
 # The basin's rain through a storm, by hours from the one at which the demo is timed to arrive.
 _STORM_MM = {-5: 0.4, -4: 0.8, -3: 1.5, -2: 11.0, -1: 24.0, 0: 43.0, 1: 31.0, 2: 17.0, 3: 9.0, 4: 4.0, 5: 1.5}
 _SPELL_HOURS = 12
+_WET_SEASON_DAYS = 120
 
 
 def rain_mm(hours_from_storm: range, gauges: int, seed: int = SEED) -> np.ndarray:
@@ -18,6 +19,13 @@ def rain_mm(hours_from_storm: range, gauges: int, seed: int = SEED) -> np.ndarra
         basin_mm = _STORM_MM.get(from_nearest, 0 if abs(from_nearest) < 18 else _shower_mm(hour, seed))
         rows.append(basin_mm * _generator(seed, 0, hour).lognormal(0, 0.15, gauges))
     return np.round(np.reshape(rows, (-1, gauges)) * 2) / 2
+
+
+def daily_mm(days: int, seed: int = SEED) -> np.ndarray:
+    """The days that lead up to the hours. They end in a wet season, so that no drought distracts from the storm."""
+    wet, amount_mm = _generator(seed, 2, 0).random(days) < 0.45, _generator(seed, 3, 0).gamma(0.8, 14, days)
+    newest_first_mm = wet * amount_mm * np.where(np.arange(days) < _WET_SEASON_DAYS, 1.3, 1)
+    return np.round(newest_first_mm[::-1] * 2) / 2
 
 
 def _shower_mm(hour: int, seed: int) -> float:
