@@ -200,7 +200,6 @@ def upgrade() -> None:
         sa.Column("record", sa.LargeBinary(), nullable=True),
         sa.Column("expected", sa.SmallInteger(), nullable=True),
         sa.Column("fresh_until", sa.ARRAY(sa.DateTime(timezone=True)), nullable=True),
-        sa.Column("warming", sa.Boolean(), nullable=True),
         sa.Column("live_from", sa.Integer(), nullable=True),
         sa.Column("error", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(["calibration_id"], ["calibrations.id"], name=op.f("track_states_calibration_id_fkey")),

@@ -163,3 +163,19 @@ def test_a_standing_flood_stays_in_view_when_the_basin_changes_to_a_late_product
     creek.stations = [dataclasses.replace(creek.stations[0], id="cell", product="chirps-v3")]
     creek.rain([0, 1], ending=today - 5)
     assert creek.status().state in RAISED
+
+
+def test_an_alarm_announced_from_stale_history_is_said_to_be_without_data(database):
+    creek = Catchment(database)
+    creek.rain([*DRIZZLE, *STORM], ending=this_hour() - 30)
+    do(creek, blindness.sweep)
+    assert kinds(creek) == ["alarm.raised", "basin.no_data"]
+
+
+def test_a_total_with_gaps_is_a_lower_bound_and_a_basin_that_lost_its_data_is_listed_first(database):
+    creek, lost = Catchment(database), Catchment(database, "lost", lat=-40.0)
+    Catchment(database, "empty", lat=-50.0)
+    lost.rain(DRIZZLE, ending=this_hour() - 30)
+    creek.rain([*DRIZZLE, 2, np.nan, 1], ending=this_hour())
+    assert creek.status().summary.startswith("At least 3 mm in the last 3 h (1 h missing);")
+    assert do(creek, lookup.ranked, limit=5) == (["lost", "empty", "creek"], 3)

@@ -26,6 +26,19 @@ DROUGHT = {**FLOOD, "step": "daily", "event": EventRule(-1, "90d", "21d")}
             "since 2024-07-24 08:00 UTC, so this level stands",
             "維持",
         ),
+        (
+            "flood",
+            HazardStatus("normal", total_mm=3, missing_steps=1, onset_probability=0.02, **FLOOD),
+            "At least 3 mm in the last 3 h (1 h missing); 2 % chance",
+            "降雨至少 3 毫米（缺 1 小時資料）",
+        ),
+        (
+            "flood",
+            HazardStatus("warming_up", total_mm=3, missing_steps=2, **FLOOD),
+            "(2 h missing). Too few recent readings to judge by. This is not an all-clear.",
+            "不代表安全",
+        ),
+        ("flood", HazardStatus("alarm", missing_steps=3, **FLOOD), "No readings in the last 3 h.", "沒有觀測資料"),
         ("flood", HazardStatus("no_data", "hourly", stale=True), "not an all-clear", "不代表安全"),
         (
             "drought",

@@ -17,7 +17,10 @@ from hyeto.observations import arrays
 _AT_ONCE = 2000
 _NEWLY_BLIND = f"""
     WITH lapsed AS (
-        SELECT s.track_id, slot, s.fresh_until[slot] AS since, s.live_from IS NOT NULL AS was_live
+        SELECT s.track_id, slot, s.fresh_until[slot] AS since,
+               s.live_from IS NOT NULL OR s.fresh_until[slot] > %(before)s - interval '30 days' AND EXISTS (
+                   SELECT FROM episodes e WHERE (e.basin_id, e.hazard) = (t.basin_id, t.hazards[slot])
+                   AND e.cleared_at IS NULL AND NOT e.replayed AND e.announced) AS relied_on
         FROM track_states s JOIN tracks t ON t.id = s.track_id, (VALUES (1), (2)) slots(slot)
         WHERE least(s.fresh_until[1], s.fresh_until[2]) < %(before)s AND s.fresh_until[slot] < %(before)s
           AND t.hazards[slot] IS NOT NULL
@@ -27,7 +30,7 @@ _NEWLY_BLIND = f"""
         INSERT INTO blind_hazards (basin_id, hazard, since)
         SELECT t.basin_id, t.hazards[l.slot], l.since FROM lapsed l JOIN tracks t ON t.id = l.track_id
         ON CONFLICT DO NOTHING RETURNING basin_id, hazard)
-    SELECT {tracks.COLUMNS}, l.slot - 1, l.since, l.was_live
+    SELECT {tracks.COLUMNS}, l.slot - 1, l.since, l.relied_on
     FROM lapsed l JOIN tracks t ON t.id = l.track_id JOIN basins b ON b.id = t.basin_id
     JOIN noted n ON n.basin_id = t.basin_id AND n.hazard = t.hazards[l.slot]
 """
@@ -36,7 +39,8 @@ _NEWLY_BLIND = f"""
 def sweep(connection: sa.Connection, *, grace: timedelta = timedelta(0)) -> bool:
     """Announce the hazards that have been stale for `grace`. True if there may be more.
 
-    Any role may call this, so that a dead worker is announced too. History that was never live is not announced.
+    Any role may call this, so that a dead worker is announced too. History that was never live is not announced,
+    unless it is recent and subscribers have been told of an alarm in it that still stands.
     """
     rows = driver(connection).execute(_NEWLY_BLIND, {"before": clock.now() - grace}, prepare=False).fetchall()
     _announce(connection, "basin.no_data", [(Watch(Track(*row[:9]), row[9]), row[10]) for row in rows if row[11]])

@@ -65,13 +65,16 @@ def counts(connection: sa.Connection) -> dict[State, int]:
 def ranked(
     connection: sa.Connection, *, search: str = "", state: State | None = None, limit: int, offset: int = 0
 ) -> tuple[list[str], int]:
-    """A page of basin ids, the most serious first, and how many match in all."""
+    """A page of basin ids, and how many match in all.
+
+    The most serious come first, and a basin that has lost its data before one that never had any.
+    """
     [(ids, total)] = driver(connection).execute(
         f"""WITH matching AS MATERIALIZED (
-                SELECT b.id, r.rank FROM ({ranking.BASINS}) r JOIN basins b ON b.id = r.basin_id
+                SELECT b.id, r.rank, r.stepped FROM ({ranking.BASINS}) r JOIN basins b ON b.id = r.basin_id
                 WHERE r.rank = coalesce(%(rank)s, r.rank) AND (%(search)s = '' OR
                     strpos(lower(concat_ws(' ', b.id, b.name, b.definition ->> 'name_zh')), lower(%(search)s)) > 0))
-            SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, id LIMIT %(limit)s OFFSET %(offset)s),
+            SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, stepped DESC, id LIMIT %(limit)s OFFSET %(offset)s),
                    (SELECT count(*) FROM matching)""",
         {
             "rank": None if state is None else SERIOUSNESS.index(state),

@@ -44,6 +44,7 @@ TRACKS = f"""
     {_open_episode(0)} {_open_episode(1)}
 """
 BASINS = f"""
-    SELECT t.basin_id, coalesce(nullif(max(greatest({rank(0)}, {rank(1)})), -1), {NO_DATA}) AS rank
+    SELECT t.basin_id, coalesce(nullif(max(greatest({rank(0)}, {rank(1)})), -1), {NO_DATA}) AS rank,
+           bool_or(s.head IS NOT NULL) AS stepped
     FROM {TRACKS} GROUP BY t.basin_id
 """

@@ -70,6 +70,7 @@ class HazardStatus:
     replayed: Annotated[bool, Field(description="Computed afterwards from history, and never sent.")] = False
     onset_probability: Annotated[float | None, Field(description="The chance of the event within its horizon.")] = None
     total_mm: Annotated[float | None, Field(description="Basin rain in the event's window.")] = None
+    missing_steps: Annotated[int | None, Field(description="The steps of that window without data.")] = None
     cause_mm: Annotated[float | None, Field(description="The guidance or between-step total that set the level.")] = (
         None
     )

@@ -88,6 +88,7 @@ def hazard_status(
     elif stale:
         # Old figures beside `no_data` would pass for present ones.
         status.onset_probability = status.total_mm = status.spi3 = status.statistic = status.defect = None
+        status.missing_steps = None
     if stale and status.gauges:
         status.gauges.reporting = 0
     if error:
@@ -112,6 +113,7 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     status.valid_time, status.replayed = issue.valid_time, issue.replayed
     status.onset_probability = _figure(record["onset_probability"][slot])
     status.total_mm, status.statistic = _figure(record["total_mm"][slot]), _figure(record["statistic"][slot])
+    status.missing_steps = int(record["missing"][slot])
     status.spi3 = _figure(record["spi3"]) if track.hazards[slot] == "drought" else None
     status.event = EventRule(rule.threshold, f"{rule.window}{unit}", f"{rule.horizon}{unit}")
     status.evidence, status.thresholds = rule.evidence, Thresholds(*rule.thresholds)

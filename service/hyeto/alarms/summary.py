@@ -13,22 +13,22 @@ _WORDS = {
         "自 {time} 起沒有觀測資料，資料恢復前維持此等級。",
     ),
     "warming": (
-        "Too few readings yet to forecast. This is not an all-clear.",
-        "觀測資料尚不足以預報，不代表安全。",
+        "Too few recent readings to judge by. This is not an all-clear.",
+        "近期觀測資料不足，無法研判，不代表安全。",
     ),
     "warming_drought": (
         "Drought cannot be judged yet: it needs the last 90 days, and a calibration on years of record.",
         "尚無法研判乾旱：需要最近 90 天的資料，以及以多年紀錄完成的校準。",
     ),
-    "rain": ("{total} mm in the last {window}.", "過去 {window}降雨 {total} 毫米。"),
+    "no_rain_known": ("No readings in the last {window}.", "過去 {window}沒有觀測資料。"),
+    "rain": ("{fallen}.", "{fallen}。"),
     "rain_outlook": (
-        "{total} mm in the last {window}; {chance} chance of passing {threshold} mm in {window} "
-        "within the next {horizon}.",
-        "過去 {window}降雨 {total} 毫米；未來 {horizon}內出現 {window}雨量超過 {threshold} 毫米的機率為 {chance}。",
+        "{fallen}; {chance} chance of passing {threshold} mm in {window} within the next {horizon}.",
+        "{fallen}；未來 {horizon}內出現 {window}雨量超過 {threshold} 毫米的機率為 {chance}。",
     ),
     "rain_observed": (
-        "{total} mm in the last {window}, over the threshold of {threshold} mm. Rivers may still be rising.",
-        "過去 {window}降雨 {total} 毫米，已超過 {threshold} 毫米的門檻。河川水位可能仍在上升。",
+        "{fallen}, over the threshold of {threshold} mm. Rivers may still be rising.",
+        "{fallen}，已超過 {threshold} 毫米的門檻。河川水位可能仍在上升。",
     ),
     "rain_passed": (
         "Rain passed {threshold} mm in {window} earlier, and rivers may still be rising.",
@@ -56,6 +56,11 @@ _WORDS = {
     ),
     "held": ("The level is held for a while before it eases.", "等級將再維持一段時間後才調降。"),
 }
+_FALLEN = ("{total} mm in the last {window}", "過去 {window}降雨 {total} 毫米")
+_FALLEN_WITH_GAPS = (
+    "At least {total} mm in the last {window} ({missing} missing)",
+    "過去 {window}降雨至少 {total} 毫米（缺 {missing}資料）",
+)
 
 
 def describe(hazard: str, status: HazardStatus, language: Language = "en") -> str:
@@ -80,7 +85,9 @@ def _sentences(hazard: str, status: HazardStatus) -> list[str]:
     if "between_steps" in keys or status.event is None:
         return keys
     if status.state == "warming_up":
-        return ["warming_drought" if hazard == "drought" else "warming"]
+        if hazard == "drought":
+            return ["warming_drought"]
+        return ["warming"] if status.total_mm is None else ["rain", "warming"]
     keys += _drought(status, status.event) if hazard == "drought" else _rain(status, status.event)
     if status.cause == "forecast" and status.thresholds and (status.statistic or 0) < status.thresholds.watch:
         keys.append("held")
@@ -89,7 +96,7 @@ def _sentences(hazard: str, status: HazardStatus) -> list[str]:
 
 def _rain(status: HazardStatus, event: EventRule) -> list[str]:
     if status.total_mm is None:
-        return []
+        return ["no_rain_known"]
     if status.total_mm > event.threshold:
         return ["rain_observed"]
     now = "rain" if status.onset_probability is None else "rain_outlook"
@@ -114,6 +121,8 @@ def _figures(status: HazardStatus, chinese: bool) -> dict[str, str]:
         figures["threshold"] = f"{status.event.threshold:g}"
         figures["window"] = _duration(status.event.window, chinese)
         figures["horizon"] = _duration(status.event.horizon, chinese)
+        figures["missing"] = _duration(f"{status.missing_steps}{status.step[0]}", chinese)
+        figures["fallen"] = (_FALLEN_WITH_GAPS if status.missing_steps else _FALLEN)[chinese].format_map(figures)
     return figures
 
 

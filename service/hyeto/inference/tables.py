@@ -58,7 +58,6 @@ class TrackState(Base):
     expected: Mapped[int | None] = mapped_column(SmallInteger)
     # For each slot, when its hazard turns to no_data unless more comes.
     fresh_until: Mapped[list[datetime | None] | None] = mapped_column(ARRAY(DateTime(timezone=True)))
-    warming: Mapped[bool | None]
     # The first step that was run in time. What came before it is history.
     live_from: Mapped[int | None]
     error: Mapped[str | None]
