@@ -39,6 +39,7 @@ def test_each_basins_series_agree_with_its_routes(api, database, creek, flooded,
                 labels = {"basin": basin, "lead": each["lead"], "threshold_mm": f"{each['threshold_mm']:g}"}
                 assert value("exceedance_probability", **labels) == pytest.approx(each["probability"])
     assert value("last_step_timestamp_seconds", basin="creek", step="hourly") == this_hour() * 3600
+    assert value("newest_reading_timestamp_seconds") == this_hour() * 3600
     brief = scrape(api, "/metrics?basins=false")
     assert brief("basin_state", basin="creek") is None
     for state in RANKS:

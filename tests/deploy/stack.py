@@ -7,13 +7,13 @@ import contextlib
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
 
 import httpx
 
+from tests.delivery.receiving import reserved_port
 from tests.deploy.tools import DEPLOY, PATH, SERVICES, program, run
 
 PASSWORD = "p@ss/w:rd #1"
@@ -23,7 +23,7 @@ class Stack(contextlib.ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.processes = folder, {}
-        self.ports = dict(zip(("postgres", "api", "prometheus"), _free_ports(3), strict=True))
+        self.ports = {name: self.enter_context(reserved_port()) for name in ("postgres", "api", "prometheus")}
         self.web = self.enter_context(httpx.Client(trust_env=False, verify=False, timeout=30))
         (folder / "metrics").mkdir()
 
@@ -101,26 +101,22 @@ class Stack(contextlib.ExitStack):
         self.start("prometheus", [program("prometheus", "prometheus"), *self.command("prometheus"), listen])
 
     def query(self, expression):
-        """The series that Prometheus gives; none while it is starting."""
+        """The values that Prometheus gives, but for NaN, which draws nothing; none while it is starting."""
         try:
             reply = self.web.get(self.url("prometheus", "/api/v1/query"), params={"query": expression})
         except httpx.ConnectError:
             return []
-        return [] if reply.status_code == 503 else reply.raise_for_status().json()["data"]["result"]
+        found = [] if reply.status_code == 503 else reply.raise_for_status().json()["data"]["result"]
+        return [series["value"][1] for series in found if series["value"][1] != "NaN"]
 
 
 def _postgres(name):
     return program(name, "postgresql", sorted(Path("/usr/lib/postgresql").glob("*/bin")) or ["/usr/lib/postgresql"])
 
 
-def _free_ports(count):
-    with contextlib.ExitStack() as held:
-        return [held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
-
-
 def _stop(process):
     process.send_signal(signal.SIGINT)
     try:
-        process.wait(15)
+        process.wait(60)
     finally:
         process.kill()

@@ -69,7 +69,6 @@ class Outlook:
 
     @property
     def warming_up(self) -> bool:
-        # Drought also waits for its 90 days, which says nothing of the forecast.
         return self.issue is not None and bool(self.issue.record["cold"])
 
     def totals(self) -> list[Lead]:

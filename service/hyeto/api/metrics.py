@@ -37,6 +37,10 @@ _GAUGES = {
         "Tracks whose last step failed.",
         "SELECT count(*) FROM track_states WHERE error IS NOT NULL",
     ),
+    "hyeto_newest_reading_timestamp_seconds": (
+        "When the newest hourly rain reading ended, whether a feed, a file or a POST brought it; absent if none.",
+        "SELECT date_part('epoch', max(last_rain_at)) FROM series WHERE step = 'hourly'",
+    ),
     "hyeto_alarms_unacknowledged": (
         "Episodes at `alarm` or `severe` that nobody has acknowledged.",
         """SELECT count(*) FROM episodes

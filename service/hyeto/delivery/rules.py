@@ -103,7 +103,6 @@ def judge(connection: sa.Connection) -> bool:
                 break
             chance = _chance(latch.rule, issue)
             # A corrected step was counted already, and a model that is warming up is no ground for standing down.
-            # Drought alone also waits for its 90 days, which says nothing of the forecast.
             counts = issue.valid_time != seen and not issue.record["cold"]
             if chance is not None and (kind := latch.take(chance, counts=counts)):
                 late, place = _is_old(track, issue), places[track.basin_id]
