@@ -37,8 +37,11 @@ _LOAD = f"""
                 FILTER (WHERE precip_mm <> 0 OR flag IS NOT NULL OR mark IS NOT NULL) AS notable
         FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
             AND precip_mm IS NOT NULL) found"""
-_COUNT_ROW = [("pk", ">i4"), ("count", ">i8")]
-_NOTABLE_ROW = [("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("state", ">i4")]
+_LOADED: tuple[np.dtype, ...] = (
+    np.dtype([("pk", ">i4"), ("count", ">i8")]),
+    np.dtype(">i8"),
+    np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("state", ">i4")]),
+)
 _WITH_A_PAST = f"""
     SELECT pk FROM {SPANS}, LATERAL (
         SELECT FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
@@ -172,7 +175,7 @@ def _load(
         return (sent_us - (time_s[0] - POSTGRES_EPOCH_S) * 10**6) // (SECONDS[step] * 10**6)
 
     (sent,) = execute(connection, _LOAD, daily=step == "daily", causes=_CAUSES, **wanted.parameters())
-    counts, times, notable = map(np.frombuffer, (part or b"" for part in sent), (_COUNT_ROW, ">i8", _NOTABLE_ROW))
+    counts, times, notable = (np.frombuffer(part or b"", kind) for part, kind in zip(sent, _LOADED, strict=True))
     rain_mm, state = np.full((len(by_row), len(time_s)), np.nan), np.zeros((len(by_row), len(time_s)), np.int16)
     rain_mm[np.repeat(rows(counts["pk"]), counts["count"]), steps(times)] = 0
     at = rows(notable["pk"]), steps(notable["time"])

@@ -21,7 +21,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _BRACKETED_CODE = re.compile(r"\[([A-Za-z0-9]*\d[A-Za-z0-9]*)\]")
 _MEAN_OF_GAUGES = re.compile(r"\b(catchment|basin|watershed)[ -](mean|average)\b|(集水區|流域)平均", re.IGNORECASE)
 
-GIVEN = """json_to_recordset(%(stations)s::json) AS given
+_GIVEN = """json_to_recordset(%(stations)s::json) AS given
     (id text, name text, lat float8, lon float8, elevation_m float8, product text, alias text)"""
 # "gauge" is what a source says when it does not know, so it never replaces another product.
 _PLACE = """coalesce(given.lat, s.lat), coalesce(given.lon, s.lon),
@@ -31,9 +31,9 @@ _MOVED = f"(s.lat, s.lon, s.product, s.alias) IS DISTINCT FROM ({_PLACE})"
 _FIND = f"""
     SELECT given.id, s.pk, {_MOVED} OR (s.name, s.elevation_m) IS DISTINCT FROM ({_LABEL}), {_MOVED},
         s.product
-    FROM {GIVEN} LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = given.id LIMIT 1) s ON true"""
+    FROM {_GIVEN} LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = given.id LIMIT 1) s ON true"""
 _UPSERT = f"""
-    INSERT INTO stations AS s (id, name, lat, lon, elevation_m, product, alias) SELECT * FROM {GIVEN} ORDER BY id
+    INSERT INTO stations AS s (id, name, lat, lon, elevation_m, product, alias) SELECT * FROM {_GIVEN} ORDER BY id
     ON CONFLICT (id) DO UPDATE SET (lat, lon, product, alias, name, elevation_m, linked) = (
         SELECT {_PLACE}, {_LABEL}, s.linked AND NOT {_MOVED} FROM (SELECT excluded.*) given)
     RETURNING id, pk"""
@@ -112,11 +112,11 @@ def merged(earlier: Station, later: Station) -> Station:
 
 def register(connection: sa.Connection, stations: Sequence[Station]) -> tuple[np.ndarray, list[int]]:
     """Add or update the stations. Returns the key of each, and the keys of those whose place or kind changed."""
-    found = execute(connection, _FIND, stations=as_json(stations)).fetchall()
+    found = execute(connection, _FIND, stations=_json(stations)).fetchall()
     _refuse_other_version(stations, {id: product for id, *_, product in found if product})
     keys = {id: pk for id, pk, differs, *_ in found if pk is not None and not differs}
     if changed := [station for station in stations if station.id not in keys]:
-        keys.update(execute(connection, _UPSERT, stations=as_json(changed)).fetchall())
+        keys.update(execute(connection, _UPSERT, stations=_json(changed)).fetchall())
     moved = [pk for _, pk, _, elsewhere, _ in found if pk is not None and elsewhere]
     return np.array([keys[station.id] for station in stations], np.int32), moved
 
@@ -159,8 +159,7 @@ def find(connection: sa.Connection, id: str, step: StepName | None) -> tuple[int
     return rows[0][0], steps[0]
 
 
-def as_json(stations: Sequence[Station]) -> str:
-    """For a statement that reads `GIVEN`."""
+def _json(stations: Sequence[Station]) -> str:
     return orjson.dumps(list(stations)).decode()
 
 

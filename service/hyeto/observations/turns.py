@@ -8,30 +8,27 @@ are locked all at once and in order, so writers cannot deadlock.
 from collections.abc import Sequence
 
 import numpy as np
+import orjson
 import sqlalchemy as sa
 
 from hyeto.observations.arrays import columns, execute
 from hyeto.observations.neighbours import RADIUS_KM, margins_deg
 from hyeto.observations.readings import Station
-from hyeto.observations.stations import GIVEN, as_json
 
 _SIDE_DEG = 0.5
 _AROUND_THE_EARTH = round(360 / _SIDE_DEG)
 
-# The stations and their companions, each as it is stored and as it will be. A station's own patch is negative.
-_CONCERNED = f"""
-    WITH given AS (SELECT id, lat, lon, product FROM {GIVEN}), named AS (
+# The stations and their companions, as they are stored. A station's own patch is negative.
+_STORED = """
+    WITH given AS (SELECT json_array_elements_text(%(ids)s::json) AS id), named AS (
         TABLE given UNION ALL
-        SELECT DISTINCT beside.station_id, NULL::float8, NULL::float8, 'gauge'
-        FROM given JOIN companions listed ON listed.station_id = given.id JOIN companions beside USING (group_id)
+        SELECT station_id FROM companions
+        WHERE group_id IN (SELECT group_id FROM given JOIN companions ON station_id = id)
     )
-    SELECT CASE WHEN s.product = 'gauge' AND s.lat IS NOT NULL THEN 0
-            ELSE hashtextextended(named.id, 0) | (1::int8 << 63) END AS own,
-        coalesce(CASE WHEN s.product = 'gauge' THEN s.lat END, 'NaN') AS lat, coalesce(s.lon, 0) AS lon,
-        coalesce(CASE WHEN named.product = 'gauge' THEN named.lat END, 'NaN') AS new_lat,
-        coalesce(named.lon, 0) AS new_lon
-    FROM named LEFT JOIN LATERAL (SELECT * FROM stations WHERE id = named.id LIMIT 1) s ON true"""
-_DTYPES = {"own": "int64", **dict.fromkeys(("lat", "lon", "new_lat", "new_lon"), "float64")}
+    SELECT CASE WHEN lat IS NULL THEN hashtextextended(id, 0) | (1::int8 << 63) ELSE 0 END AS own,
+        coalesce(lat, 0) AS lat, coalesce(lon, 0) AS lon
+    FROM named LEFT JOIN LATERAL (
+        SELECT lat, lon FROM stations WHERE id = named.id AND product = 'gauge' LIMIT 1) gauge ON true"""
 # The update that never happens still locks the row.
 _LOCK = "INSERT INTO patches SELECT unnest(%(id)s) ON CONFLICT (id) DO UPDATE SET id = excluded.id WHERE false"
 
@@ -41,24 +38,20 @@ def take(connection: sa.Connection, stations: Sequence[Station]) -> None:
 
     A transaction that writes more than once must name all of its stations the first time.
     """
-    given = as_json(stations)
-    wanted = _patches(connection, given)
+    ids = orjson.dumps([station.id for station in stations]).decode()
+    places = [(each.lat, each.lon) for each in stations if each.lat is not None and each.product == "gauge"]
+    held = given = _squares(*np.array(places, float).reshape(-1, 2).T)
     while True:
         attempt = connection.begin_nested()
-        execute(connection, _LOCK, id=wanted)
-        # The writer who went before may have moved a station, or given it companions.
-        held, wanted = wanted, _patches(connection, given)
-        if np.isin(wanted, held).all():
+        execute(connection, _LOCK, id=held)
+        # Only now is it sure where the stations are stored as standing, and who their companions are.
+        own, lat, lon = columns(connection, _STORED, {"own": "int64", "lat": "float64", "lon": "float64"}, ids=ids)
+        needed = np.r_[given, own[own != 0], _squares(lat[own == 0], lon[own == 0])]
+        if np.isin(needed, held).all():
             attempt.commit()
             return
         attempt.rollback()
-
-
-def _patches(connection: sa.Connection, given: str) -> np.ndarray:
-    own, lat, lon, new_lat, new_lon = columns(connection, _CONCERNED, _DTYPES, stations=given)
-    lat, lon = np.r_[lat, new_lat], np.r_[lon, new_lon]
-    placed = ~np.isnan(lat)
-    return np.union1d(own[own != 0], _squares(lat[placed], lon[placed]))
+        held = np.unique(needed)
 
 
 def _squares(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -67,8 +60,8 @@ def _squares(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     edges = np.floor(np.c_[lat + 90 - north, lat + 90 + north, lon - east, lon + east] / _SIDE_DEG).astype(np.int64)
     squares = {
         max(row, 0) * _AROUND_THE_EARTH + column % _AROUND_THE_EARTH
-        for first_row, last_row, first_column, last_column in set(map(tuple, edges.tolist()))
+        for first_row, last_row, first_column, last_column in set(zip(*edges.T.tolist(), strict=True))
         for row in range(first_row, last_row + 1)
         for column in range(first_column, last_column + 1)
     }
-    return np.array(list(squares), np.int64)
+    return np.array(sorted(squares), np.int64)
