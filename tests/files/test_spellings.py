@@ -88,6 +88,10 @@ FILES = {
     "2024-07-24 23:00,2024-07-25 00:00,0\n2024-07-25 00:00,2024-07-25 01:00,\n",
     "unknown name for time": CLEAN.replace("time", "lat,lon,measured").replace("A,", "A,24,121,"),
     "total beside a station": CLEAN + "A,Total,12.7\n",
+    "spans": "date,time,mm\n2024-07-24,22:00-23:00,12.7\n2024-07-24,23:00-00:00,0\n2024-07-25,00:00-01:00,\n",
+    "offsets like spans": "time,mm\n2024-07-24 07:00-08:00,12.7\n2024-07-24 08:00-08:00,0\n2024-07-24 09:00-08:00,\n",
+    "INMET": "Data;Hora;Chuva\n2024/07/24;1500 UTC;12,7\n2024/07/24;1600 UTC;,0\n2024/07/24;1700 UTC;\n",
+    "remarks left off": "單位:0.1mm\ntime,rain,notes\n2024072423,127\n2024072424,0,dry\n2024072501,\n",
     "full width": "站號,時間,雨量\nＡ,民國113年7月24日 下午11:00,１２.７\nA,113年7月24日24時,0\nA,1130725 01,缺測\n",
 }
 
@@ -134,6 +138,19 @@ def test_gauges_in_one_file_may_report_at_different_intervals(tmp_path):
 def test_overlapping_downloads_are_no_mixture(tmp_path):
     content = CLEAN.replace("\n", ",\n").replace("precip_mm,", "precip_mm,battery") * 3
     assert read(tmp_path, content)[::3] == EXPECTED
+
+
+def test_scattered_corrections_and_a_storm_that_builds_by_steps_are_read(tmp_path):
+    days = [datetime(2024, 1, 1) + timedelta(days=7 * at * at, hours=at * at) for at in range(7)]
+    for heading, spelling in (("date", "%F"), ("time", "%FT%RZ")):
+        assert len(read(tmp_path, f"{heading},mm\n" + "".join(f"{day:{spelling}},1\n" for day in days))) == 7
+    rows = "".join(f"2024-07-24T{hour:02d}:00Z,{10 + hour // 2 * 10}\n" for hour in range(12))
+    assert read(tmp_path, "time,precip_mm\n" + rows) == read(tmp_path, "time,mm\n" + rows, rain_column="mm")
+
+
+def test_an_elevation_takes_its_decimal_mark_from_the_position(tmp_path):
+    (batch,) = batches(tmp_path, "id;lat;lon;elevation\nB;24,9;121,5;1.200")
+    assert batch.stations[0].elevation_m == 1200
 
 
 def test_wind_by_the_compass(tmp_path):

@@ -1,5 +1,6 @@
 """`hyeto import`, `hyeto export` and `hyeto flag`."""
 
+import gc
 import re
 import sys
 from datetime import UTC, datetime, timedelta
@@ -48,10 +49,13 @@ def import_files(
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
 ) -> None:
     """Check and store readings from CSV, TSV, xlsx, JSON and providers' files. All are stored, or none."""
+    gc.disable()  # Loading the libraries leaves no garbage, and searching them for some is a fifth of the start.
     from hyeto.basins.registry import open_basins
     from hyeto.files.intake import import_paths
     from hyeto.observations.options import from_flags
 
+    gc.freeze()
+    gc.enable()
     options = from_flags(
         station=station,
         lat=lat,

@@ -26,7 +26,8 @@ _CLOCK = re.compile(
     r"\s*(?P<after>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt)?\s*(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?(?= \d{4}$|$)"
 )
 _COMPACT = re.compile(r"(\d{8}|\d{7}(?=[ t]))[ t_]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?")
-_BARE_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ t]+(\d{1,2})(?:\.?(\d\d))?(z?)")
+_BARE_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ t]+(\d{1,2})(?:\.?(\d\d))?(z| utc|)")
+_SPAN = re.compile(r"(.{6,20} )(\d\d?):(\d\d) ?[-–~] ?(\d\d?):(\d\d)")
 _FILLER = re.compile(
     r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|t$)|\bof\b|\bat\b|(星期|週)."
 )
@@ -52,10 +53,21 @@ class Stamps(NamedTuple):
 def read_column(cells: list[str], order: DateOrder | None) -> Stamps:
     if (stamps := _read_uniform_iso(cells)) is not None:
         return stamps
+    cells = _ends_of_spans(cells)
     known = {cell: (*stamp, 1) if (stamp := read(cell, order)) else (0, 0, 0, 0) for cell in set(cells)}
     at = {cell: index for index, cell in enumerate(known)}
     rows = np.array(list(known.values()), np.int64).reshape(-1, 4)[np.fromiter(map(at.__getitem__, cells), np.int64)]
     return Stamps(rows[:, 0], rows[:, 1], rows[:, 2] > 0, rows[:, 3] > 0)
+
+
+def _ends_of_spans(cells: list[str]) -> list[str]:
+    """`09:00-10:00` is a time ten hours behind UTC, unless row after row the second half follows the first."""
+    spans = {cell: found for cell in set(cells) if (found := _SPAN.fullmatch(cell))}
+    minutes = {((int(f[4]) - int(f[2])) * 60 + int(f[5]) - int(f[3])) % 1440 for f in spans.values()}
+    if len(minutes) != 1 or len({found[2] + found[3] for found in spans.values()}) < 2 or not 0 < min(minutes) <= 60:
+        return cells
+    ends = {cell: f"{f[1]}{24 if int(f[4]) < int(f[2]) else f[4]}:{f[5]}" for cell, f in spans.items()}
+    return [ends.get(cell, cell) for cell in cells]
 
 
 def _read_uniform_iso(cells: list[str]) -> Stamps | None:

@@ -64,7 +64,9 @@ _SHORT_FOR_RAIN = {
     "amount",
     "",
 }
-_SAYS_NOTHING_MORE = re.compile(r"(hourly|daily|total|sum|amount|depth|observed|obs|1h(r|our)?|\d+min|小時|時|日|s)*")
+_SAYS_NOTHING_MORE = re.compile(
+    r"(hourly|daily|total|sum|amount|amt|depth|observed|obs|1h(r|our)?|\d+min|小時|時|日|s)*"
+)
 _PERIOD = re.compile(r"(?P<hour>hourly|(?<!\d)1h|/h|(?<!\d小)時)|(?P<day>daily|/d|(?<!\d)日)|(?P<minutes>\d+) ?min")
 # Measures and remarks that stand beside rain, and that are no gauge in a table with one column a gauge.
 _OTHER = re.compile(

@@ -17,8 +17,10 @@ from hyeto.observations.readings import COVARIATES
 _SUMMARY_ROW = re.compile(
     r"#(?!n/a$|value!$|ref!$|#+$).*|(grand )?totals?:?|sum|mean|average|max(imum)?|min(imum)?|合計|總計|小計|平均", re.I
 )
+_REMARKS = re.compile(r"(notes?|remarks?|comments?|備註)?", re.I)  # which people leave off the end of a row
 _UNIT_IN_TITLE = re.compile(
-    r"(?<![a-z/:-])(0\.1 ?mm|1/10 mm|tenths of mm|mm|inch(?:es)?|毫米|公釐)(?![a-z/:-])|(?:\(|units?: ?)(in|cm)\)?\s*$",
+    r"(?<![a-z/-])(?<!h:)(0\.1 ?mm|1/10 mm|tenths of mm|mm|inch(?:es)?|毫米|公釐)(?![a-z/:-])|"
+    r"(?:\(|(?:units?|單位): ?)(in|cm)\)?\s*$",
     re.I,
 )
 # A reading whose cells are parted by another separator than the heading's.
@@ -166,15 +168,26 @@ def _assign_rain(layout: Layout, table: Table, top: Rows, options: ReadOptions) 
             body = top.head(500)[layout.heading_at + 1 :]
             layout.rain = [at for at in having("rain_of") or having("unknown") if not _holds_words(body, at)]
             layout.wide, layout.covariates = True, {}
+    if not options.rain_column and _holds_another_variable(layout, top):
+        layout.rain = []
     names = [layout.columns[at].gauge if layout.wide else "" for at in layout.rain]
     if len(names) < 26 and {name.lstrip("0hH") for name in names} >= set(map(str, range(1, 24))):
         raise table.fault(top.numbers[layout.heading_at], "each hour has a column; give each hour a row instead")
     # Covariates alone are welcome, but not beside a column that may be rain by a name that is not known here.
-    unsure = not layout.covariates or options.rain_column or having("unknown", "rain_of")
+    unsure = not layout.covariates or options.rain_column or layout.title_unit or having("unknown", "rain_of")
     if len(set(names)) < len(names) or (unsure and not layout.rain):
         listed = ", ".join(shown(column.text) for column in layout.columns[:12] if column.text)
         cause = "more than one column could be a station's rain" if layout.rain else "no column is known to be rain"
         raise table.fault(top.numbers[layout.heading_at], f"{cause} among {listed}; name it with --rain-column")
+
+
+def _holds_another_variable(layout: Layout, top: Rows) -> bool:
+    """A column of `value` is rain only if the column that names each row's variable, where there is one, says so."""
+    texts = [column.text.lower() for column in layout.columns]
+    naming = [at for at, text in enumerate(texts) if text in ("variable", "parameter", "element", "datatype")]
+    rows = [row for row in top.head(500)[layout.heading_at + 1 :] if len(row) == len(texts)] if naming else []
+    roles = {headings.understand(row[at]).role for row in rows for at in naming if row[at].strip()}
+    return [texts[at] for at in layout.rain] == ["value"] and not roles <= {"rain", "rain_of"}
 
 
 def _holds_words(rows: list[list[str]], at: int) -> bool:
@@ -200,7 +213,9 @@ def _fits(table: Table, layout: Layout, rows: Rows, at: int) -> bool:
         return True
     if is_aside(row, layout):
         return False
-    named = max(place for place, column in enumerate(layout.columns, 1) if column.text)
+    named = max(
+        place for place, column in enumerate(layout.columns, 1) if place == 1 or not _REMARKS.fullmatch(column.text)
+    )
     if any(cell.strip() for cell in row[width:]) or (len(row) < named and table.row_word == "line"):
         raise table.fault(rows.numbers[at], f"the heading has {width} columns, but this row has {len(row)}")
     row[:] = row[:width] + [""] * (width - len(row))

@@ -77,7 +77,8 @@ class Roster:
         cells = {role: row[at].strip() for role, at in self._describing.items()}
         unit = self._layout.columns[self._describing["elevation_m"]].unit if "elevation_m" in cells else None
         scale, _ = amounts.CONVERSIONS["elevation_m"][unit or "m"]
-        elevation_m = amounts.number(cells.get("elevation_m", ""), "point")[0] * scale
+        decimal = self._options.decimal or ("comma" if "," in cells.get("lat", "") else "point")
+        elevation_m = amounts.number(cells.get("elevation_m", ""), decimal)[0] * scale
         return Station(
             id,
             " ".join(unicodedata.normalize("NFC", cells.get("name", "")).split()) or None,

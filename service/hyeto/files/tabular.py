@@ -66,18 +66,22 @@ class _Reader:
 
     def _refuse_other_than_amounts(self, batch: Batch, interval_s: int) -> None:
         """Each row must hold the rain since the row before: any other kind would be summed to a flood or a drought."""
-        name = self.table.name
-        for column in (self.layout.columns[at] for at in self.layout.rain):
-            if column.period_s not in (None, interval_s):
-                rows = "a day" if batch.step == "daily" else f"{interval_s // 60} minutes"
-                raise InvalidInput(f"{name}: {shown(column.text)} is a rate or a total for another span than {rows}.")
-        if likeness.of_a_mixture(batch, explained="station" in self.layout.single and not self.layout.ignored):
+        name, columns = self.table.name, [self.layout.columns[at] for at in self.layout.rain]
+        explained = "station" in self.layout.single and not self.layout.ignored
+        if not (explained and self.table.strict) and likeness.of_a_mixture(batch, explained=explained):
             raise InvalidInput(
                 f"{name} has several rows for each time; give each its time of day, name the column of stations "
                 "`station`, and leave out rows that are not rain."
             )
+        # Whoever names the column, or calls it as Hyeto does, knows what it holds.
+        if self.options.rain_column or columns[0].text == "precip_mm":
+            return
+        remedy = "if each row does hold the rain since the row before, name the column with --rain-column"
+        if odd := [column.text for column in columns if column.period_s not in (None, interval_s)]:
+            span = "a day" if batch.step == "daily" else f"{interval_s // 60} minutes"
+            raise InvalidInput(f"{name}: {shown(odd[0])} is a rate or a total for another span than {span}; {remedy}.")
         if station := likeness.of_a_running_total(batch):
-            raise InvalidInput(f"{name}: the rain of {shown(station)} is a running total; give each interval's own.")
+            raise InvalidInput(f"{name}: the rain of {shown(station)} looks like a running total; {remedy}.")
 
     def _tell(self, times: timing.Timing) -> None:
         note = self.understood.note
@@ -89,6 +93,8 @@ class _Reader:
             note("Each time was read as the start of its interval.")
         if times.shifted:
             note("Intervals that end between two of UTC were stored under the earlier.")
+        if not self.layout.rain:
+            note(f"{self.table.name} has no column of rain.")
         if self.layout.wide:
             note("Each column was read as a gauge.")
         if alike := self.roster.alike():
@@ -118,7 +124,8 @@ class _Reader:
         units = {at: self._stated_unit(at, first) for at in self.layout.rain}
         if unstated := [at for at, unit in units.items() if unit is None]:
             read = {at: self._rain_mm(first, at, "mm") for at in unstated}
-            if odd := [self.layout.columns[at].text for at in read if likeness.never_dry(read[at])]:
+            unknown = self.layout.having("unknown")
+            if odd := [self.layout.columns[at].text for at in read if at in unknown and likeness.never_dry(read[at])]:
                 cause = "is never zero, and may not be rain; give --units mm if it is, or else --rain-column"
                 raise InvalidInput(f"{self.table.name}: {shown(odd[0])} {cause}.")
             column = self.layout.columns[unstated[0]]
@@ -163,7 +170,7 @@ class _Reader:
             return batch
         # A sheet for this month or this year has its rows ready for the days to come.
         filled = np.isfinite(list(values.values())).any(axis=0) | self.table.strict
-        times.refuse(rows, (future & filled).reshape(-1, len(rows)).any(axis=0), "is in the future")
+        times.refuse(rows, (future & filled).reshape(-1, len(rows)).sum(axis=0) > 0, "is in the future")
         return batch.take(~future)
 
     def _refuse_stray_rain(self, rows: Rows, rain_mm: np.ndarray) -> None:

@@ -97,6 +97,8 @@ def date_order(table: Table, layout: Layout, first: Rows) -> DateOrder | None:
     days = set() if dates.read_column(cells, None).valid.all() else dates.open_days(set(cells))
     if not days:
         return None
+    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", day) for day in days):
+        raise table.fault(first.numbers[0], f"{shown(cells[0])} may be a month; if it is a day, give --date-order")
     roc_beside = any(re.match(r"\s*1\d\d[-/.]", cell) for cell in cells)
     orders = dates.likely_orders(days, roc_beside)
     more = body(table, layout, table.chunks())
@@ -143,19 +145,28 @@ def _evident_step(table: Table, layout: Layout, first: Rows, stamps: Stamps, opt
     """Totals of six hours, of a day or of a month must not pass for those of a shorter step."""
     gaps_s = np.diff(_distinct((_station_numbers(layout, first) << 40) + _rounded(stamps.wall_s)))
     gaps_s = gaps_s[gaps_s < 2**39]  # from each reading to the next of its station
-    if not stamps.clocked.any() or _once_a_day(layout, stamps, gaps_s):
-        # Twelve days in a row, read month first, are a month apart; whoever gave that order meant it.
-        if len(gaps_s) < (12 if options.date_order else 5) or gaps_s.min() < 5 * DAY_S:
-            return "daily"
-    else:
-        daylike = ((gaps_s % DAY_S == 0) | (np.abs(gaps_s - DAY_S) <= 4 * HOUR_S)).all()
-        if not len(gaps_s) or (gaps_s <= HOUR_S).mean() > 0.1 or (len(gaps_s) < 5 and not daylike):
-            return "hourly"
+    daily = not stamps.clocked.any() or _once_a_day(layout, stamps, gaps_s)
+    if not len(gaps_s) or not (_a_longer_beat(gaps_s, options) if daily else _several_hours_apart(gaps_s)):
+        return "daily" if daily else "hourly"
     hours = round(float(np.median(gaps_s)) / HOUR_S)
     raise InvalidInput(
         f"{table.name}: its readings are {f'{hours // 24} days' if hours >= 48 else f'{hours} hours'} apart; if each "
         "is one hour's or one day's rain, say which with --step hourly or daily."
     )
+
+
+def _a_longer_beat(gaps_s: np.ndarray, options: ReadOptions) -> bool:
+    """As weeks, dekads and months have. Twelve days read month first are months apart, as whoever said so meant."""
+    steady = gaps_s.min() >= 5 * DAY_S and np.median(gaps_s) <= 1.4 * gaps_s.min()
+    return bool(steady and len(gaps_s) >= (12 if options.date_order else 5))
+
+
+def _several_hours_apart(gaps_s: np.ndarray) -> bool:
+    """At a steady beat, or about a day: an observer is not always punctual, and summer time moves the hour in UTC."""
+    usual_s = np.median(gaps_s)
+    daylike = (gaps_s % DAY_S == 0) | (np.abs(gaps_s - DAY_S) <= 4 * HOUR_S)
+    steady = len(gaps_s) >= 5 and usual_s > HOUR_S and (gaps_s % usual_s == 0).mean() > 0.8
+    return bool(steady or daylike.mean() > 0.8)
 
 
 def _once_a_day(layout: Layout, stamps: Stamps, gaps_s: np.ndarray) -> bool:
