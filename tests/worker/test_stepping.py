@@ -74,6 +74,18 @@ def test_heavy_rain_at_most_gauges_does_not_wait_for_the_rest(database):
     assert creek.status().observed
 
 
+def test_a_flood_at_one_gauge_is_a_watch_while_its_step_waits_for_the_rest(database):
+    creek, now = Catchment(database, deadline_minutes=180), this_hour()
+    creek.rain(DRIZZLE, ending=now - 1)
+    creek.rain([60], ending=now, gauges=[0])
+    assert (creek.status().state, creek.status().cause) == ("watch", "doubtful")
+    creek.rain([60], ending=now, gauges=[1, 2])
+    assert (creek.status().cause, [kind for kind, _ in creek.announced()]) == (
+        "observed",
+        ["alarm.raised", "alarm.escalated"],
+    )
+
+
 def test_a_track_whose_step_throws_does_not_stop_the_rest(database):
     basins = [Catchment(database, f"b{n}", lat=-30.0 - n) for n in range(4)]
     now = this_hour()

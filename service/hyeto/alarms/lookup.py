@@ -74,7 +74,8 @@ def ranked(
                 SELECT b.id, r.rank, r.stepped FROM ({ranking.BASINS}) r JOIN basins b ON b.id = r.basin_id
                 WHERE r.rank = coalesce(%(rank)s, r.rank) AND (%(search)s = '' OR
                     strpos(lower(concat_ws(' ', b.id, b.name, b.definition ->> 'name_zh')), lower(%(search)s)) > 0))
-            SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, stepped DESC, id LIMIT %(limit)s OFFSET %(offset)s),
+            SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, stepped DESC, id
+                         LIMIT %(limit)s OFFSET %(offset)s),
                    (SELECT count(*) FROM matching)""",
         {
             "rank": None if state is None else SERIOUSNESS.index(state),

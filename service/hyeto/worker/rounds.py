@@ -16,7 +16,7 @@ from hyeto.inference import assignment, calibrations, models
 from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.layout import Layout
-from hyeto.worker import checkpoints, claims, outcomes, readiness, runs
+from hyeto.worker import checkpoints, claims, outcomes, readiness, runs, set_aside
 from hyeto.worker.claims import Claim
 
 log = logging.getLogger(__name__)
@@ -74,6 +74,7 @@ class Worker:
             in_use, states = [job.in_use for job in jobs], [job.state for job in jobs]
             run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps)
             outcomes.commit(connection, run, [job.claim for job in jobs], cold=cold)
+        set_aside.heed_waiting(connection, [track for track in layout.tracks if track.id in waits])
 
     def _plan(
         self, connection: sa.Connection, layout: Layout, taken: Sequence[Claim], targets: Sequence[int | None]

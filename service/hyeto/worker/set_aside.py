@@ -1,5 +1,6 @@
-"""Quality control spares a reading over the usual flood threshold. This heeds one over a basin's own lower one."""
+"""Readings over the flood threshold that no step was given, which must still not leave a basin `normal`."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -7,6 +8,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.alarms import floors
 from hyeto.db.connection import driver
+from hyeto.inference.tracks import Track
 from hyeto.observations.checks import FLOOD
 from hyeto.worker.runs import Run
 from rmrnn.events import HAZARDS
@@ -21,10 +23,29 @@ _SUSPECTS = f"""
     WHERE r.quality > 1 AND r.flag IN ('spike', 'repeated', 'quarantined') AND r.precip_mm > w.threshold_mm
     ORDER BY w.position, r.time DESC, r.precip_mm DESC
 """
+_WAITING = f"""
+    SELECT DISTINCT ON (s.track_id) s.track_id, r.time, r.precip_mm
+    FROM track_states s JOIN members m ON m.track_id = s.track_id AND m.role = {INSIDE}, LATERAL (
+        SELECT * FROM readings WHERE station_pk = m.station_pk AND NOT daily AND time > s.valid_time OFFSET 0) r
+    WHERE s.track_id = ANY(%s) AND r.quality < 2 AND r.precip_mm > %s
+    ORDER BY s.track_id, r.time DESC, r.precip_mm DESC
+"""
+
+
+def heed_waiting(connection: sa.Connection, tracks: Sequence[Track]) -> None:
+    """Hold a watch where one gauge has given a flood's rain in an hour whose step still waits for the others."""
+    basins = {track.id: track.basin_id for track in tracks if track.step == "hourly"}
+    if basins:
+        found = driver(connection).execute(_WAITING, (list(basins), FLOOD["hourly"].threshold), prepare=False)
+        for track_id, time, amount_mm in found.fetchall():
+            floors.doubtful(connection, basins[track_id], time, amount_mm, 0)
 
 
 def heed(connection: sa.Connection, run: Run, now: datetime) -> None:
-    """Hold a watch for such a reading in the newest steps, for as long as for any other doubtful one."""
+    """Quality control spares a reading over the usual threshold, but may reject one over a basin's own lower one.
+
+    Hold a watch for such a reading in the newest steps, for as long as for any other doubtful one.
+    """
     tracks, last = run.layout.tracks, run.steps.stop - 1
     step = tracks[0].step
     usual, slot = FLOOD[step], HAZARDS[step].index(FLOOD[step])
