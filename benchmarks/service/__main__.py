@@ -15,6 +15,7 @@ def fleet() -> Iterator[Row]:
         basins = rig.Fleet(database, 10_000)
         for part in (stepping, reading, latency):
             yield from part.measure(basins)
+        yield stepping.worst_night(basins)
 
 
 def growing() -> Iterator[Row]:

@@ -36,10 +36,9 @@ def harder_steps(count: int = 1000) -> Iterator[Row]:
     with rig.install() as database:
         fleet = Fleet(database, count, ring_km=50)
         with stepping.workers(1) as one:
-            usual_s, stormy_s = stepping.median_step_s(fleet, one), stepping.step_s(fleet, one, storm_mm=55)
-        floor = stepping.floor_s(fleet)
-    yield stepping.against_floor(f"One step of {count:,} basins, each with a full outer ring", usual_s, floor)
-    yield stepping.against_floor("The same when every one of them floods at once", stormy_s, floor)
+            took_s, floor = stepping.median_step_s(fleet, one), stepping.floor_s(fleet)
+        yield stepping.against_floor(f"One step of {count:,} basins, each with a full outer ring", took_s, floor)
+        yield stepping.worst_night(fleet)
 
 
 def by_age(count: int = 20) -> Iterator[Row]:

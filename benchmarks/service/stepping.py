@@ -1,11 +1,14 @@
 """One hourly step of a fleet, from stored readings to commit, by real worker processes."""
 
-import signal
+import os
 import statistics
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 import psycopg
@@ -13,32 +16,31 @@ import psycopg
 from benchmarks.service import rig
 from benchmarks.service.rig import Fleet, Row
 from hyeto import clock
+from hyeto.basins import membership
 
 _BUSY = "SELECT EXISTS (SELECT FROM arrivals) OR (SELECT min(due_at) FROM pending) IS NOT NULL"
 
 
 @contextmanager
 def workers(count: int) -> Iterator[list[subprocess.Popen[bytes]]]:
+    """Worker processes, each of which has been through its first round."""
     with ExitStack() as stack:
-        yield [stack.enter_context(rig.running(*rig.HYETO, "worker")) for _ in range(count)]
+        processes, scratch = [], Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        for number in range(count):
+            with patch.dict(os.environ, HYETO_ALIVE_FILE=str(scratch / str(number))):
+                processes.append(stack.enter_context(rig.running(*rig.HYETO, "worker")))
+        rig.wait_until(lambda: _alive(processes) and len(list(scratch.iterdir())) == count)
+        yield processes
 
 
 def step_s(fleet: Fleet, processes: Sequence[subprocess.Popen[bytes]], *, storm_mm: float = 0) -> float:
-    """The workers are paused, between transactions, while the hour is stored, and timed from when they go on."""
+    """The workers wait at the lock on arrivals while the hour is stored, and are timed from when it is let go."""
     with psycopg.connect(fleet.database.conninfo, autocommit=True) as watcher:
-        while True:
-            _signal(processes, signal.SIGSTOP)
-            time.sleep(0.05)
-            if not watcher.execute("SELECT FROM pg_stat_activity WHERE state LIKE 'idle in%'").rowcount:
-                break
-            _signal(processes, signal.SIGCONT)
-            time.sleep(0.3)
-        try:
+        with fleet.database.begin() as gate:
+            membership.lock(gate)
             fleet.rain(storm_mm=storm_mm)
             rig.settle(fleet.database)
-        finally:
             began = time.perf_counter()
-            _signal(processes, signal.SIGCONT)
         rig.wait_until(lambda: _alive(processes) and watcher.execute(_BUSY).fetchone() == (False,), 600)
         took = time.perf_counter() - began
     assert fleet.stepped()
@@ -46,7 +48,6 @@ def step_s(fleet: Fleet, processes: Sequence[subprocess.Popen[bytes]], *, storm_
 
 
 def median_step_s(fleet: Fleet, processes: Sequence[subprocess.Popen[bytes]], repeats: int = 3) -> float:
-    step_s(fleet, processes)  # The first also pays for the worker's start.
     return statistics.median(step_s(fleet, processes) for _ in range(repeats))
 
 
@@ -90,13 +91,14 @@ def measure(fleet: Fleet) -> Iterator[Row]:
         yield against_floor("The same step by two workers", median_step_s(fleet, two), floor)
 
 
+def worst_night(fleet: Fleet) -> Row:
+    with workers(1) as one:
+        calm_s, stormy_s = median_step_s(fleet, one), step_s(fleet, one, storm_mm=55)
+    return against_floor(f"All {len(fleet.ids):,} basins flood in one hour (floor: a calm step)", stormy_s, calm_s)
+
+
 def _alive(processes: Sequence[subprocess.Popen[bytes]]) -> bool:
     for process in processes:
         if process.poll() is not None:
             raise RuntimeError(f"A worker ended with status {process.returncode}.")
     return True
-
-
-def _signal(processes: Sequence[subprocess.Popen[bytes]], number: int) -> None:
-    for process in processes:
-        process.send_signal(number)
