@@ -5,17 +5,17 @@ A rank is a position in SERIOUSNESS. Each query needs the parameter `now`.
 
 from hyeto.alarms.state import SERIOUSNESS
 from rmrnn import record as records
-from rmrnn.steps import LEADS
+from rmrnn.steps import LEADS, StepName
 
 NO_DATA = SERIOUSNESS.index("no_data")
 
 
-def _by_step(value: dict[str, int]) -> str:
+def _by_step(value: dict[StepName, int]) -> str:
     return f"CASE t.step {' '.join(f'WHEN {step!r} THEN {each}' for step, each in value.items())} END"
 
 
 def _byte(name: str, slot: int) -> str:
-    offsets = {step: (records.dtype(step).fields or {})[name][1] + slot for step in LEADS}
+    offsets = {step: records.dtype(step).fields[name][1] + slot for step in LEADS}  # type: ignore[index]
     return f"get_byte(s.record, {_by_step(offsets)})"
 
 

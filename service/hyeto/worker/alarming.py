@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import sqlalchemy as sa
@@ -129,7 +129,7 @@ def _untold(
 ) -> Watch:
     again, track = Watch(watch.track, watch.slot), watch.track
     again.follow(past)
-    seen = [track.valid_time(past.start + at) for at in np.flatnonzero(past.records["observed"][:, watch.slot])]
+    seen = [track.valid_time(index) for index in compress(past.indexes, past.records["observed"][:, watch.slot])]
     events = [
         episode
         for episode in again.touched.values()
