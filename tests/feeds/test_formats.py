@@ -1,4 +1,7 @@
 import contextlib
+import csv
+import io
+import re
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -64,3 +67,33 @@ def test_damage_anywhere_gives_a_plain_refusal_or_possible_rain(sample, name, wh
     with contextlib.suppress(InvalidInput):
         for readings in formats.parse(path, ReadOptions(), []) or ():
             assert "precip_mm" not in readings.frame or not (readings.frame["precip_mm"] < 0).any()
+
+
+def as_a_spreadsheet_saves(body, separator, encoding):
+    rows, saved = list(csv.reader(io.StringIO(body.decode("utf-8-sig")))), io.StringIO()
+    width, decimal = max(map(len, rows)), "," if separator == ";" else "."
+    csv.writer(saved, delimiter=separator).writerows(
+        [re.sub(r"^(-?\d+)\.", rf"\1{decimal}", cell) for cell in row] + [""] * (width - len(row)) for row in rows
+    )
+    return saved.getvalue().encode(encoding, errors="replace")
+
+
+@pytest.mark.parametrize(("separator", "encoding"), [(",", "cp950"), (";", "utf-8-sig"), ("\t", "utf-16")])
+@pytest.mark.parametrize(
+    "name", ["codis/C0AH30-2020-09.csv", "ghcnd/cdo_order_sitka_2021.csv", "open-meteo/open-meteo-52.55N13.41E38m.csv"]
+)
+def test_a_table_that_a_spreadsheet_saved_again_gives_the_same_rain(read, sample, name, separator, encoding):
+    published = read(sample(name)).table()["precip_mm"]
+    saved = sample(name, lambda body: as_a_spreadsheet_saves(body, separator, encoding))
+    assert read(saved).table()["precip_mm"].equals(published)
+
+
+def test_a_reply_that_powershell_saved_in_utf16(read, sample):
+    saved = sample("cwa/C-B0024-001_rest_2026-02.json", lambda body: body.decode().encode("utf-16"))
+    assert read(saved).at("2026-02-26 21:00")["precip_mm"] == 6.5
+
+
+def test_dates_that_a_spreadsheet_respelled_are_not_guessed_at(read, sample):
+    saved = sample("open-meteo/archive_adelaide.json", lambda body: re.sub(rb"2025-01-(..)T", rb"\1/01/2025 ", body))
+    with pytest.raises(InvalidInput, match="'10/01/2025 00:00' is not a time"):
+        read(saved)

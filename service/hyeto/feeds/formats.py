@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hyeto.errors import InvalidInput
+from hyeto.feeds import resaved
 from hyeto.feeds.keeping import keep
 from hyeto.feeds.parsed import CountyWarnings, Extra, IndexSeries, Parsed, RainForecast, Remark
 from hyeto.feeds.parsers import indices
@@ -66,7 +67,6 @@ def _readings(
 
 
 def _recognise(head: bytes) -> tuple[str, Reader] | None:
-    text = head.decode("utf-8-sig", errors="replace")
     if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         return "NetCDF", _netcdf
     if head.startswith((b"II*\0", b"MM\0*", b"II+\0")):
@@ -82,18 +82,20 @@ def _recognise(head: bytes) -> tuple[str, Reader] | None:
         (rf"\A{_GHCN_ID}\d{{6}}[A-Z][A-Z0-9*]{{3}}[ \d-]{{5}}", "GHCN-Daily", _ghcn_dly),
         (rf"\A(ID,[^\n]*\n)?{_GHCN_ID},\d{{8}},[A-Z][A-Z0-9*]{{3}},", "GHCN-Daily", _ghcn_long),
         (
-            rf'\A"?STATION"?,(?=[^\n]*\bDATE\b)(?=[^\n]*\bPRCP\b)[^\n]*\n"?{_GHCN_ID}"?,"?(?!\d+/)',
+            rf'\A"?STATION"?,(?=[^\n]*\bDATE\b)(?=[^\n]*\bPRCP\b)[^\n]*\n"?{_GHCN_ID}"?,[^\n]*\d{{4}}-\d\d-',
             "GHCN-Daily",
             _ghcn_wide,
         ),
         (rf'\A\s*\[\s*\{{(?=[^}}]*"DATE")[^}}]*"STATION"\s*:\s*"{_GHCN_ID}"', "GHCN-Daily", _ghcn_wide),
-        (r'\A\s*[\[{].*"utc_offset_seconds"', "an Open-Meteo reply", _open_meteo_json),
+        (r'\A\s*[\[{].*"(utc_offset_seconds|generationtime_ms)"', "an Open-Meteo reply", _open_meteo_json),
         (r"\A(location_id,)?latitude,longitude,elevation,utc_offset_seconds", "an Open-Meteo table", _open_meteo_csv),
         (r"\Avalid_time,(?=[^\n]*\blatitude\b)(?=[^\n]*\b(tp|t2m|d2m|sp|u10|swvl1)\b)", "ERA5", _era5_csv),
         (r'\A\{[^\n]*"_offset"[^\n]*"_length"', "an ECMWF index", _grib_index),
     )
+    text = resaved.text_of(head)
+    table = resaved.table_of(text)
     for sign, kind, reader in signs:
-        if re.search(sign, text, re.DOTALL):
+        if re.search(sign, table, re.DOTALL):
             return kind, reader
     return ("a climate index", _index) if indices.reader_for(text) else None
 
@@ -102,7 +104,11 @@ def _recognise(head: bytes) -> tuple[str, Reader] | None:
 
 
 def _text(path: Path) -> str:
-    return path.read_text("utf-8-sig", errors="replace")
+    return resaved.text_of(path.read_bytes())
+
+
+def _table(path: Path) -> str:
+    return resaved.table_of(_text(path))
 
 
 def _netcdf(path: Path, options: ReadOptions) -> Iterator[Parsed]:
@@ -136,19 +142,19 @@ def _grib_index(path: Path, options: ReadOptions) -> Iterator[Parsed]:
 def _cwa(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import cwa
 
-    return cwa.parse(path.read_bytes())
+    return cwa.parse(_text(path).encode())
 
 
 def _codis_json(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import codis
 
-    return codis.parse_json(path.read_bytes(), options)
+    return codis.parse_json(_text(path).encode(), options)
 
 
 def _codis_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import codis
 
-    return codis.parse_csv(_text(path), path.name, options)
+    return codis.parse_csv(_table(path), path.name, options)
 
 
 def _ghcn_dly(path: Path, options: ReadOptions) -> Iterator[Parsed]:
@@ -160,31 +166,31 @@ def _ghcn_dly(path: Path, options: ReadOptions) -> Iterator[Parsed]:
 def _ghcn_long(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import ghcn
 
-    return ghcn.parse_long(_text(path), options)
+    return ghcn.parse_long(_table(path), options)
 
 
 def _ghcn_wide(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import ghcn
 
-    return ghcn.parse_wide(_text(path), path.name, options)
+    return ghcn.parse_wide(_table(path), path.name, options)
 
 
 def _open_meteo_json(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import open_meteo
 
-    return open_meteo.parse_json(path.read_bytes(), options)
+    return open_meteo.parse_json(_text(path).encode(), options)
 
 
 def _open_meteo_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import open_meteo
 
-    return open_meteo.parse_csv(_text(path), options)
+    return open_meteo.parse_csv(_table(path), options)
 
 
 def _era5_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     from hyeto.feeds.parsers import era5
 
-    return era5.parse_csv(path, options)
+    return era5.parse_csv(_table(path), path.name, options)
 
 
 def _index(path: Path, options: ReadOptions) -> list[IndexSeries]:

@@ -81,7 +81,7 @@ def parse_csv(text: str, origin: str, options: ReadOptions) -> Iterator[Readings
 
 def parse_json(body: bytes, options: ReadOptions) -> Iterator[Readings]:
     reply = json.loads(body)
-    if reply.get("code", 200) != 200:
+    if number(reply.get("code", 200)) != 200:
         raise ValueError(f"CODiS answered {reply['code']}, {str(reply.get('message'))[:100]!r}")
     for series in reply["data"]:
         entries = series.get("dts") or []

@@ -1,5 +1,6 @@
 """ERA5 and ERA5-Land, as the Climate Data Store delivers them: NetCDF of the old and the new store, and CSV."""
 
+import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ from hyeto.errors import InvalidInput
 from hyeto.feeds import grids
 from hyeto.feeds.parsed import DayTotals, Parsed, Place, Remark
 from hyeto.feeds.parsers import netcdf
-from hyeto.feeds.parsers.values import ECMWF_NAMES, from_ecmwf
+from hyeto.feeds.parsers.values import ECMWF_NAMES, from_ecmwf, iso_times
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings, Station
 
@@ -69,20 +70,20 @@ def parse_reply(path: Path, kind: Kind, places: Sequence[Place]) -> list[Parsed]
     ]
 
 
-def parse_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
+def parse_csv(text: str, origin: str, options: ReadOptions) -> Iterator[Parsed]:
     """A time-series dataset's CSV: one place, with rain by the hour."""
-    table = pd.read_csv(path)
+    table = pd.read_csv(io.StringIO(text))
     place = grids.place_of(table["latitude"].iloc[0], table["longitude"].iloc[0])
     if table["latitude"].nunique() > 1 or table["longitude"].nunique() > 1:
-        place = grids.asked_place(options, table["latitude"].unique(), table["longitude"].unique(), path.name)
+        place = grids.asked_place(options, table["latitude"].unique(), table["longitude"].unique(), origin)
         away = np.hypot(table["latitude"] - place.lat, grids.degrees_east(table["longitude"].to_numpy(), place.lon))
         nearest = table.loc[away.idxmin()]
         if away.min() > grids.CELL_DEGREES["era5"]:
-            raise InvalidInput(f"{path.name} has no cell at latitude {place.lat:g}, longitude {place.lon:g}.")
+            raise InvalidInput(f"{origin} has no cell at latitude {place.lat:g}, longitude {place.lon:g}.")
         table = table[(table["latitude"] == nearest["latitude"]) & (table["longitude"] == nearest["longitude"])]
         place = grids.place_of(nearest["latitude"], nearest["longitude"])
-    product = _product_named(path.name) or ("era5" if grids.snap("era5", *place) == place else "era5-land")
-    table = table.set_index(pd.DatetimeIndex(pd.to_datetime(table["valid_time"], utc=True)))
+    product = _product_named(origin) or ("era5" if grids.snap("era5", *place) == place else "era5-land")
+    table = table.set_index(pd.DatetimeIndex(iso_times(table["valid_time"])))
     table = table[[name for name in _USED if name in table]].astype(float).assign(final=True).sort_index()
     kind = _as_shown(table, Kind(product, running=False))
     yield from _readings(table, grids.cell_station(kind.product, place, options.station), kind)

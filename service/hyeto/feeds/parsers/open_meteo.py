@@ -15,7 +15,7 @@ from hyeto import clock
 from hyeto.errors import InvalidInput
 from hyeto.feeds import grids
 from hyeto.feeds.parsed import Parsed, Place, Remark
-from hyeto.feeds.parsers.values import MM_PER_INCH, celsius, number
+from hyeto.feeds.parsers.values import MM_PER_INCH, celsius, iso_times, number
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings
 from rmrnn.steps import StepName
@@ -110,7 +110,7 @@ def _parse(tables: Sequence[_Table], options: ReadOptions) -> Iterator[Parsed]:
 def _readings(table: _Table, frame: pd.DataFrame, options: ReadOptions) -> Iterator[Parsed]:
     stamps = pd.Series(table.columns["time"]).astype(str)
     unix = stamps.str.fullmatch(r"-?\d+").all()
-    times = pd.to_datetime(stamps.astype("int64"), unit="s", utc=True) if unix else pd.to_datetime(stamps, utc=True)
+    times = pd.to_datetime(stamps.astype("int64"), unit="s", utc=True) if unix else iso_times(stamps)
     if table.step == "daily":
         _check_local_days(table, options)
         # Rounded, since a stamp on the other side of a clock change is an hour off midnight.

@@ -36,6 +36,14 @@ def known(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
+def iso_times(stamps: pd.Series) -> pd.Series:
+    """Any other spelling is a spreadsheet's, in which day and month cannot be told apart."""
+    times = pd.to_datetime(stamps, utc=True, format="ISO8601", errors="coerce")
+    if times.isna().any():
+        raise ValueError(f"{str(stamps[times.isna()].iloc[0])[:40]!r} is not a time such as 2024-07-24T10:00")
+    return times
+
+
 def frame_of(rows: Iterable[tuple[str, datetime | date, Mapping[str, Any]]]) -> pd.DataFrame:
     """A frame from each reading's station, time and columns."""
     frame = pd.DataFrame([{"station": station, "time": time, **columns} for station, time, columns in rows])
