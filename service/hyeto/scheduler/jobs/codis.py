@@ -23,6 +23,7 @@ _TAIPEI = "466920"
 _HOURLY_WINDOW = timedelta(days=8)
 _SETTLED_AFTER = timedelta(days=4)
 _RING_GAUGES = 8
+_LOOKS = 12
 
 
 def plan(turn: Round) -> Iterator[list[Task]]:
@@ -34,9 +35,11 @@ def plan(turn: Round) -> Iterator[list[Task]]:
         "daily": years(since.replace(month=1, day=1), yesterday),
     }
     stations = _stations(turn)
-    if not turn.backfill and not any(stations.values()):
-        # On a first start the snapshot that places the stations is only seconds behind.
-        turn.client.pause(10 * turn.client.settings.feed_pace)
+    # On a first start the snapshot that places the stations is only seconds behind.
+    for _ in range(0 if turn.backfill else _LOOKS):
+        if any(stations.values()):
+            break
+        turn.client.pause(5 * turn.client.settings.feed_pace)
         stations = _stations(turn)
     if not any(stations.values()):
         yield [Task("stations", _none_known)]
