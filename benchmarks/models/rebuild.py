@@ -112,7 +112,7 @@ def calibrate_shipped(model: Model, basins: list[Basin]) -> None:
             record = next((cut for cut, years in cuts if years_in(step, cut) >= years), basin.record)
             calibration = calibrate(model, record, definitions[basin.id].hazards(step))
             shipping.write(basin.id, step, calibration, basin.product)
-            print(basin.id, f"{years_in(step, record):.1f} years", *calibration.notes, sep="\n  ")
+            print(basin.id, f"{years_in(step, record):.1f} years", *calibration.all_notes, sep="\n  ")
 
 
 def main() -> None:

@@ -50,6 +50,7 @@ class HazardCalibration:
     supported: bool = False  # the record is long enough to back the alarm's ARL0
     defect_interval: Interval | None = None
     defect_curve: tuple[CurvePoint, ...] = ()
+    notes: tuple[str, ...] = ()  # what the record cannot support for this hazard
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "HazardCalibration":
@@ -64,6 +65,7 @@ class HazardCalibration:
             supported=stored["supported"],
             defect_interval=_tuples(stored["defect_interval"]),
             defect_curve=tuple(CurvePoint(**point) for point in stored["defect_curve"]),
+            notes=tuple(stored["notes"]),
         )
 
 
@@ -85,7 +87,7 @@ class Calibration:
     until: int  # the first step that it has not seen
     provisional: bool
     hazards: tuple[HazardCalibration, ...]
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # those that hold for every hazard
     null: Null = field(default_factory=Null)
     normals: dict[str, float] = field(default_factory=dict)  # each gauge's wetness, against their mean
     climate: Climate | None = None
@@ -93,6 +95,10 @@ class Calibration:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calibration) and self.to_dict() == other.to_dict()
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        return (*self.notes, *(note for each in self.hazards for note in each.notes))
 
     def to_dict(self) -> dict[str, Any]:
         """Safe for JSON."""

@@ -48,10 +48,8 @@ def calibrate(model: Model, record: Gauges, hazards: Sequence[Hazard] | None = N
         for slot, trials in enumerate(rehearsal.trials(null, list(POWERS)))
     ]
     days = np.isfinite(rehearsal.rows["rain_mm"]).sum() / PER_DAY[model.step]
-    notes = [note for slot, each in enumerate(calibrated) for note in _notes(each, rehearsal, slot, days)]
-    return replace(
-        rehearsal.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(calibrated), notes=tuple(notes), null=null
-    )
+    noted = [replace(each, notes=tuple(_notes(each, rehearsal, slot, days))) for slot, each in enumerate(calibrated)]
+    return replace(rehearsal.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(noted), notes=(), null=null)
 
 
 def calibrate_pool(

@@ -52,7 +52,7 @@ class Hazard:
 # In the order of a record's hazard slots.
 HAZARDS: dict[StepName, tuple[Hazard, ...]] = {
     "hourly": (
-        Hazard("flood", 50.0, 3, (250, 1000, 5000), 12, 12, 0, well_ahead=2, horizon=3, hold=3, quiet=12),
+        Hazard("flood", 50.0, 3, (250, 1000, 5000), 12, 12, 0, well_ahead=2, horizon=2, hold=3, quiet=12),
         Hazard("long_rain", 200.0, 24, (500, 2000, 8000), 24, 24, 0, well_ahead=6, horizon=12, hold=6, quiet=12),
     ),
     "daily": (

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -41,11 +41,13 @@ class Model:
     def provisional(self, hazards: Sequence[Hazard] | None = None) -> Calibration:
         """A calibration for a basin with no record of its own, from the basins that the model was trained on."""
         hazards = check_hazards(self.step, hazards)
-        notes = ["The thresholds are those of the model's own basins, so the rate of false alarms here is not known."]
-        if any(hazard.is_drought for hazard in hazards):
-            notes.append("Drought is not watched until the basin has been calibrated on at least three years of rain.")
-        calibrated = tuple(self.pool.provisional(slot, hazard) for slot, hazard in enumerate(hazards))
-        return Calibration(self.until, True, calibrated, tuple(notes), self.pool.null)
+        borrowed = "The thresholds are those of the model's own basins, so the rate of false alarms here is not known."
+        unwatched = "Drought is not watched until the basin has been calibrated on at least three years of rain."
+        calibrated = tuple(
+            replace(self.pool.provisional(slot, hazard), notes=(unwatched,) if hazard.is_drought else ())
+            for slot, hazard in enumerate(hazards)
+        )
+        return Calibration(self.until, True, calibrated, (borrowed,), self.pool.null)
 
     def save(self, folder: Path | str) -> None:
         folder = Path(folder)

@@ -24,18 +24,20 @@ def heavy_rain(
 ) -> np.ndarray:
     """P(the rain in the window passes the threshold within the horizon).
 
-    The onset head answers that directly. For a window that it was not trained on, the answer is the largest chance,
-    over the leads, that the rain to come tops up what will then still be inside the window.
+    The onset head answers that directly. The forecast answers it too, as the chance that the rain to come tops up what
+    will then still be inside the window. Where both can, their mean warns sooner than the head alone.
     """
     window, horizon = hazard.window, hazard.horizon
-    if (window, horizon) in blueprint.peaks:
-        peak = parameters[..., len(blueprint.totals) + blueprint.peaks.index((window, horizon)), :]
-        return chance_over(peak, threshold_mm - history.total_mm(window - 1))
-    chances = [
-        chance_over(total_parameters(blueprint, parameters, lead), threshold_mm - history.total_mm(window - lead))
-        for lead in range(1, min(window, horizon) + 1)
-    ]
-    return np.max(chances, axis=0)
+
+    def topped_up(lead: int) -> np.ndarray:
+        to_come = total_parameters(blueprint, parameters, lead)
+        return chance_over(to_come, threshold_mm - history.total_mm(window - lead))
+
+    if (window, horizon) not in blueprint.peaks:
+        return np.max([topped_up(lead) for lead in range(1, min(window, horizon) + 1)], axis=0)
+    peak = parameters[..., len(blueprint.totals) + blueprint.peaks.index((window, horizon)), :]
+    onset = chance_over(peak, threshold_mm - history.total_mm(window - 1))
+    return (onset + topped_up(horizon)) / 2 if horizon < window else onset
 
 
 def drought(blueprint: Blueprint, parameters: np.ndarray, history: RainHistory, limits_mm: np.ndarray) -> np.ndarray:

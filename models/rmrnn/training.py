@@ -28,7 +28,8 @@ NetworkMaker = Callable[[Blueprint, int, float], Network]  # from the blueprint,
 FEWEST_STEPS = 200
 _BATCH = 64
 _VIEW_STEPS = 1_500_000  # in all the views together, which bounds their memory
-_LEAD_DECAY = 0.7  # an output counts for lead^-0.7: the short leads warn, and the long ones are mostly noise
+# Updates in an epoch: for 50,000 readings, and at most, which keeps one hourly basin's training to a few minutes.
+_UPDATES: dict[StepName, tuple[int, int]] = {"hourly": (70, 85), "daily": (30, 110)}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class TrainingOptions:
     seed: int = 0
     cell: Cell = "gru"
     head: Head = "spline"  # or the paper's "lognormal"
-    hidden: int = 32
+    hidden: int = 16
     width: int = 128  # of the head's hidden layer
     members: int = 3
     epochs: int = 15
@@ -44,7 +45,7 @@ class TrainingOptions:
     rm_weight: float = 0.1  # lambda_0
     rm_constant: bool = False  # lambda does not decay
     learning_rate: float = 4e-3
-    weight_decay: float = 0.1
+    weight_decay: float = 0.5
     dropout: float = 0.2
     in_mm: float = 1.0  # the weight of the loss in mm beside the one in log(mm)
     views: int = 42  # other basins made from the same hourly gauges, at most
@@ -109,7 +110,8 @@ def fit_members(
     # A record is soon learnt by heart, so the work grows only with the root of its size. Gauges that stand close
     # together see the same storms, and count for at most eight.
     size = min(sum(readings.values()), 8 * sum(each.steps for each in records))
-    updates = options.updates or int(np.clip(30 * math.sqrt(size / 50_000), 10, 110))
+    usual, most = _UPDATES[blueprint.step]
+    updates = options.updates or int(np.clip(usual * math.sqrt(size / 50_000), 10, most))
     room = _VIEW_STEPS * len(records) // sum(each.steps for each in records)
     count = min(options.views, 3 * len(readings), room) if blueprint.step == "hourly" else 0
     views = examples.views(records, count, np.random.default_rng(options.seed))
@@ -173,8 +175,9 @@ def reproducibly(generator: np.random.Generator) -> Iterator[None]:
 
 
 def output_weights(blueprint: Blueprint) -> torch.Tensor:
+    """An output counts for one over its lead: the short leads warn, and the long ones are mostly noise."""
     leads = [*blueprint.totals, *(max(horizon, window / 2) / 2 for window, horizon in blueprint.peaks)]
-    weights = torch.tensor(leads, dtype=torch.float32) ** -_LEAD_DECAY
+    weights = 1 / torch.tensor(leads, dtype=torch.float32)
     return weights / weights.mean()
 
 

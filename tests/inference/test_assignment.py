@@ -114,3 +114,13 @@ def test_the_worker_fits_again_only_when_the_years_that_it_fitted_on_change(data
     assert fits.call_count == 1
     creek.rain([7], ending=until - 10)
     assert fits.call_count == 2
+
+
+def test_a_hazard_carries_no_caveat_about_another(database):
+    creek = Catchment(database)
+    creek.rain(showers(300), ending=this_hour())
+    fitting.calibrate(database, "creek", "hourly", this_hour())
+    creek.work()
+    said = " ".join(creek.status().caveats)
+    assert "false flood alarm" in said
+    assert "long rain" not in said

@@ -27,13 +27,21 @@ def test_the_bootstrap_recovers_a_known_threshold():
 
 
 def test_the_engine_gives_the_target_arl0_on_fresh_weather(hourly):
-    hazard = replace(FLOOD, arl0=(100, 150, 1000))
-    calibration = calibrate(hourly, gauges(showers("hourly", 400)), [hazard, LONG_RAIN])
-    rows = advance(hourly, [calibration], [None], gauges(showers("hourly", 500, seed=1)))[1][0]
+    # Each record holds some 70 false alarms at this target, so chance moves the ratio by about a sixth.
+    hazard = replace(FLOOD, arl0=(200, 400, 2000))
+    calibration = calibrate(hourly, gauges(showers("hourly", 1200)), [hazard, LONG_RAIN])
+    rows = advance(hourly, [calibration], [None], gauges(showers("hourly", 1200, seed=1)))[1][0]
     busy = events.under_way(rows["observed"][:, 0], hazard.gap)
     false = [at for at in np.flatnonzero(raises(rows["level"][:, 0] >= ALARM)) if not busy[at : at + 13].any()]
-    assert 0.75 < (~busy).sum() / len(false) / 150 < 1.5
+    assert 0.75 < (~busy).sum() / len(false) / 400 < 1.5
     assert calibration.hazards[0].supported
+
+
+def test_a_target_that_only_drizzle_could_meet_stops_at_the_floor_and_says_so(hourly):
+    hazard = replace(FLOOD, arl0=(100, 150, 1000))
+    flood = calibrate(hourly, gauges(showers("hourly", 200)), [hazard, LONG_RAIN]).hazards[0]
+    assert flood.thresholds[1] == 0.01
+    assert any("rarer than the target" in note for note in flood.notes)
 
 
 def test_a_long_record_gives_intervals_a_curve_and_a_check(daily_calibration, long_daily):
@@ -72,7 +80,7 @@ def test_a_short_record_stays_provisional_and_says_so(request, step, rain_mm):
     model = request.getfixturevalue(step)
     calibration = calibrate(model, gauges(rain_mm, step))
     assert calibration.provisional
-    assert calibration.notes
+    assert calibration.all_notes
     assert calibration.spi is None
     json.dumps(calibration.to_dict(), allow_nan=False)
     for own, pooled in zip(calibration.hazards, model.provisional().hazards, strict=True):

@@ -33,7 +33,7 @@ def test_targets_are_the_rain_still_to_come(hourly):
     targets_mm = examples.targets_mm(hourly.blueprint, rain_mm)
     assert targets_mm[1, :2].tolist() == [4, 28]
     assert np.isnan(targets_mm[1, 2])
-    assert targets_mm[1, len(hourly.blueprint.totals)] == (4 + 8 + 16) - (1 + 2)
+    assert targets_mm[1, len(hourly.blueprint.totals)] == (2 + 4 + 8) - (1 + 2)
 
 
 @pytest.mark.parametrize(("cell", "head"), [("gru", "spline"), ("lstm", "spline"), ("elman", "lognormal")])

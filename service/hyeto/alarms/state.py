@@ -46,7 +46,7 @@ class EventRule:
 
     threshold: float
     window: Annotated[str, Field(examples=["3h"])]
-    horizon: Annotated[str, Field(description="How far ahead `onset_probability` looks.", examples=["3h"])]
+    horizon: Annotated[str, Field(description="How far ahead `onset_probability` looks.", examples=["2h"])]
 
 
 @dataclass(slots=True)

@@ -121,20 +121,22 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     threshold = brief.slots[0].defect_threshold
     status.defect = Defect(_figure(record["residual"]), _figure(record["defect_statistic"]), threshold)
     status.gauges = GaugeCount(int(record["reporting"]), issue.expected)
-    status.model, status.provisional, status.caveats = brief.model, brief.provisional, caveats(track, brief)
+    status.model, status.provisional, status.caveats = brief.model, brief.provisional, caveats(track, brief, slot)
     if track.product in _REANALYSES and issue.issued_at - issue.valid_time < _REANALYSIS_LAG:
         status.caveats = (_FILLED, *status.caveats)
 
 
-def caveats(track: Track, brief: Brief) -> tuple[str, ...]:
+def caveats(track: Track, brief: Brief, *slots: int) -> tuple[str, ...]:
+    """The reasons to trust the hazards in `slots` less."""
+    notes = (*brief.notes, *(note for slot in slots for note in brief.slots[slot].notes))
     if brief.product is None or track.product in (None, brief.product):
-        return brief.notes
+        return notes
     fed, fitted = ("station records" if each == "gauge" else each for each in (track.product, brief.product))
     return (
         f"This basin is fed by {fed} but was calibrated on {fitted}, so its levels may be off. It recalibrates itself "
         f"once it holds {YEARS_TO_REPLACE[track.step]} years of {fed}: "
         f"`hyeto backfill {track.basin_id} --from DATE` fetches them.",
-        *brief.notes,
+        *notes,
     )
 
 

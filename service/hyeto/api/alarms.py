@@ -35,7 +35,7 @@ _EXAMPLE = {
         "flood": {
             "state": "alarm",
             "step": "hourly",
-            "summary": "41 mm in the last 3 h; 62 % chance of passing 50 mm in 3 h within the next 3 h.",
+            "summary": "41 mm in the last 3 h; 62 % chance of passing 50 mm in 3 h within the next 2 h.",
             "valid_time": "2024-07-24T08:00:00Z",
             "since": "2024-07-24T06:00:00Z",
             "episode": "6f1c1d0e-6a0b-4a53-9a55-0b6d3c1f7e21",

@@ -148,7 +148,7 @@ def _calibration(track: Track, in_use: InUse) -> CalibrationDetail:
         origin=in_use.origin,
         product=in_use.product,
         until=track.valid_time(fitted.until - 1),
-        notes=list(caveats(track, calibrations.brief_of(fitted, in_use.model_name, in_use.product))),
+        notes=list(caveats(track, in_use.brief, *(slot for slot, _ in track.watched))),
         hazards={hazard: _thresholds(track, fitted.hazards[slot]) for slot, hazard in track.watched},
     )
 

@@ -26,7 +26,7 @@ class EpisodeEvent(BaseModel):
     valid_time: datetime = Field(description="The end of the step that brought the change, or when it was made.")
     created_at: datetime
     late: bool = Field(description="It was announced after its time, as after an outage.")
-    summary: str = Field(examples=["41 mm in the last 3 h; 62 % chance of passing 50 mm in 3 h within the next 3 h."])
+    summary: str = Field(examples=["41 mm in the last 3 h; 62 % chance of passing 50 mm in 3 h within the next 2 h."])
 
 
 class Episode(BaseModel):

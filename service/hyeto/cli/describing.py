@@ -51,7 +51,7 @@ def calibration(fitted: Calibration, step: StepName) -> Iterator[str]:
                 f"{level} {each.thresholds[rank]:.3g}{interval} for ARL0 {each.hazard.arl0[rank]:,.0f} {step[0]}"
             )
         yield f"  {each.hazard.name}, on the {each.evidence}: {'; '.join(levels)}"
-    yield from (f"  {note}" for note in fitted.notes)
+    yield from (f"  {note}" for note in fitted.all_notes)
 
 
 def when(step: StepName, index: int) -> str:

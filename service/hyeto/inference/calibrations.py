@@ -42,6 +42,7 @@ class SlotBrief:
     evidence: str
     thresholds: list[float]
     defect_threshold: float
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,15 @@ def parse_brief(text: str) -> Brief:
 def brief_of(calibration: Calibration, model_name: str, product: str | None) -> Brief:
     slots = tuple(
         SlotBrief(
-            h.hazard.threshold, h.hazard.window, h.hazard.horizon, h.evidence, list(h.thresholds), h.defect_threshold
+            threshold=each.hazard.threshold,
+            window=each.hazard.window,
+            horizon=each.hazard.horizon,
+            evidence=each.evidence,
+            thresholds=list(each.thresholds),
+            defect_threshold=each.defect_threshold,
+            notes=list(each.notes),
         )
-        for h in calibration.hazards
+        for each in calibration.hazards
     )
     return Brief(model_name, product, calibration.provisional, calibration.notes, slots)
 

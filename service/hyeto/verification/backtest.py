@@ -155,4 +155,4 @@ def _notes(subject: Subject, rain: Rain, trials: dict[str, Trial]) -> list[str]:
         if trial and 0 < len(trial.events.tested_onsets) < _FEW_EVENTS:
             notes.append(f"The {name} figures rest on fewer than {_FEW_EVENTS} events: read their intervals.")
     provisional = ["The calibration is provisional."] * calibration.provisional
-    return [*notes, *leads.notes(rain), *provisional, *calibration.notes]
+    return [*notes, *leads.notes(rain), *provisional, *calibration.all_notes]
