@@ -9,9 +9,9 @@ STEPS ?= hourly daily
 run: $(VENV)/.service
 	exec $(BIN)/hyeto serve --demo
 
-# Three at once on two cores, since many tests mostly wait for other processes.
+# Four at once on two cores, since many tests mostly wait for other processes.
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

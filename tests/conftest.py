@@ -1,15 +1,17 @@
 """Shared fixtures: the reference data, a real Postgres, and the installed command."""
 
 import contextlib
+import gc
 import os
 import subprocess
 import sys
 import uuid
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
-from psycopg.conninfo import make_conninfo
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from hyeto.db import migrate
 from hyeto.db.connection import Database
@@ -22,6 +24,11 @@ def pytest_collection_modifyitems(items):
     """The files that wait longest go first, so that a parallel run does not end on one of them alone."""
     slow = ("test_storm", "test_browser", "test_command", "test_manual", "test_serve", "test_stack")
     items.sort(key=lambda item: item.path.stem not in slow)
+
+
+def pytest_collection_finish():
+    """The libraries now loaded are millions of objects, which each garbage collection would otherwise walk."""
+    gc.freeze()
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -53,8 +60,7 @@ def _isolated(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def new_database_url(tmp_path_factory):
-    """Makes databases on one server: migrated ones, or empty ones with `template="template0"`."""
+def _postgres(tmp_path_factory):
     server = EmbeddedPostgres(tmp_path_factory.mktemp("pg"))
     server.start()
     with psycopg.connect(server.url, autocommit=True) as admin:
@@ -69,22 +75,32 @@ def new_database_url(tmp_path_factory):
 
         def create(template="migrated"):
             name = f"test_{uuid.uuid4().hex}"
-            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
             return server.url.replace("@/postgres", f"@/{name}")
 
-        yield create
+        def drop(url):
+            admin.execute(f"DROP DATABASE IF EXISTS {conninfo_to_dict(url)['dbname']} WITH (FORCE)")
+
+        yield SimpleNamespace(create=create, drop=drop)
     server.release()
 
 
+@pytest.fixture(scope="session")
+def new_database_url(_postgres):
+    """Makes databases on one server: migrated ones, or empty ones with `template="template0"`."""
+    return _postgres.create
+
+
 @pytest.fixture
-def database(new_database_url, tmp_path, monkeypatch):
+def database(_postgres, tmp_path, monkeypatch):
     """A fresh, migrated database, which the environment names too."""
-    url = new_database_url()
+    url = _postgres.create()
     monkeypatch.setenv("HYETO_DATABASE_URL", url)
     monkeypatch.setenv("HYETO_HOME", str(tmp_path / "home"))
     opened = Database(url)
     yield opened
     opened.close()
+    _postgres.drop(url)
 
 
 @pytest.fixture

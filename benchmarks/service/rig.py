@@ -77,12 +77,12 @@ def free_port() -> int:
         return int(listener.getsockname()[1])
 
 
-def wait_until(done: Callable[[], object], seconds: float = 120) -> None:
+def wait_until(done: Callable[[], object], seconds: float = 120, every_s: float = 0.02) -> None:
     give_up_at = time.monotonic() + seconds
     while not done():
         if time.monotonic() > give_up_at:
             raise TimeoutError(f"Still waiting after {seconds} s.")
-        time.sleep(0.02)
+        time.sleep(every_s)
 
 
 def wait_ready(port: int, path: str = "/readyz") -> None:

@@ -35,7 +35,8 @@ def serving(installed):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **installed) as process:
         try:
             wait_ready(port)
-            yield process, lambda **query: httpx.get(f"http://127.0.0.1:{port}/basins/demo/alarm", params=query).json()
+            with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=30, trust_env=False) as client:
+                yield process, lambda **query: client.get("/basins/demo/alarm", params=query).json()
         finally:
             process.terminate()
 
@@ -53,7 +54,7 @@ def running(processes):
 
 def test_the_demo_storm_raises_an_alarm_that_outlasts_ctrl_c_and_a_kill(installed):
     with serving(installed) as (process, alarm):
-        wait_until(lambda: alarm()["state"] in ("alarm", "severe"))
+        wait_until(lambda: alarm()["state"] in ("alarm", "severe"), every_s=0.25)
         # Asked of the past, since on a busy machine the calm can be over before the API is up.
         assert alarm(at=(datetime.now(UTC) - timedelta(hours=9)).isoformat())["state"] == "normal"
         assert alarm()["hazards"]["drought"]["state"] == "normal"
@@ -66,7 +67,7 @@ def test_the_demo_storm_raises_an_alarm_that_outlasts_ctrl_c_and_a_kill(installe
 
     with serving(installed) as (process, alarm):
         assert alarm()["hazards"]["flood"]["episode"] == before["hazards"]["flood"]["episode"]
-        wait_until(lambda: alarm()["hazards"]["flood"]["observed"])
+        wait_until(lambda: alarm()["hazards"]["flood"]["observed"], every_s=0.25)
         started = everything_started(process, installed)
         process.kill()
     wait_until(lambda: not running(started), 30)

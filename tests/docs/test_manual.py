@@ -45,7 +45,8 @@ def shell(database, tmp_path):
 
     with running(*HYETO, "serve", "--demo", "--port", port):
         wait_ready(port)
-        wait_until(lambda: '"stale":false' in run(["curl -s localhost:8000/basins/demo/alarm"], check=False))
+        asking = ["curl -s localhost:8000/basins/demo/alarm"]
+        wait_until(lambda: '"stale":false' in run(asking, check=False), every_s=0.5)
         yield run
 
 

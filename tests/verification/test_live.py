@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import scoringrules
 
 from hyeto.inference import tracks
 from hyeto.worker import replay
@@ -26,6 +25,8 @@ def test_a_basin_with_no_figures_says_so(database, api):
 
 
 def test_what_was_issued_is_scored_and_replays_and_corrections_are_not(database, api):
+    import scoringrules
+
     creek, now = Catchment(database), this_hour()
     later = [*STORM, 9, 2, 0, 0]
     creek.rain([*DRIZZLE, *STORM, *DRIZZLE], ending=now - len(later))

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import scoringrules
 from scipy import stats
 
 from rmrnn import spi
@@ -11,6 +10,8 @@ NAN = np.nan
 
 
 def test_crps_and_brier_agree_with_scoringrules():
+    import scoringrules  # slow to load, and every process of a parallel run loads every test file
+
     generator = np.random.default_rng(0)
     fell = generator.gamma(0.4, 12, 300) * (generator.random(300) < 0.5)
     quantiles = stats.gamma.ppf(QUANTILES, 0.5, scale=generator.uniform(1, 20, (300, 1)))
