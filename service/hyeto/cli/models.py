@@ -113,7 +113,7 @@ def replay(
             continue
         alarms = [(hazard, episode) for hazard, episode in result.episodes if episode.peak_level != "watch"]
         watches = len(result.episodes) - len(alarms)
-        typer.echo(f"Replayed {result.steps:,} {name} steps: {len(alarms)} alarms, and {watches} more watches.")
+        typer.echo(f"Replayed {result.steps:,} {name} steps. Alarms: {len(alarms)}. Watches alone: {watches}.")
         for hazard, episode in sorted(alarms, key=lambda pair: pair[1].raised_at):
             end = f"{episode.cleared_at:%Y-%m-%dT%H:%MZ}" if episode.cleared_at else "the record's end"
             outcome = "observed" if episode.observed else "not observed"
