@@ -5,6 +5,7 @@ import gc
 import os
 import subprocess
 import sys
+import time
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
@@ -94,6 +95,9 @@ def new_database_url(_postgres):
 @pytest.fixture
 def database(_postgres, tmp_path, monkeypatch):
     """A fresh, migrated database, which the environment names too."""
+    # Many tests place their rain by the present hour, which must not turn under them.
+    if (left_s := -time.time() % 3600) < 15:
+        time.sleep(left_s)
     url = _postgres.create()
     monkeypatch.setenv("HYETO_DATABASE_URL", url)
     monkeypatch.setenv("HYETO_HOME", str(tmp_path / "home"))
