@@ -28,7 +28,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """The libraries now loaded are millions of objects, which each garbage collection would otherwise walk."""
+    """Each garbage collection would otherwise walk all the libraries that are now loaded."""
     gc.freeze()
 
 

@@ -3,20 +3,13 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import psycopg
 
+from benchmarks.service.rig import wait_until
 from hyeto.db.connection import Database
 from hyeto.scheduler import role
 from tests.feeds.provider import FAULTS
-
-
-def wait_until(holds):
-    deadline = time.monotonic() + 60
-    while not holds():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, samples):
@@ -28,7 +21,7 @@ def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, 
     for scheduler in schedulers:
         scheduler.start()
     try:
-        wait_until(lambda: bench.status("nino34").last_success_at and provider.paths("dmi"))
+        wait_until(lambda: bench.status("nino34").last_success_at and provider.paths("dmi"), 60)
         assert bench.run("nino34", force=False) is bench.run("dmi", force=False) is None
     finally:
         stop.set()
@@ -53,9 +46,9 @@ def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypa
         admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
         scheduler.start()
         try:
-            wait_until(lambda: "The database cannot be used" in caplog.text)
+            wait_until(lambda: "The database cannot be used" in caplog.text, 60)
             admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
-            wait_until(lambda: bench.status("nino34").last_success_at)
+            wait_until(lambda: bench.status("nino34").last_success_at, 60)
         finally:
             stop.set()
     scheduler.join(20)
@@ -68,7 +61,7 @@ def test_the_process_ends_although_a_fetch_hangs(bench, provider, monkeypatch):
     provider.serve("", FAULTS["hang"][0])
     process = subprocess.Popen([sys.executable, "-m", "hyeto", "scheduler"])
     try:
-        wait_until(lambda: provider.paths("O-A0002"))
+        wait_until(lambda: provider.paths("O-A0002"), 60)
         process.send_signal(signal.SIGTERM)
         assert process.wait(20) == 0
     finally:
