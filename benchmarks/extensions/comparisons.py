@@ -11,16 +11,17 @@ from hyeto.basins import registry
 from hyeto.basins.definition import validate
 from hyeto.db.connection import Database
 from hyeto.inference import channels, inputs, tracks
-from rmrnn import climate
-from rmrnn.calibration import calibrate
+from rmrnn.alarm.calibration import calibrate
+from rmrnn.climatology import usual_rain
 from rmrnn.engine import advance
-from rmrnn.events import HAZARDS
 from rmrnn.extensions import online, trial
+from rmrnn.features.areal_rainfall import basin_rain, fit_normals
+from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.hazards.events import HAZARDS
 from rmrnn.model import Model
-from rmrnn.neighbourhood import INSIDE, Gauges, basin_rain, fit_normals
+from rmrnn.network.training import TrainingOptions, train
 from rmrnn.scoring import baselines, forecasts, intervals
 from rmrnn.steps import LEADS, PER_DAY, StepName, month_of_year
-from rmrnn.training import TrainingOptions, train
 
 SMALL = TrainingOptions(members=1, epochs=10, updates=30, views=6)
 _BLOCK_DAYS = {"hourly": 7, "daily": 90}
@@ -87,7 +88,7 @@ def _losses(models: Sequence[Sequence[Model]], records: Sequence[Gauges], first:
     for record, its in zip(records, zip(*models, strict=True), strict=True):
         earlier = _before(record, step, first)
         normals = fit_normals(earlier)
-        usual = climate.fit(step, basin_rain(step, earlier, [normals]).rain_mm[:, 0], earlier.index[:, 0])
+        usual = usual_rain.fit(step, basin_rain(step, earlier, [normals]).rain_mm[:, 0], earlier.index[:, 0])
         shown = record.rows(earlier.steps - 200)
         rows = [
             advance(m, [replace(m.provisional(), normals=normals, climate=usual)], [None], shown)[1][0] for m in its
@@ -162,7 +163,7 @@ def weather_types(bench: Bench) -> Iterator[str]:
     """The stations that report the weather end in March 2022."""
     cut, records = "2021-07-01", bench.records(_TAIWAN, "hourly", "2022-04-01")
     without, typed = bench.models(records, "hourly", cut), bench.models(records, "hourly", cut, weather_types=4)
-    yield f"radii in km: {[model.blueprint.weather_types.radii_km for model in typed]}"
+    yield f"radii in km: {[model.config.weather_types.radii_km for model in typed]}"
     yield _pooled(typed, records, cut).against(_pooled(without, records, cut), "hourly")
 
 

@@ -22,12 +22,12 @@ from hyeto.db.connection import Database
 from hyeto.errors import InvalidInput
 from hyeto.inference import inputs, shipping, tracks
 from hyeto.paths import TRAINED
-from rmrnn.calibration import calibrate, fit_pool
-from rmrnn.events import HAZARDS
+from rmrnn.alarm.calibration import calibrate, fit_pool
+from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.hazards.events import HAZARDS
 from rmrnn.model import Model
-from rmrnn.neighbourhood import INSIDE, Gauges
+from rmrnn.network.training import TrainingOptions, train
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName
-from rmrnn.training import TrainingOptions, train
 
 UNTIL: dict[StepName, str] = {"hourly": "2023-01-01", "daily": "2006-01-01"}
 # A calibration ends on the first of these dates that has so many years before it, which leaves a period to backtest on.

@@ -66,7 +66,7 @@ def _replay(database: Database) -> Iterator[Row]:
     period = ("--from", "2020-01-01", "--to", "2024-12-31", "--step", "hourly")
     took_s = rig.timed(lambda: rig.hyeto("replay", "tamsui", *period))
     features = np.zeros((steps, 1, model.weights["cell.weight_ih_l0"].shape[-1]))
-    carried = np.zeros((1, model.blueprint.members, model.blueprint.carried), np.float32)
+    carried = np.zeros((1, model.config.members, model.config.carried), np.float32)
     yield against_floor(
         "`hyeto replay` of five hourly years", took_s, rig.timed(lambda: model.ensemble.run(features, carried))
     )

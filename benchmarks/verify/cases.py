@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rmrnn.events import HAZARDS, LEVELS, Hazard
+from rmrnn.hazards.events import HAZARDS, LEVELS, Hazard
 from rmrnn.scoring import alarms
 from rmrnn.steps import StepName
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rmrnn import climate
-from rmrnn.calibrated import Calibration
-from rmrnn.events import Hazard
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.climatology import usual_rain
+from rmrnn.hazards.events import Hazard
 
 
 class Batch:
@@ -38,7 +38,7 @@ class Batch:
 
     def climate(self, day: np.ndarray) -> np.ndarray:
         """The climate's features [T, B, features] on these days of the year [T, B]."""
-        features = np.zeros((*day.shape, climate.FEATURES))
+        features = np.zeros((*day.shape, usual_rain.FEATURES))
         for calibration, columns in self.groups():
             if calibration.climate is not None:
                 features[:, columns] = calibration.climate.features[day[:, columns]]

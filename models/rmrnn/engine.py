@@ -5,16 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn import detectors, features, levels, outlook, record, spi, state
+from rmrnn import record, state
+from rmrnn.alarm import detectors, levels
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.batch import Batch
-from rmrnn.calibrated import Calibration
-from rmrnn.events import ALARM, SPI_DAYS, WATCH
+from rmrnn.climatology import spi
 from rmrnn.extensions import guidance
-from rmrnn.features import Inputs
+from rmrnn.features import vector
+from rmrnn.features.gauges import Gauges
+from rmrnn.features.vector import Inputs
+from rmrnn.features.windows import RainHistory
+from rmrnn.hazards import outlook
+from rmrnn.hazards.events import ALARM, SPI_DAYS, WATCH
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
 from rmrnn.steps import LEADS, WARM_UP, YEAR_DAYS, day_of_year, month_of_year
-from rmrnn.windows import RainHistory
 
 _BASIN_STEPS = 65_536  # at a time, which bounds the memory that a long run takes
 # Once a drought has begun its odds are always huge, so `severe` also waits for the index's next class.
@@ -30,7 +34,7 @@ def advance(
     """
     if not len(calibrations) == len(states) == gauges.basins:
         raise ValueError("Each basin needs one calibration and one state.")
-    carried = state.unpack(model.blueprint, states)
+    carried = state.unpack(model.config, states)
     records = record.blank(model.step, (gauges.basins, gauges.steps))
     if records.size:
         batch, stride = Batch(calibrations), max(_BASIN_STEPS // gauges.basins, 1)
@@ -51,9 +55,7 @@ def _advance(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges, ro
     """Fills `rows` [T, B] and brings `carried` [B] up to date."""
     step, day = model.step, day_of_year(model.step, gauges.index)
     normals = [calibration.normals for calibration in batch.calibrations]
-    inputs = features.build(
-        model.blueprint, gauges, normals, batch.climate(day), carried["rain_mm"], carried["weather"]
-    )
+    inputs = vector.build(model.config, gauges, normals, batch.climate(day), carried["rain_mm"], carried["weather"])
     passed = model.ensemble.run(inputs.joined(), carried["carried"])
     reported = np.isfinite(inputs.rain.rain_mm)
     age = np.minimum(carried["age"] + np.cumsum(reported, axis=0), WARM_UP[step])
@@ -62,7 +64,7 @@ def _advance(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges, ro
     rows["forecast"], rows["spi3"] = passed.parameters[:, :, : len(LEADS[step])], np.nan
     rows["cold"] = age < WARM_UP[step]
     rows["warming"], rows["informed"] = rows["cold"][..., None], reported[..., None]
-    if blend := model.blueprint.blend:
+    if blend := model.config.blend:
         rows["residual"] = blend.of(passed.residual, guidance.residual(step, gauges, inputs.history))
     defect = _run_defect(batch, carried, month_of_year(step, gauges.index), rows)
     wettest = RainHistory(carried["wettest_mm"].T, inputs.rain.wettest_mm)
@@ -110,7 +112,7 @@ def _heavy_rain(
         rows["missing"][:, some, slot] = hazard.window - known
         rows["warming"][:, some, slot] |= 2 * known < hazard.window
         rows["observed"][:, some, slot] = (total_mm > threshold_mm[some]) & rows["informed"][:, some, slot]
-        chance = outlook.heavy_rain(model.blueprint, hazard, parameters[:, some], history, threshold_mm[some])
+        chance = outlook.heavy_rain(model.config, hazard, parameters[:, some], history, threshold_mm[some])
         rows["onset_probability"][:, some, slot] = chance
         # The state has no column for a gauge, so its earlier readings are taken to have been the basin's wettest.
         earlier = wettest.of(some)
@@ -139,7 +141,7 @@ def _drought(
             limits_mm[:, its] = amounts_mm[(day[:, its, None] + ahead) % YEAR_DAYS]
     for hazard, some in batch.hazards(slot):
         limits = limits_mm[:, some, : hazard.horizon + 1]
-        chance = outlook.drought(model.blueprint, parameters[:, some], inputs.history.of(some), limits)
+        chance = outlook.drought(model.config, parameters[:, some], inputs.history.of(some), limits)
         rows["onset_probability"][:, some, slot] = chance
 
     threshold = batch.each(lambda c: c.hazards[slot].hazard.threshold)
@@ -171,9 +173,9 @@ def _set_level(
     grave, left = trusted & signs.may_be_severe, carried["held"][:, slot]
     held = np.stack(
         [
-            levels.standing(statistic, thresholds[:, 0], trusted, observed, informed, hold, left[:, 0]),
-            levels.standing(statistic, thresholds[:, 1], trusted, observed, informed, hold, left[:, 1]),
-            levels.standing(statistic, thresholds[:, 2], grave, np.zeros_like(observed), informed, hold, left[:, 2]),
+            levels.hysteresis(statistic, thresholds[:, 0], trusted, observed, informed, hold, left[:, 0]),
+            levels.hysteresis(statistic, thresholds[:, 1], trusted, observed, informed, hold, left[:, 1]),
+            levels.hysteresis(statistic, thresholds[:, 2], grave, np.zeros_like(observed), informed, hold, left[:, 2]),
         ],
         axis=-1,
     )

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from rmrnn.blueprint import Blueprint
-from rmrnn.calibrated import Calibration
-from rmrnn.events import HAZARDS, Hazard
-from rmrnn.forward import Ensemble
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.alarm.thresholds import Pool
+from rmrnn.hazards.events import HAZARDS, Hazard
+from rmrnn.network.config import ModelConfig
+from rmrnn.network.forward import Ensemble
 from rmrnn.steps import StepName
-from rmrnn.thresholds import Pool
 
 VERSION = 1
 WEIGHTS, DESCRIPTION = "weights.safetensors", "model.json"
@@ -24,19 +24,23 @@ WEIGHTS, DESCRIPTION = "weights.safetensors", "model.json"
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    blueprint: Blueprint
+    blueprint: ModelConfig  # its released name, which the stored form has too; read it as `config`
     weights: dict[str, np.ndarray]  # those of network.Network, with a leading axis for the member
     until: int  # the first step that it has not seen
     pool: Pool = field(default_factory=Pool)  # how its statistics behaved in the basins that it was trained on
     training: dict[str, Any] = field(default_factory=dict)  # the options, for the record
 
     @property
+    def config(self) -> ModelConfig:
+        return self.blueprint
+
+    @property
     def step(self) -> StepName:
-        return self.blueprint.step
+        return self.config.step
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        return Ensemble(self.blueprint, self.weights)
+        return Ensemble(self.config, self.weights)
 
     def provisional(self, hazards: Sequence[Hazard] | None = None) -> Calibration:
         """A calibration for a basin with no record of its own, from the basins that the model was trained on."""
@@ -75,7 +79,7 @@ class Model:
             raise ValueError(f"The model in {folder} was saved by a newer version of this program.")
         if not intact:
             raise ValueError(f"The model in {folder} is damaged: its files do not match their checksum.")
-        blueprint, pool = Blueprint.from_dict(stored["blueprint"]), Pool.from_dict(stored["pool"])
+        blueprint, pool = ModelConfig.from_dict(stored["blueprint"]), Pool.from_dict(stored["pool"])
         return cls(blueprint, safetensors.numpy.load(weights), stored["until"], pool, stored["training"])
 
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rmrnn.blueprint import Blueprint
+from rmrnn.network.config import ModelConfig
 from rmrnn.record import SLOTS
 from rmrnn.steps import MEMORY
 
@@ -14,7 +14,7 @@ WETTEST_STEPS = 6
 
 
 @cache
-def dtype(blueprint: Blueprint) -> np.dtype:
+def dtype(blueprint: ModelConfig) -> np.dtype:
     return np.dtype(
         [
             ("version", "u1"),
@@ -33,7 +33,7 @@ def dtype(blueprint: Blueprint) -> np.dtype:
     )
 
 
-def unpack(blueprint: Blueprint, blobs: Sequence[bytes | None]) -> np.ndarray:
+def unpack(blueprint: ModelConfig, blobs: Sequence[bytes | None]) -> np.ndarray:
     """A writable array [B]. None gives a cold start."""
     cold = np.zeros(1, dtype(blueprint))
     cold["version"], cold["rain_mm"], cold["weather"] = VERSION, np.nan, np.nan

@@ -12,7 +12,7 @@ from hyeto.errors import InvalidInput
 from hyeto.inference import assignment, calibrations, fitting, folders, models, tracks
 from hyeto.paths import TRAINED
 from rmrnn.model import Model
-from rmrnn.training import TrainingOptions
+from rmrnn.network.training import TrainingOptions
 from tests.catchment import DRIZZLE, STORM, Catchment, assert_same_records, this_hour
 
 QUICK = TrainingOptions(epochs=1, members=1, hidden=8, views=0)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from rmrnn.calibration import calibrate
+from rmrnn.alarm.calibration import calibrate
 from rmrnn.model import Model
 from tests.rmrnn.weather import gauges, showers
 

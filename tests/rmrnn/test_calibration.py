@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rmrnn import events
-from rmrnn.calibrated import Calibration
-from rmrnn.calibration import calibrate
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.alarm.calibration import calibrate
+from rmrnn.alarm.levels import raises
+from rmrnn.alarm.thresholds import GRID, Tally, threshold_for
 from rmrnn.engine import advance
-from rmrnn.events import ALARM, HAZARDS
-from rmrnn.levels import raises
+from rmrnn.hazards import events
+from rmrnn.hazards.events import ALARM, HAZARDS
 from rmrnn.steps import month_of_year
-from rmrnn.thresholds import GRID, Tally, threshold_for
 from tests.rmrnn.weather import gauges, showers
 
 FLOOD, LONG_RAIN = HAZARDS["hourly"]

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rmrnn import detectors, events, levels
+from rmrnn.alarm import detectors, levels
+from rmrnn.hazards import events
 
 YES = np.ones((4, 1), bool)
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from rmrnn import record
+from rmrnn.alarm.drivers import WINDOW, drivers
+from rmrnn.alarm.levels import raises
 from rmrnn.distribution import Forecast
 from rmrnn.engine import advance
-from rmrnn.events import ALARM, HAZARDS, NORMAL, SEVERE, WATCH
-from rmrnn.explanation import WINDOW, drivers
-from rmrnn.levels import raises
+from rmrnn.hazards.events import ALARM, HAZARDS, NORMAL, SEVERE, WATCH
 from tests.rmrnn.weather import gauges, showers, together
 
 NAN = np.nan

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rmrnn.neighbourhood import basin_rain, fit_normals
+from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from tests.rmrnn.weather import gauges, showers
 
 NAN = np.nan

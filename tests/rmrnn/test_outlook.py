@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from scipy.special import logit
 
-from rmrnn import outlook
 from rmrnn.distribution import KNOTS
-from rmrnn.events import HAZARDS
-from rmrnn.windows import RainHistory
+from rmrnn.features.windows import RainHistory
+from rmrnn.hazards import outlook
+from rmrnn.hazards.events import HAZARDS
 
 FLOOD = HAZARDS["hourly"][0]
 FALLEN = RainHistory(np.array([[0.0], [0.0], [0.0], [3.0], [7.0]]), np.array([[20.0]]))
@@ -16,10 +16,10 @@ FALLEN = RainHistory(np.array([[0.0], [0.0], [0.0], [3.0], [7.0]]), np.array([[2
 
 def chance(hourly, hazard):
     """Every total is wet half the time with a median of 10 mm, and every peak nine times in ten with one of 15 mm."""
-    blueprint = hourly.blueprint
+    config = hourly.config
     total, peak = np.r_[logit(0.5), np.log(10) + KNOTS], np.r_[logit(0.9), np.log(15) + KNOTS]
-    parameters = np.array([[[total] * len(blueprint.totals) + [peak] * len(blueprint.peaks)]])
-    return outlook.heavy_rain(blueprint, hazard, parameters, FALLEN, np.array([50.0])).item()
+    parameters = np.array([[[total] * len(config.totals) + [peak] * len(config.peaks)]])
+    return outlook.heavy_rain(config, hazard, parameters, FALLEN, np.array([50.0])).item()
 
 
 def test_a_flood_is_the_mean_of_the_onset_head_and_the_forecasts_top_up(hourly):

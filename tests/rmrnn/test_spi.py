@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from rmrnn import spi
+from rmrnn.climatology import spi
 from tests.rmrnn.weather import index_of, showers
 
 START = index_of("daily", "1981-01-01")

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import torch
 
-from rmrnn import examples, losses
 from rmrnn.distribution import KNOTS, Forecast
 from rmrnn.engine import advance
 from rmrnn.model import Model
-from rmrnn.network import Network, Projector
-from rmrnn.training import TrainingOptions, train
+from rmrnn.network import examples, losses
+from rmrnn.network.layers import Network, Projector
+from rmrnn.network.training import TrainingOptions, train
 from tests.rmrnn.weather import gauges, showers
 
 TINY = TrainingOptions(hidden=8, width=16, members=1, epochs=2, updates=2, views=2)
@@ -30,20 +30,20 @@ def test_the_projector_starts_as_the_identity():
 
 def test_targets_are_the_rain_still_to_come(hourly):
     rain_mm = np.array([1, 2, 4, 8, 16, 0, 0, np.nan, 0.0])
-    targets_mm = examples.targets_mm(hourly.blueprint, rain_mm)
+    targets_mm = examples.targets_mm(hourly.config, rain_mm)
     assert targets_mm[1, :2].tolist() == [4, 28]
     assert np.isnan(targets_mm[1, 2])
-    assert targets_mm[1, len(hourly.blueprint.totals)] == (2 + 4 + 8) - (1 + 2)
+    assert targets_mm[1, len(hourly.config.totals)] == (2 + 4 + 8) - (1 + 2)
 
 
 @pytest.mark.parametrize(("cell", "head"), [("gru", "spline"), ("lstm", "spline"), ("elman", "lognormal")])
 def test_numpy_runs_the_network_that_torch_trained(cell, head):
     model = train([RECORD], "hourly", options=replace(TINY, cell=cell, head=head, epochs=7, updates=1), pool=False)
-    features = examples.series(model.blueprint, RECORD).features[:60, None]
-    network = Network(model.blueprint, features.shape[-1]).eval().requires_grad_(False)
+    features = examples.series(model.config, RECORD).features[:60, None]
+    network = Network(model.config, features.shape[-1]).eval().requires_grad_(False)
     network.load_state_dict({name: torch.tensor(each[0]) for name, each in model.weights.items()})
     parameters, hidden = network(torch.tensor(features))
-    passed = model.ensemble.run(features.astype(float), np.zeros((1, 1, model.blueprint.carried), np.float32))
+    passed = model.ensemble.run(features.astype(float), np.zeros((1, 1, model.config.carried), np.float32))
     assert model.weights["projector.outer.weight"].any()
     assert passed.parameters == pytest.approx(parameters.numpy(), abs=1e-4)
     defect = (hidden[:-1] - network.projector(hidden[1:])).norm(dim=-1)

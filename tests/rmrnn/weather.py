@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmrnn.neighbourhood import Gauges
+from rmrnn.features.gauges import Gauges
 from rmrnn.steps import PER_DAY
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rmrnn.comparators.interface import Basin, Problem
-from rmrnn.neighbourhood import Gauges
+from rmrnn.features.gauges import Gauges
 from rmrnn.scoring.forecasts import QUANTILES, Prediction
 
 LEVELS = np.array([0.03, 0.2, 0.4, 0.55, 0.7, 0.82, 0.91, 0.97, 0.995])
@@ -31,12 +31,12 @@ class BoostedQuantiles:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        series = [problem.series(problem.blueprint, record) for record in problem.records]
+        series = [problem.series(problem.config, record) for record in problem.records]
         features = np.concatenate([each.features for each in series])
         targets_mm = np.concatenate([each.targets_mm for each in series])
         weights = np.concatenate([problem.resample.weights(record) for record in problem.records])
         self._boosters = [
-            self._fit(features, targets_mm[:, problem.blueprint.totals.index(lead)], weights) for lead in problem.leads
+            self._fit(features, targets_mm[:, problem.config.totals.index(lead)], weights) for lead in problem.leads
         ]
 
     def _fit(self, features: np.ndarray, total_mm: np.ndarray, weights: np.ndarray) -> list[lightgbm.Booster]:
@@ -49,7 +49,7 @@ class BoostedQuantiles:
         return [lightgbm.train(settings | {"alpha": level}, data, rounds) for level in LEVELS]
 
     def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
-        features = basin.features(self.problem.blueprint, record)
+        features = basin.features(self.problem.config, record)
         predictions = []
         for boosters in self._boosters:
             # The levels are fitted apart and may cross.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn.blueprint import DROUGHT_LEADS
-from rmrnn.neighbourhood import INSIDE, Gauges
+from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.network.config import DROUGHT_LEADS
 from rmrnn.steps import LEADS, StepName
 
 PURGE_STEPS: dict[StepName, int] = {"hourly": max(LEADS["hourly"]), "daily": max(DROUGHT_LEADS)}  # the longest targets

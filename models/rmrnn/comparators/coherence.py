@@ -22,8 +22,8 @@ class Defects:
 
 def decay(model: Model, features: np.ndarray, run_up: int) -> dict[int, Defects]:
     """By lag, over the steps of `features` [T, features] after `run_up`. Lags too long for them are left out."""
-    blueprint, ensemble = model.blueprint, model.ensemble
-    cold = np.zeros((1, blueprint.members, blueprint.carried), np.float32)
+    config, ensemble = model.config, model.ensemble
+    cold = np.zeros((1, config.members, config.carried), np.float32)
     hidden = ensemble.hidden_states(features[:, None].astype(float), cold)[0][:, 1 + run_up :]
     lags = [lag for lag in LAGS if 2 * lag < hidden.shape[1]]
     later = np.arange(max(lags, default=0), hidden.shape[1], _EVERY)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmrnn.neighbourhood import CONTEXT, INSIDE, Gauges, ratio
+from rmrnn.features.gauges import CONTEXT, INSIDE, Gauges, ratio
 
 SIDE = 8
 CHANNELS = 2  # rain, and how well each pixel is observed

@@ -7,15 +7,18 @@ from typing import Protocol
 
 import numpy as np
 
-from rmrnn import climate, examples, features
-from rmrnn.blueprint import Blueprint
+from rmrnn.climatology import usual_rain
 from rmrnn.comparators.bootstrap import Resample
 from rmrnn.distribution import Forecast
-from rmrnn.events import Hazard
-from rmrnn.neighbourhood import Gauges, basin_rain, fit_normals
+from rmrnn.features import vector
+from rmrnn.features.areal_rainfall import basin_rain, fit_normals
+from rmrnn.features.gauges import Gauges
+from rmrnn.hazards.events import Hazard
+from rmrnn.network import examples
+from rmrnn.network.config import ModelConfig
+from rmrnn.network.training import Progress, TrainingOptions, plan
 from rmrnn.scoring.forecasts import Prediction
 from rmrnn.steps import LEADS, StepName, day_of_year
-from rmrnn.training import Progress, TrainingOptions, plan
 
 _STEPS_AT_ONCE = 256  # keeps the quantiles in the processor's cache
 
@@ -27,23 +30,23 @@ class Basin:
     step: StepName
     past: Gauges
     normals: dict[str, float]
-    climate: climate.Climate | None
+    climate: usual_rain.UsualRain | None
 
     @classmethod
     def fit(cls, step: StepName, past: Gauges) -> "Basin":
         normals = fit_normals(past)
         rain_mm = basin_rain(step, past, [normals]).rain_mm[:, 0]
-        return cls(step, past, normals, climate.fit(step, rain_mm, past.index[:, 0]))
+        return cls(step, past, normals, usual_rain.fit(step, rain_mm, past.index[:, 0]))
 
     def rain_mm(self, record: Gauges) -> np.ndarray:
         return basin_rain(self.step, record, [self.normals]).rain_mm[:, 0]
 
-    def features(self, blueprint: Blueprint, record: Gauges) -> np.ndarray:
+    def features(self, config: ModelConfig, record: Gauges) -> np.ndarray:
         """[T, features]: the input that RMRNN has when it is live."""
-        usual = np.zeros((record.steps, 1, climate.FEATURES))
+        usual = np.zeros((record.steps, 1, usual_rain.FEATURES))
         if self.climate is not None:
-            usual = self.climate.features[day_of_year(blueprint.step, record.index)]
-        return features.build(blueprint, record, [self.normals], usual).joined(np.float32)[:, 0]
+            usual = self.climate.features[day_of_year(config.step, record.index)]
+        return vector.build(config, record, [self.normals], usual).joined(np.float32)[:, 0]
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,12 @@ class Problem:
         return [basin.past for basin in self.basins]
 
     @cached_property
-    def blueprint(self) -> Blueprint:
+    def config(self) -> ModelConfig:
         return plan(self.records, self.step, self.options, self.hazards)
 
-    def series(self, blueprint: Blueprint, record: Gauges) -> examples.Series:
+    def series(self, config: ModelConfig, record: Gauges) -> examples.Series:
         """A record's examples as this replication drew them."""
-        whole, weights = examples.series(blueprint, record), self.resample.weights(record)
+        whole, weights = examples.series(config, record), self.resample.weights(record)
         return replace(whole, targets_mm=np.where(weights[:, None] > 0, whole.targets_mm, np.nan), weights=weights)
 
     def predictions(self, parameters: np.ndarray) -> list[Prediction]:

@@ -7,16 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rmrnn.batches import BURN_IN, STRETCH
-from rmrnn.blueprint import Blueprint
 from rmrnn.comparators import grid
 from rmrnn.comparators.architectures import ConvLstm, PredRnn, UNet
 from rmrnn.comparators.interface import Basin, Problem
-from rmrnn.examples import Series
-from rmrnn.neighbourhood import Gauges
-from rmrnn.network import Network
+from rmrnn.features.gauges import Gauges
+from rmrnn.network.batches import BURN_IN, STRETCH
+from rmrnn.network.config import ModelConfig
+from rmrnn.network.examples import Series
+from rmrnn.network.layers import Network
+from rmrnn.network.training import fit_members
 from rmrnn.scoring.forecasts import Prediction
-from rmrnn.training import fit_members
 
 Architecture = type[ConvLstm] | type[PredRnn] | type[UNet]
 _STRETCHES_AT_ONCE = 128
@@ -32,10 +32,10 @@ class PlainNetwork(Network):
 class ImageNetwork(Network):
     """RMRNN's head on an image model's state, in place of the cell's. The image is the last of the features."""
 
-    def __init__(self, architecture: Architecture, blueprint: Blueprint, features: int, dropout: float) -> None:
-        super().__init__(blueprint, features - grid.PIXELS, dropout)
+    def __init__(self, architecture: Architecture, config: ModelConfig, features: int, dropout: float) -> None:
+        super().__init__(config, features - grid.PIXELS, dropout)
         del self.cell
-        self.maps, self.readout = architecture(), nn.Linear(architecture.width, blueprint.hidden)
+        self.maps, self.readout = architecture(), nn.Linear(architecture.width, config.hidden)
 
     def forward(self, features: Tensor, burn_in: int = 0) -> tuple[Tensor, Tensor]:
         images = features[..., -grid.PIXELS :].unflatten(-1, (grid.CHANNELS, grid.SIDE, grid.SIDE))
@@ -49,7 +49,7 @@ class Neural:
     def __init__(self, problem: Problem, architecture: Architecture | None = None) -> None:
         self.problem, self._sees_images = problem, architecture is not None
         self._members = fit_members(
-            problem.blueprint,
+            problem.config,
             problem.records,
             replace(problem.options, rm_weight=0.0),
             series=self._series,
@@ -60,15 +60,15 @@ class Neural:
     def _with_images(self, features: np.ndarray, record: Gauges) -> np.ndarray:
         return np.hstack([features, grid.images(record).reshape(record.steps, -1)]) if self._sees_images else features
 
-    def _series(self, blueprint: Blueprint, record: Gauges) -> Series:
-        series = self.problem.series(blueprint, record)
+    def _series(self, config: ModelConfig, record: Gauges) -> Series:
+        series = self.problem.series(config, record)
         groups = series.groups | ({"image": grid.PIXELS} if self._sees_images else {})
         return replace(series, features=self._with_images(series.features, record), groups=groups)
 
     @torch.no_grad()
     def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
         """The record is run in stretches side by side, each after its own burn-in, as in training."""
-        features = self._with_images(basin.features(self.problem.blueprint, record), record)
+        features = self._with_images(basin.features(self.problem.config, record), record)
         padded = torch.from_numpy(np.pad(features, ((BURN_IN, -record.steps % STRETCH), (0, 0))))
         stretches = padded.unfold(0, BURN_IN + STRETCH, STRETCH).permute(2, 0, 1)
         parts = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmrnn.comparators.interface import Basin, Problem
-from rmrnn.neighbourhood import Gauges
+from rmrnn.features.gauges import Gauges
 from rmrnn.scoring import baselines
 from rmrnn.scoring.forecasts import Prediction, totals_ahead
 from rmrnn.steps import month_of_year

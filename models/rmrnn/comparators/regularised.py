@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from rmrnn.comparators.interface import Basin, Problem
 from rmrnn.engine import advance
-from rmrnn.neighbourhood import Gauges
+from rmrnn.features.gauges import Gauges
+from rmrnn.network.training import train
 from rmrnn.scoring.forecasts import Prediction
-from rmrnn.training import train
 
 
 class Rmrnn:

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmrnn.calibration import fit_pool
-from rmrnn.events import Hazard
+from rmrnn.alarm.calibration import fit_pool
+from rmrnn.alarm.hindcast import run_hindcast
 from rmrnn.extensions import guidance
 from rmrnn.extensions.guidance import Blend
+from rmrnn.features.gauges import Gauges
+from rmrnn.features.windows import RainHistory
+from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
-from rmrnn.rehearsal import rehearse
 from rmrnn.steps import MEMORY
-from rmrnn.windows import RainHistory
 
 FEWEST_EVENTS = 5
 _SHARES = np.array([0.0, 0.25, 0.5, 0.75])
@@ -23,21 +23,21 @@ def blended(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard]) 
     """`model` with a blend, if one sets the approach of heavy rain apart more clearly than the defect does."""
     ordinary, approaches = [], []
     for record in records:
-        rehearsal = rehearse(model, record, hazards)
-        history = RainHistory(np.full((MEMORY[model.step], 1), np.nan), rehearsal.rows["rain_mm"][:, None])
-        scores = np.column_stack([rehearsal.rows["residual"], guidance.residual(model.step, record, history)])
+        hindcast = run_hindcast(model, record, hazards)
+        history = RainHistory(np.full((MEMORY[model.step], 1), np.nan), hindcast.rows["rain_mm"][:, None])
+        scores = np.column_stack([hindcast.rows["residual"], guidance.residual(model.step, record, history)])
         known = np.isfinite(scores).all(axis=1)
-        ordinary.append(scores[known & rehearsal.ordinary])
+        ordinary.append(scores[known & hindcast.ordinary])
         # The first hazard of rain alone, or one storm would count as two events.
         slot = next(slot for slot, hazard in enumerate(hazards) if not hazard.is_drought)
-        for onset in rehearsal.truths[slot].onsets:
+        for onset in hindcast.truths[slot].onsets:
             before = slice(max(onset - hazards[slot].well_ahead, 0), onset + 1)
             if known[before].any():
                 approaches.append(scores[before][known[before]].mean(axis=0))
     blend = fit(np.concatenate(ordinary), np.array(approaches))
     if blend is None:
         return model
-    model = replace(model, blueprint=replace(model.blueprint, blend=blend))
+    model = replace(model, blueprint=replace(model.config, blend=blend))
     return replace(model, pool=fit_pool(model, records, hazards))
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn.neighbourhood import Gauges
+from rmrnn.features.gauges import Gauges
+from rmrnn.features.windows import RainHistory
 from rmrnn.steps import StepName
-from rmrnn.windows import RainHistory
 
 FAMILY = "guidance"
 PAST = f"{FAMILY}:past"

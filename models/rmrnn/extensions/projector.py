@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from rmrnn import features
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.batch import Batch
-from rmrnn.calibrated import Calibration
 from rmrnn.engine import advance
+from rmrnn.features import vector
+from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
-from rmrnn.network import Projector
+from rmrnn.network.layers import Projector
+from rmrnn.network.training import reproducibly
 from rmrnn.steps import day_of_year
-from rmrnn.training import reproducibly
 
 _PREFIX = "projector."
 _UPDATES = 150
@@ -28,9 +28,9 @@ def tune(model: Model, calibration: Calibration, real: Gauges, stand_in: Gauges,
     hidden = torch.stack([_hidden(model, calibration, each) for each in (real, stand_in)], dim=1)
     earlier, later = hidden[:, :, :-1][:, :, matched], hidden[:, :, 1:][:, :, matched]
     weights = {name: each.copy() if name.startswith(_PREFIX) else each for name, each in model.weights.items()}
-    for member in range(model.blueprint.members):
+    for member in range(model.config.members):
         with reproducibly(np.random.default_rng(member)):
-            projector = Projector(model.blueprint.hidden)
+            projector = Projector(model.config.hidden)
             names = list(projector.state_dict())
             projector.load_state_dict({name: torch.tensor(weights[_PREFIX + name][member]) for name in names})
             _draw_together(projector, earlier[member], later[member])
@@ -46,9 +46,9 @@ def defect(model: Model, calibration: Calibration, record: Gauges) -> np.ndarray
 
 def _hidden(model: Model, calibration: Calibration, record: Gauges) -> torch.Tensor:
     """h [member, 1 + T, hidden], from a cold start."""
-    blueprint, usual = model.blueprint, Batch([calibration]).climate(day_of_year(model.step, record.index))
-    inputs = features.build(blueprint, record, [calibration.normals], usual).joined()
-    hidden, _ = model.ensemble.hidden_states(inputs, np.zeros((1, blueprint.members, blueprint.carried)))
+    config, usual = model.config, Batch([calibration]).climate(day_of_year(model.step, record.index))
+    inputs = vector.build(config, record, [calibration.normals], usual).joined()
+    hidden, _ = model.ensemble.hidden_states(inputs, np.zeros((1, config.members, config.carried)))
     return torch.tensor(hidden[:, :, 0], dtype=torch.float32)
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn import levels
-from rmrnn.calibrated import Calibration
+from rmrnn.alarm import levels
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.distribution import Forecast
 from rmrnn.engine import advance
-from rmrnn.events import ALARM
+from rmrnn.features.gauges import Gauges
+from rmrnn.hazards.events import ALARM
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
 from rmrnn.scoring import alarms, forecasts
 from rmrnn.steps import LEADS, StepName
 

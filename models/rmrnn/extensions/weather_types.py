@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from rmrnn import covariates
-from rmrnn.neighbourhood import RING, RING_KM, Gauges, basin_rain, fit_normals
+from rmrnn.features import covariates
+from rmrnn.features.areal_rainfall import basin_rain, fit_normals
+from rmrnn.features.gauges import RING, RING_KM, Gauges
 
 MOST_TYPES = 8
 _RADII_KM = (RING_KM, 35.0, 20.0, 10.0, 5.0)  # the widest first, so that it wins a tie

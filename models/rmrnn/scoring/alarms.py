@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rmrnn import events
-from rmrnn.events import Hazard
+from rmrnn.hazards import events
+from rmrnn.hazards.events import Hazard
 from rmrnn.scoring import intervals
 from rmrnn.scoring.intervals import Estimate
 

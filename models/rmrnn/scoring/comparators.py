@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rmrnn import events
-from rmrnn.events import Hazard
+from rmrnn.hazards import events
+from rmrnn.hazards.events import Hazard
 from rmrnn.scoring.alarms import Events, match, window_total_mm
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from rmrnn.climatology.spi import SpiFit, rolling_total_mm
 from rmrnn.distribution import Forecast
-from rmrnn.spi import SpiFit, rolling_total_mm
 from rmrnn.steps import StepName, day_of_year
 
 QUANTILES = (np.arange(100) + 0.5) / 100

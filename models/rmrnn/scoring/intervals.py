@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, stdtrit
 
-from rmrnn.thresholds import REPLICATIONS
+from rmrnn.alarm.thresholds import REPLICATIONS
 
 _TAIL = 0.025
 _FEWEST_BLOCKS = 4

@@ -11,7 +11,7 @@ from hyeto.alarms.holding import Held, hold
 from hyeto.alarms.state import Cause, State
 from hyeto.alarms.status import cause_of
 from hyeto.db.connection import driver
-from rmrnn.events import HAZARDS
+from rmrnn.hazards.events import HAZARDS
 
 _QUIET_HOURS = HAZARDS["hourly"][0].quiet
 

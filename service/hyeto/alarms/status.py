@@ -27,7 +27,7 @@ from hyeto.alarms.state import (
 from hyeto.inference.calibrations import YEARS_TO_REPLACE, Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
-from rmrnn.events import LEVELS
+from rmrnn.hazards.events import LEVELS
 
 # No reanalysis is published this soon, so a step of one that is issued sooner ran on the IFS fill.
 _REANALYSES, _REANALYSIS_LAG = ("era5", "era5-land", "open-meteo"), timedelta(days=4)

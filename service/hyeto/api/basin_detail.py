@@ -15,8 +15,8 @@ from hyeto.basins.registry import MemberStation
 from hyeto.inference import calibrations, layout, tracks
 from hyeto.inference.calibrations import InUse, Origin
 from hyeto.inference.tracks import Track
-from rmrnn.calibrated import CurvePoint, HazardCalibration, Interval
-from rmrnn.events import HAZARDS, LEVELS
+from rmrnn.alarm.calibrated import CurvePoint, HazardCalibration, Interval
+from rmrnn.hazards.events import HAZARDS, LEVELS
 from rmrnn.steps import LEADS, StepName
 
 

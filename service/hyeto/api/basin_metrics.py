@@ -20,7 +20,7 @@ from hyeto.db.connection import driver
 from hyeto.inference.calibrations import parse_brief
 from rmrnn import record as records
 from rmrnn.distribution import Forecast
-from rmrnn.events import HAZARDS
+from rmrnn.hazards.events import HAZARDS
 from rmrnn.steps import LEADS, StepName
 
 _STATES = ", ".join(f"{rank} {state}" for rank, state in enumerate(SERIOUSNESS))

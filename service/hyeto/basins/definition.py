@@ -20,7 +20,7 @@ from pydantic import (
 
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
-from rmrnn.events import ARL0_RANGE, HAZARDS, Hazard
+from rmrnn.hazards.events import ARL0_RANGE, HAZARDS, Hazard
 from rmrnn.steps import StepName
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"

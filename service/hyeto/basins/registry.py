@@ -17,7 +17,7 @@ from hyeto.basins.sources import default_feeds
 from hyeto.db.connection import Database, driver, open_database
 from hyeto.errors import Conflict, InvalidInput, NotFound
 from hyeto.observations import companions
-from rmrnn.neighbourhood import CONTEXT, INSIDE, RING
+from rmrnn.features.gauges import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
 _SHIPPED = Path(__file__).parent / "shipped"

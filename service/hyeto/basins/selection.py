@@ -12,7 +12,7 @@ from hyeto.basins import geometry
 from hyeto.basins.definition import Area, Definition
 from hyeto.basins.sources import FEED_PRODUCTS
 from hyeto.feeds.grids import CELL_DEGREES
-from rmrnn.neighbourhood import CONTEXT, INSIDE, RING
+from rmrnn.features.gauges import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
 SEARCH_KM = 100.0  # how far `min_gauges` looks

@@ -9,8 +9,8 @@ from hyeto.alarms import lookup
 from hyeto.basins import registry
 from hyeto.basins.definition import Area, Definition
 from hyeto.inference import calibrations, layout, tracks
-from rmrnn.calibrated import Calibration
-from rmrnn.events import LEVELS
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.hazards.events import LEVELS
 from rmrnn.steps import StepName
 
 

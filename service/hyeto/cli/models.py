@@ -44,7 +44,7 @@ def train(
     from hyeto.basins import registry
     from hyeto.cli import describing
     from hyeto.inference import fitting, folders
-    from rmrnn.training import TrainingOptions
+    from rmrnn.network.training import TrainingOptions
 
     given = {"cell": cell, "head": head, "epochs": epochs, "hidden": hidden, "members": members, "rm_weight": rm_weight}
     given["weather_types"] = weather_types

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.db.connection import driver
 from hyeto.inference.tracks import Track
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
 
 WINDOW = {"hourly": 24, "daily": 7}
 

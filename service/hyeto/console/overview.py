@@ -17,7 +17,7 @@ from hyeto.console.language import Words
 from hyeto.console.maps import Map, Place
 from hyeto.console.visit import CurrentVisit
 from hyeto.db.connection import driver
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
 
 PAGE_SIZE = 20
 _MOST_GAUGES = 1500

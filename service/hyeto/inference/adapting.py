@@ -15,14 +15,15 @@ from hyeto.errors import Conflict
 from hyeto.inference import assignment, calibrations, channels, fitting, inputs, models, tracks
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.tracks import Track
-from rmrnn.calibrated import Calibration
-from rmrnn.calibration import calibrate
-from rmrnn.climate import WET_MM
-from rmrnn.events import Hazard
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.alarm.calibration import calibrate
+from rmrnn.climatology.usual_rain import WET_MM
 from rmrnn.extensions import online, projector, trial
 from rmrnn.extensions.trial import Trial
+from rmrnn.features.areal_rainfall import basin_rain
+from rmrnn.features.gauges import COVARIATES, Gauges
+from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model
-from rmrnn.neighbourhood import COVARIATES, Gauges, basin_rain
 from rmrnn.steps import MEMORY, StepName
 
 # From a cell's id, the hours of IFS that the reanalysis has since covered, by time and with the store's columns.

@@ -14,10 +14,10 @@ from hyeto.inference import calibrations, channels, inputs, models, shipping
 from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import YEARS_TO_REPLACE, InUse, Origin
 from hyeto.inference.tracks import Track
-from rmrnn.calibration import calibrate
-from rmrnn.events import Hazard
+from rmrnn.alarm.calibration import calibrate
+from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model
-from rmrnn.neighbourhood import INSIDE, Gauges
 from rmrnn.steps import PER_DAY, StepName
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from hyeto.db.connection import driver
-from rmrnn.calibrated import Calibration
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.steps import StepName
 
 Origin = Literal["pooled", "earlier", "shipped", "automatic", "fitted"]

@@ -21,7 +21,7 @@ _HOUR_S = 3600
 
 
 def of(model: Model) -> list[str]:
-    return [name for name, _, _ in model.blueprint.indices]
+    return [name for name, _, _ in model.config.indices]
 
 
 def index_names(connection: sa.Connection, asked: Sequence[str]) -> list[str]:

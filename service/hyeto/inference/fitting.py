@@ -13,11 +13,12 @@ from hyeto.db.connection import Database, driver
 from hyeto.errors import InvalidInput
 from hyeto.inference import calibrations, channels, folders, inputs, models, tracks
 from hyeto.inference.tracks import Track
-from rmrnn import calibration, training
-from rmrnn.calibrated import Calibration
+from rmrnn.alarm import calibration
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.extensions import blending, guidance
+from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
+from rmrnn.network import training
 from rmrnn.steps import StepName
 
 
@@ -96,7 +97,7 @@ def noted(fitted: Calibration, model: Model, record: Gauges) -> Calibration:
     """With what an operator should know of the model's extra channels."""
     absent = [name for name, steps in _known_steps([record], channels.of(model)).items() if not steps]
     notes = [f"The model takes {name}, but the basin was calibrated with none on record." for name in absent]
-    if model.blueprint.blend:
+    if model.config.blend:
         notes.append("The defect is blended with the guidance's residual.")
     return replace(fitted, notes=(*fitted.notes, *notes))
 

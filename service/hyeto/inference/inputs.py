@@ -13,7 +13,7 @@ from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
-from rmrnn.neighbourhood import COVARIATES, Gauges
+from rmrnn.features.gauges import COVARIATES, Gauges
 from rmrnn.steps import StepName
 
 _ROWS_PER_QUERY = 4_000_000

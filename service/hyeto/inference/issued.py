@@ -13,7 +13,7 @@ from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import Brief, parse_brief
 from hyeto.inference.tracks import Track
 from rmrnn import record as records
-from rmrnn.neighbourhood import basin_rain
+from rmrnn.features.areal_rainfall import basin_rain
 
 REPLAYED = -1  # the revision of a replayed row
 

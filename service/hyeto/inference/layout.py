@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
 from rmrnn.steps import PER_DAY
 
 _IN_SERVICE_DAYS = 30  # a gauge silent for longer is no longer expected

@@ -6,7 +6,7 @@ from pathlib import Path
 from hyeto.basins import registry
 from hyeto.basins.definition import Definition
 from hyeto.paths import TRAINED
-from rmrnn.calibrated import Calibration
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.steps import StepName
 
 

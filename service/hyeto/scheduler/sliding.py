@@ -16,7 +16,7 @@ from hyeto.db.connection import Database, driver
 from hyeto.inference import calibrations
 from hyeto.observations.readings import REJECTED
 from hyeto.scheduler.demand import Served
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
 
 # A total older than this is from a frozen file or a stopped clock, and says nothing of now.
 FRESH = timedelta(minutes=40)

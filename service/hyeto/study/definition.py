@@ -13,10 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 from hyeto.basins.definition import ID_PATTERN, Area, Text
 from hyeto.errors import InvalidInput
 from rmrnn.comparators.catalogue import KINDS, WITH_PROJECTOR
-from rmrnn.neighbourhood import COVARIATES
+from rmrnn.features.gauges import COVARIATES
+from rmrnn.network.training import TrainingOptions
 from rmrnn.scoring.forecasts import THRESHOLDS_MM
 from rmrnn.steps import LEADS, StepName
-from rmrnn.training import TrainingOptions
 
 Measure = Literal["alarms", "arl0", "coherence"]
 _OPTIONS = [field.name for field in dataclasses.fields(TrainingOptions) if field.name != "seed"]

@@ -12,17 +12,17 @@ from hyeto.inference.tracks import Track
 from hyeto.verification import detectors
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import Trial
-from rmrnn import spi
-from rmrnn.calibrated import Calibration
-from rmrnn.calibration import calibrate_pool, fit_pool
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.alarm.calibration import calibrate_pool, fit_pool
+from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS
+from rmrnn.climatology import spi
 from rmrnn.comparators import bootstrap, coherence
 from rmrnn.comparators.interface import Basin, Forecaster, Problem
 from rmrnn.comparators.plain import Climatology
 from rmrnn.engine import advance
-from rmrnn.events import Hazard
+from rmrnn.features.gauges import Gauges
+from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
-from rmrnn.rehearsal import FEWEST_SPI_YEARS
 from rmrnn.scoring import alarms
 from rmrnn.scoring import forecasts as scores
 from rmrnn.scoring.forecasts import Cases
@@ -129,7 +129,7 @@ def of_projector(
 
 
 def _coherence(model: Model, subjects: Sequence[Subject]) -> list[Row]:
-    decays = [coherence.decay(model, s.basin.features(model.blueprint, s.recent), s.run_up) for s in subjects]
+    decays = [coherence.decay(model, s.basin.features(model.config, s.recent), s.run_up) for s in subjects]
     rows: list[Row] = []
     for lag in sorted(set.intersection(*map(set, decays))):
         defects = [asdict(decay[lag]) for decay in decays]

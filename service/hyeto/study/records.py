@@ -14,8 +14,8 @@ from hyeto.errors import InvalidInput
 from hyeto.inference import inputs, layout, tracks
 from hyeto.study.definition import OwnBasin, Study, Variant
 from hyeto.study.runs import Dataset
-from rmrnn.neighbourhood import INSIDE, Gauges
-from rmrnn.training import FEWEST_STEPS
+from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.network.training import FEWEST_STEPS
 
 _SHAPES = {"radius_km", "gauges", "outline"}
 

@@ -19,11 +19,11 @@ from rmrnn.comparators import bootstrap
 from rmrnn.comparators.catalogue import KINDS
 from rmrnn.comparators.interface import Basin, Problem
 from rmrnn.comparators.regularised import Rmrnn
-from rmrnn.events import Hazard
-from rmrnn.losses import WARM_UP_EPOCHS
-from rmrnn.neighbourhood import Gauges
+from rmrnn.features.gauges import Gauges
+from rmrnn.hazards.events import Hazard
+from rmrnn.network.losses import WARM_UP_EPOCHS
+from rmrnn.network.training import Progress, TrainingOptions
 from rmrnn.steps import PER_DAY, StepName
-from rmrnn.training import Progress, TrainingOptions
 
 # Torch's random state and the processor's clock belong to the whole process, whatever threads a worker was given.
 _ONE_AT_A_TIME = threading.Lock()

@@ -17,11 +17,13 @@ from hyeto.verification import detectors, leads, stored
 from hyeto.verification.figures import BacktestFigures
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import Trial
-from rmrnn import engine, spi
-from rmrnn.calibrated import Calibration
+from rmrnn import engine
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS
+from rmrnn.climatology import spi
+from rmrnn.features.areal_rainfall import basin_rain
+from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges, basin_rain
-from rmrnn.rehearsal import FEWEST_SPI_YEARS
 from rmrnn.scoring.alarms import find_events
 from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.steps import LEADS, YEAR_DAYS

@@ -6,8 +6,8 @@ import numpy as np
 
 from hyeto.verification.backtest import Backtest
 from hyeto.verification.figures import LeadFigures
-from rmrnn.calibrated import HazardCalibration
-from rmrnn.events import LEVELS
+from rmrnn.alarm.calibrated import HazardCalibration
+from rmrnn.hazards.events import LEVELS
 
 Chart = dict[str, Any]
 

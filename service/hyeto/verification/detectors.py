@@ -4,8 +4,8 @@ import numpy as np
 
 from hyeto.alarms.episodes import Steps, Watch
 from hyeto.verification.rain import Rain
-from rmrnn.calibrated import Calibration
-from rmrnn.events import ALARM, LEVELS, Hazard, onsets
+from rmrnn.alarm.calibrated import Calibration
+from rmrnn.hazards.events import ALARM, LEVELS, Hazard, onsets
 from rmrnn.scoring import comparators
 from rmrnn.scoring.alarms import find_events
 

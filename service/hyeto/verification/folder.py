@@ -11,7 +11,7 @@ import numpy as np
 from hyeto.errors import InvalidInput
 from hyeto.verification import report
 from hyeto.verification.backtest import Backtest
-from rmrnn.events import LEVELS, NORMAL
+from rmrnn.hazards.events import LEVELS, NORMAL
 from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.steps import LEADS
 

@@ -14,8 +14,8 @@ from hyeto.verification.figures import LiveFigures
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import Trial
 from rmrnn import record
+from rmrnn.climatology.spi import SpiFit
 from rmrnn.scoring import alarms
-from rmrnn.spi import SpiFit
 from rmrnn.steps import PER_DAY, StepName
 
 # Scoring a year of hours takes 25 MB, which is about all that the API has to spare.

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from hyeto import clock
-from rmrnn.events import Hazard
+from rmrnn.climatology.spi import SpiFit, spi3
+from rmrnn.hazards.events import Hazard
 from rmrnn.scoring.alarms import window_total_mm
-from rmrnn.spi import SpiFit, spi3
 from rmrnn.steps import PER_DAY, StepName
 
 

@@ -10,7 +10,7 @@ from hyeto.verification import charts
 from hyeto.verification.backtest import Backtest
 from hyeto.verification.charts import Chart
 from hyeto.verification.figures import HazardFigures
-from rmrnn.calibrated import HazardCalibration
+from rmrnn.alarm.calibrated import HazardCalibration
 from rmrnn.scoring.comparators import DEFICIT_DAYS
 from rmrnn.scoring.intervals import Estimate
 

@@ -15,7 +15,7 @@ from hyeto.db.connection import driver
 from hyeto.worker import replay, runs
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import Run
-from rmrnn.events import ALARM
+from rmrnn.hazards.events import ALARM
 
 # History that ends with an alarm up announces it only if it ended within this many steps of now.
 _STILL_STANDS = 72

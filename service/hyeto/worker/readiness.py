@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import driver
 from hyeto.inference.layout import Layout
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
 
 _AWAITED_STEPS = 3  # a gauge that has missed more is not waited for
 _HEAVY_MM = 8.0  # in an hour: rain that should not wait for stragglers

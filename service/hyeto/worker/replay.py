@@ -16,7 +16,7 @@ from hyeto.inference.issued import REPLAYED
 from hyeto.inference.tracks import Track
 from hyeto.worker import runs, writing
 from hyeto.worker.runs import Run
-from rmrnn.events import LEVELS
+from rmrnn.hazards.events import LEVELS
 
 
 @dataclass(frozen=True)

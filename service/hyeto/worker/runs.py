@@ -12,9 +12,10 @@ from hyeto.inference import channels, inputs
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.layout import Layout
 from hyeto.worker import checkpoints
-from rmrnn import engine, explanation
+from rmrnn import engine
+from rmrnn.alarm import drivers
+from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges
 
 _EXPLAINED_AT_ONCE = 250
 
@@ -77,7 +78,7 @@ def explain(connection: sa.Connection, run: Run, watches: Sequence[Watch]) -> No
     for first in range(0, len(steps), _EXPLAINED_AT_ONCE):
         some = steps[first : first + _EXPLAINED_AT_ONCE]
         calibrations = [run.in_use[position].calibration for position, _ in some]
-        found = explanation.drivers(run.model, calibrations, _windows(connection, run, some))
+        found = drivers.drivers(run.model, calibrations, _windows(connection, run, some))
         for step, by_slot in zip(some, found, strict=True):
             for slot, change in rises[step]:
                 change.status.drivers = by_slot[slot]
@@ -90,7 +91,7 @@ def explain(connection: sa.Connection, run: Run, watches: Sequence[Watch]) -> No
 
 def _windows(connection: sa.Connection, run: Run, wanted: Sequence[tuple[int, int]]) -> Gauges:
     """For each (position, step), that track's inputs up to the step. Those that the run did not cover are read."""
-    length = explanation.WINDOW[run.model.step]
+    length = drivers.WINDOW[run.model.step]
     by_step = defaultdict(set)
     for position, index in wanted:
         by_step[index].add(position)

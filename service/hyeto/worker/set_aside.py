@@ -11,8 +11,8 @@ from hyeto.db.connection import driver
 from hyeto.inference.tracks import Track
 from hyeto.observations.checks import FLOOD
 from hyeto.worker.runs import Run
-from rmrnn.events import HAZARDS
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
+from rmrnn.hazards.events import HAZARDS
 
 # Only what a check rejected on suspicion: not what is impossible, or what its provider or an operator rejected.
 _SUSPECTS = f"""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmrnn.neighbourhood import INSIDE, RING, Gauges
+from rmrnn.features.gauges import INSIDE, RING, Gauges
 
 START = 18_262 * 24  # 2020-01-01
 

@@ -8,9 +8,9 @@ import pytest
 from rmrnn.comparators import bootstrap, coherence
 from rmrnn.comparators.catalogue import KINDS
 from rmrnn.comparators.interface import Basin, Problem
-from rmrnn.events import HAZARDS
+from rmrnn.hazards.events import HAZARDS
+from rmrnn.network.training import TrainingOptions
 from rmrnn.scoring.forecasts import crps
-from rmrnn.training import TrainingOptions
 from tests.rmrnn.comparators.showers import drifting, gauges
 
 RECORD = drifting(1300)
@@ -59,7 +59,7 @@ def test_only_the_blocks_that_were_drawn_teach(kind):
 
 def test_without_the_rm_loss_the_projector_stays_the_identity():
     given = problem(RECORD.rows(0, 400), replace(OPTIONS, updates=3, rm_constant=True, learning_rate=0.005))
-    features = given.basins[0].features(given.blueprint, RECORD.rows(0, 150))
+    features = given.basins[0].features(given.config, RECORD.rows(0, 150))
     plain, regularised = (
         coherence.decay(KINDS[kind](given).model, features, 20) for kind in ("rmrnn_lambda0", "rmrnn")
     )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rmrnn.neighbourhood import INSIDE, RING, Gauges
-from rmrnn.training import TrainingOptions
+from rmrnn.features.gauges import INSIDE, RING, Gauges
+from rmrnn.network.training import TrainingOptions
 
 TINY = TrainingOptions(members=1, hidden=8, width=16, epochs=2, updates=15, views=0, learning_rate=0.02)
 

@@ -5,7 +5,7 @@ import pytest
 
 from rmrnn.engine import advance
 from rmrnn.extensions import online, projector, trial
-from rmrnn.training import train
+from rmrnn.network.training import train
 from tests.rmrnn.extensions.made_up import TINY, basin, showers
 
 START = 450_000

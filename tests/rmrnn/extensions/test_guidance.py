@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from rmrnn.engine import advance
-from rmrnn.events import HAZARDS
 from rmrnn.extensions import blending, guidance
+from rmrnn.hazards.events import HAZARDS
 from rmrnn.model import Model
+from rmrnn.network.training import train
 from rmrnn.scoring.forecasts import totals_behind
-from rmrnn.training import train
 from tests.rmrnn.extensions.made_up import TINY, basin, showers
 
 GENERATOR = np.random.default_rng(1)

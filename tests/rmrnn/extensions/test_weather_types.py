@@ -6,7 +6,7 @@ import pytest
 from rmrnn.engine import advance
 from rmrnn.extensions import weather_types
 from rmrnn.model import Model
-from rmrnn.training import train
+from rmrnn.network.training import train
 from tests.rmrnn.extensions.made_up import TINY, basin, showers
 
 STEPS = 1600

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rmrnn import spi
-from rmrnn.events import HAZARDS
+from rmrnn.climatology import spi
+from rmrnn.hazards.events import HAZARDS
 from rmrnn.scoring import alarms, comparators
 from tests.rmrnn.scoring.reference import as_reference, scorer
 

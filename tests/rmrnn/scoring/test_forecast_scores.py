@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rmrnn import spi
+from rmrnn.climatology import spi
 from rmrnn.scoring import baselines, forecasts, intervals
 from rmrnn.scoring.forecasts import QUANTILES, Prediction
 

@@ -17,7 +17,7 @@ from hyeto.delivery.cap.ledger import Published
 from hyeto.delivery.cap.markup import add, serialise
 from hyeto.delivery.messages import basin_link
 from hyeto.delivery.news import News, Place
-from rmrnn.neighbourhood import INSIDE
+from rmrnn.features.gauges import INSIDE
 
 MEDIA_TYPE = "application/cap+xml"
 

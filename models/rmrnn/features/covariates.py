@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn.neighbourhood import INSIDE, Gauges
+from rmrnn.features.gauges import INSIDE, Gauges
 from rmrnn.steps import StepName
 
 

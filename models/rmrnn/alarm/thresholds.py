@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rmrnn.calibrated import Calibration, CurvePoint, HazardCalibration, Interval, Null
-from rmrnn.events import Hazard
+from rmrnn.alarm.calibrated import Calibration, CurvePoint, HazardCalibration, Interval, Null
+from rmrnn.hazards.events import Hazard
 
 REPLICATIONS = 1000
 BLOCK_DAYS = 90

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmrnn import climate, detectors, events, levels, record, spi
-from rmrnn.calibrated import Calibration, Evidence, Null
+from rmrnn import record
+from rmrnn.alarm import detectors, levels
+from rmrnn.alarm.calibrated import Calibration, Evidence, Null
+from rmrnn.alarm.thresholds import BLOCK_DAYS, DEFECT_GRID, GRID, Tally
+from rmrnn.climatology import spi, usual_rain
 from rmrnn.engine import advance
-from rmrnn.events import Hazard
+from rmrnn.features.areal_rainfall import basin_rain, fit_normals
+from rmrnn.features.gauges import Gauges
+from rmrnn.hazards import events
+from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model
-from rmrnn.neighbourhood import Gauges, basin_rain, fit_normals
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, month_of_year
-from rmrnn.thresholds import BLOCK_DAYS, DEFECT_GRID, GRID, Tally
 
 FEWEST_SPI_YEARS = 3
 _PRIOR_STEPS = 30  # the weight of the whole year's null in each month's
@@ -36,7 +40,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class Hindcast:
     step: StepName
     start: int
     draft: Calibration  # all but the null and the thresholds
@@ -86,7 +90,7 @@ class Rehearsal:
         hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
         watched, trusted = record.watched(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
         observed, flooded = self.rows["observed"][:, slot, None], self.rows["flooded"][:, slot, None]
-        held = levels.standing(statistic[:, None], GRID, trusted, observed, watched, hazard.hold)
+        held = levels.hysteresis(statistic[:, None], GRID, trusted, observed, watched, hazard.hold)
         raised = levels.raises((held > 0) | flooded)
         warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
         tally = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), self._by_block(truth.quiet))
@@ -96,7 +100,7 @@ class Rehearsal:
         return np.add.reduceat(flags, np.arange(0, len(flags), self.block_steps), axis=0, dtype=np.int32).astype(float)
 
 
-def rehearse(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Rehearsal:
+def run_hindcast(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Hindcast:
     """Fits what needs no network (normals, climate, SPI), and runs the engine with it."""
     if gauges.basins != 1:
         raise ValueError("A record is of one basin.")
@@ -106,12 +110,12 @@ def rehearse(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Rehears
         model.provisional(hazards),
         until=int(index[-1]) + 1,
         normals=normals,
-        climate=climate.fit(model.step, rain_mm, index),
+        climate=usual_rain.fit(model.step, rain_mm, index),
         spi=_fit_spi(rain_mm, index) if model.step == "daily" else None,
     )
     rows = advance(model, [draft], [None], gauges)[1][0]
     truths = tuple(_truth(hazard, rows, slot) for slot, hazard in enumerate(hazards))
-    return Rehearsal(model.step, int(index[0]), draft, rows, truths)
+    return Hindcast(model.step, int(index[0]), draft, rows, truths)
 
 
 def _fit_spi(rain_mm: np.ndarray, index: np.ndarray) -> spi.SpiFit | None:
@@ -132,10 +136,10 @@ def _truth(hazard: Hazard, rows: np.ndarray, slot: int) -> Truth:
     return Truth(onsets, record.trusted(rows)[:, slot] & ~busy, excused)
 
 
-def fit_null(rehearsals: Sequence[Rehearsal], fallback: Null) -> Null:
+def fit_null(hindcasts: Sequence[Hindcast], fallback: Null) -> Null:
     """mu0 and sigma0 for each month, and psi0, from the ordinary steps of these records."""
-    residual = np.concatenate([each.rows["residual"][each.ordinary] for each in rehearsals]).astype(float)
-    month = np.concatenate([each.month[each.ordinary] for each in rehearsals])
+    residual = np.concatenate([each.rows["residual"][each.ordinary] for each in hindcasts]).astype(float)
+    month = np.concatenate([each.month[each.ordinary] for each in hindcasts])
     if len(residual) < 12 * _PRIOR_STEPS:
         return fallback
     count = np.bincount(month, minlength=12) + _PRIOR_STEPS

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rmrnn.covariates import CHANNELS
 from rmrnn.distribution import DRIZZLE_MM, TRACE_MM
-from rmrnn.examples import Series
 from rmrnn.extensions import guidance
+from rmrnn.features.covariates import CHANNELS
+from rmrnn.network.examples import Series
 
 STRETCH = 32  # steps that are scored
 BURN_IN = 16  # steps before them, which only fill the hidden state

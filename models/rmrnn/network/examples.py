@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rmrnn import climate, features
-from rmrnn.blueprint import Blueprint
-from rmrnn.neighbourhood import CONTEXT, INSIDE, RING, RING_KM, Gauges, basin_rain, fit_normals
+from rmrnn.climatology import usual_rain
+from rmrnn.features import vector
+from rmrnn.features.areal_rainfall import basin_rain, fit_normals
+from rmrnn.features.gauges import CONTEXT, INSIDE, RING, RING_KM, Gauges
+from rmrnn.network.config import ModelConfig
 from rmrnn.steps import StepName, day_of_year, year_of
 
 _VIEW_RADII_KM = (0.0, 6.0, 10.0, 10.0, 15.0)
@@ -23,7 +25,7 @@ class Series:
     weights: np.ndarray | None = None  # [T] how much each step counts, as in a bootstrap
 
 
-def targets_mm(blueprint: Blueprint, rain_mm: np.ndarray) -> np.ndarray:
+def targets_mm(config: ModelConfig, rain_mm: np.ndarray) -> np.ndarray:
     """[T, output]: what each output should have said at each step."""
     steps = len(rain_mm)
 
@@ -33,8 +35,8 @@ def targets_mm(blueprint: Blueprint, rain_mm: np.ndarray) -> np.ndarray:
         padded = np.pad(rain_mm, pad, constant_values=np.nan)
         return sliding_window_view(padded, last - first + 1)[pad + first : pad + first + steps].sum(axis=1)
 
-    columns = [total(1, lead) for lead in blueprint.totals]
-    for window, horizon in blueprint.peaks:
+    columns = [total(1, lead) for lead in config.totals]
+    for window, horizon in config.peaks:
         peak = np.max([total(ahead - window + 1, ahead) for ahead in range(1, horizon + 1)], axis=0)
         columns.append(peak - total(2 - window, 0) if window > 1 else peak)
     return np.stack(columns, axis=1).astype(np.float32)
@@ -42,21 +44,21 @@ def targets_mm(blueprint: Blueprint, rain_mm: np.ndarray) -> np.ndarray:
 
 def _climate_features(step: StepName, rain_mm: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Each year is shown the climate of the others, or the network would learn to read the answer from it."""
-    encoded = np.zeros((len(index), 1, climate.FEATURES))
+    encoded = np.zeros((len(index), 1, usual_rain.FEATURES))
     year, day = year_of(step, index), day_of_year(step, index)
     for each in np.unique(year):
         this = year == each
-        if fitted := climate.fit(step, rain_mm[~this], index[~this]):
+        if fitted := usual_rain.fit(step, rain_mm[~this], index[~this]):
             encoded[this, 0] = fitted.features[day[this]]
     return encoded
 
 
-def series(blueprint: Blueprint, record: Gauges) -> Series:
+def series(config: ModelConfig, record: Gauges) -> Series:
     normals = [fit_normals(record)]
-    rain = basin_rain(blueprint.step, record, normals)
+    rain = basin_rain(config.step, record, normals)
     rain_mm = rain.rain_mm[:, 0]
-    inputs = features.build(blueprint, record, normals, _climate_features(blueprint.step, rain_mm, record.index[:, 0]))
-    targets = targets_mm(blueprint, np.where(rain.unconfirmed[:, 0], np.nan, rain_mm))
+    inputs = vector.build(config, record, normals, _climate_features(config.step, rain_mm, record.index[:, 0]))
+    targets = targets_mm(config, np.where(rain.unconfirmed[:, 0], np.nan, rain_mm))
     return Series(inputs.joined(np.float32)[:, 0], targets, {name: x.shape[-1] for name, x in inputs.groups.items()})
 
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmrnn import features, state
+from rmrnn import state
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.batch import Batch
-from rmrnn.calibrated import Calibration
 from rmrnn.engine import advance
-from rmrnn.events import HAZARDS
+from rmrnn.features import vector
+from rmrnn.features.gauges import INSIDE, RING, Gauges
+from rmrnn.hazards.events import HAZARDS
 from rmrnn.model import Model
-from rmrnn.neighbourhood import INSIDE, RING, Gauges
 from rmrnn.steps import StepName, day_of_year
 
 WINDOW: dict[StepName, int] = {"hourly": 30, "daily": 100}
@@ -33,7 +34,7 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
 
     The shares add up to 1, largest first. Where no channel moves the probability, all of it goes to precipitation.
     """
-    batch, cold = Batch(calibrations), state.unpack(model.blueprint, [None] * gauges.basins)
+    batch, cold = Batch(calibrations), state.unpack(model.config, [None] * gauges.basins)
     before, last = _remember(model, batch, cold, gauges.rows(0, -_LEFT_OUT_STEPS)), gauges.rows(-_LEFT_OUT_STEPS)
 
     def probability(carried: np.ndarray, shown: Gauges) -> np.ndarray:
@@ -53,7 +54,7 @@ def _remember(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges) -
     """The states after these steps, as far as a forecast depends on them. Forming none halves the cost."""
     normals = [calibration.normals for calibration in batch.calibrations]
     climate = batch.climate(day_of_year(model.step, gauges.index))
-    inputs = features.build(model.blueprint, gauges, normals, climate, carried["rain_mm"], carried["weather"])
+    inputs = vector.build(model.config, gauges, normals, climate, carried["rain_mm"], carried["weather"])
     after = carried.copy()
     after["rain_mm"], after["weather"] = inputs.history.remembered_mm().T, inputs.weather
     for row in inputs.joined():

@@ -5,8 +5,8 @@ import torch
 from scipy.special import ndtr
 from torch import Tensor, nn
 
-from rmrnn.blueprint import Head
 from rmrnn.distribution import DRIZZLE_MM, KNOTS, TRACE_MM
+from rmrnn.network.config import Head
 
 WARM_UP_EPOCHS = 5  # K0
 DECAY = 0.1  # gamma

@@ -15,7 +15,7 @@ FEATURES = 5 + len(_SPANS_DAYS)
 
 
 @dataclass(frozen=True, eq=False)
-class Climate:
+class UsualRain:
     """For each day of the year."""
 
     daily_mm: np.ndarray
@@ -36,7 +36,7 @@ class Climate:
         return np.stack(columns, axis=1)
 
 
-def fit(step: StepName, rain_mm: np.ndarray, index: np.ndarray) -> Climate | None:
+def fit(step: StepName, rain_mm: np.ndarray, index: np.ndarray) -> UsualRain | None:
     """None without about a year of record."""
     known = np.isfinite(rain_mm)
     days = known.sum() / PER_DAY[step]
@@ -47,4 +47,4 @@ def fit(step: StepName, rain_mm: np.ndarray, index: np.ndarray) -> Climate | Non
     apart = (np.arange(YEAR_DAYS)[:, None] - np.arange(YEAR_DAYS) + 182) % YEAR_DAYS - 182
     width = max(_SMOOTHING_DAYS / np.sqrt(days / YEAR_DAYS), 5.0)
     total_mm, wet, steps = sums @ (np.exp(-0.5 * (apart / width) ** 2) + 1e-5)
-    return Climate((total_mm / steps * PER_DAY[step]).round(4), (wet / steps).round(4))
+    return UsualRain((total_mm / steps * PER_DAY[step]).round(4), (wet / steps).round(4))

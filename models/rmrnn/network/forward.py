@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn.blueprint import Blueprint, Cell, Head
 from rmrnn.distribution import KNOTS, PARAMETERS
+from rmrnn.network.config import Cell, Head, ModelConfig
 
 STEEPEST = 4.0  # the largest sigma of any part of the distribution
 _ROWS = 1024  # basin-steps at a time, so that the work stays in the processor's cache
@@ -65,7 +65,7 @@ class Pass:
 class Ensemble:
     """`weights` are those of `network.Network`, each with a leading axis for the member."""
 
-    def __init__(self, blueprint: Blueprint, weights: Mapping[str, np.ndarray]) -> None:
+    def __init__(self, blueprint: ModelConfig, weights: Mapping[str, np.ndarray]) -> None:
         def layer(pattern: str) -> tuple[np.ndarray, np.ndarray]:
             matrix = np.ascontiguousarray(weights[pattern.format("weight")].transpose(0, 2, 1), dtype=float)
             return matrix, weights[pattern.format("bias")][:, None].astype(float)

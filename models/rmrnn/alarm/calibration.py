@@ -6,14 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
-from rmrnn.calibrated import Calibration, Evidence, HazardCalibration, HeldOut
-from rmrnn.detectors import POWERS
-from rmrnn.events import Hazard
-from rmrnn.model import Model, check_hazards
-from rmrnn.neighbourhood import INSIDE, Gauges
-from rmrnn.rehearsal import FEWEST_SPI_YEARS, Rehearsal, Trial, fit_null, rehearse
-from rmrnn.steps import PER_DAY, YEAR_DAYS
-from rmrnn.thresholds import (
+from rmrnn.alarm.calibrated import Calibration, Evidence, HazardCalibration, HeldOut
+from rmrnn.alarm.detectors import POWERS
+from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS, Hindcast, Trial, fit_null, run_hindcast
+from rmrnn.alarm.thresholds import (
     DEFECT_GRID,
     GRID,
     LEAST_ODDS,
@@ -27,6 +23,10 @@ from rmrnn.thresholds import (
     rounded,
     threshold_for,
 )
+from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.hazards.events import Hazard
+from rmrnn.model import Model, check_hazards
+from rmrnn.steps import PER_DAY, YEAR_DAYS
 
 _SUPPORTING_ALARMS = 10  # a record backs an ARL0 once it is this many times as long
 _SPI_YEARS_ADVISED = 20
@@ -40,16 +40,16 @@ def calibrate(model: Model, record: Gauges, hazards: Sequence[Hazard] | None = N
     if not np.isfinite(record.rain_mm[:, record.role == INSIDE]).any():
         provisional = model.provisional(hazards)
         return replace(provisional, notes=("The basin has no rain on record to calibrate on.", *provisional.notes))
-    rehearsal, generator = rehearse(model, record, hazards), np.random.default_rng(seed)
-    null = fit_null([rehearsal], model.pool.null)
-    defect = rehearsal.defect_tally(null)
+    hindcast, generator = run_hindcast(model, record, hazards), np.random.default_rng(seed)
+    null = fit_null([hindcast], model.pool.null)
+    defect = hindcast.defect_tally(null)
     calibrated = [
-        _with_defect(_calibrate_hazard(model.pool, rehearsal, slot, trials, generator), model.pool, defect, generator)
-        for slot, trials in enumerate(rehearsal.trials(null, list(POWERS)))
+        _with_defect(_calibrate_hazard(model.pool, hindcast, slot, trials, generator), model.pool, defect, generator)
+        for slot, trials in enumerate(hindcast.trials(null, list(POWERS)))
     ]
-    days = np.isfinite(rehearsal.rows["rain_mm"]).sum() / PER_DAY[model.step]
-    noted = [replace(each, notes=tuple(_notes(each, rehearsal, slot, days))) for slot, each in enumerate(calibrated)]
-    return replace(rehearsal.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(noted), notes=(), null=null)
+    days = np.isfinite(hindcast.rows["rain_mm"]).sum() / PER_DAY[model.step]
+    noted = [replace(each, notes=tuple(_notes(each, hindcast, slot, days))) for slot, each in enumerate(calibrated)]
+    return replace(hindcast.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(noted), notes=(), null=null)
 
 
 def calibrate_pool(
@@ -61,18 +61,18 @@ def calibrate_pool(
 
 def fit_pool(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard]) -> Pool:
     """The null and the rates of false alarms over all of `records` together."""
-    rehearsals = [rehearse(model, record, hazards) for record in records if record.steps]
-    null = fit_null(rehearsals, model.pool.null)
+    hindcasts = [run_hindcast(model, record, hazards) for record in records if record.steps]
+    null = fit_null(hindcasts, model.pool.null)
 
     def pooled(tallies: Sequence[Tally]) -> tuple[float, ...]:
         counts, quiet = np.concatenate([t.false_alarms for t in tallies]), np.concatenate([t.quiet for t in tallies])
         enough = quiet.sum() >= YEAR_DAYS * PER_DAY[model.step] / 2
         return tuple(map(rounded, Tally(tallies[0].grid, counts, quiet).rates())) if enough else ()
 
-    by_slot = zip(*(each.trials(null, ["outlook"]) for each in rehearsals), strict=True)
+    by_slot = zip(*(each.trials(null, ["outlook"]) for each in hindcasts), strict=True)
     rates = tuple(pooled([trial["outlook"].tally for trial in trials]) for trials in by_slot)
-    members = tuple(member_key(each.draft) for each in rehearsals)
-    return Pool(null, rates, pooled([each.defect_tally(null) for each in rehearsals]), members)
+    members = tuple(member_key(each.draft) for each in hindcasts)
+    return Pool(null, rates, pooled([each.defect_tally(null) for each in hindcasts]), members)
 
 
 def _thresholds(tally: Tally, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
@@ -92,14 +92,14 @@ def _choose_evidence(trials: dict[Evidence, Trial], hazard: Hazard) -> Evidence:
 
 
 def _calibrate_hazard(
-    pool: Pool, rehearsal: Rehearsal, slot: int, trials: dict[Evidence, Trial], generator: np.random.Generator
+    pool: Pool, hindcast: Hindcast, slot: int, trials: dict[Evidence, Trial], generator: np.random.Generator
 ) -> HazardCalibration:
-    default = rehearsal.draft.hazards[slot]
+    default = hindcast.draft.hazards[slot]
     hazard = default.hazard
     evidence = _choose_evidence(trials, hazard)
     tally, prior = (
         trials[evidence].tally,
-        pool.prior(slot, member_key(rehearsal.draft)) if evidence == "outlook" else None,
+        pool.prior(slot, member_key(hindcast.draft)) if evidence == "outlook" else None,
     )
     if not tally.quiet.any():
         return default
@@ -112,7 +112,7 @@ def _calibrate_hazard(
         thresholds=thresholds,
         intervals=(watch, alarm, severe) if np.count_nonzero(tally.quiet) >= 4 else None,
         curve=tally.curve(draws),
-        held_out=_held_out(rehearsal, slot, trials[evidence], prior),
+        held_out=_held_out(hindcast, slot, trials[evidence], prior),
         supported=bool(tally.quiet.sum() >= _SUPPORTING_ALARMS * hazard.arl0[1]),
     )
 
@@ -128,29 +128,29 @@ def _with_defect(
     return replace(calibrated, defect_threshold=threshold, defect_interval=spread, defect_curve=tally.curve(draws))
 
 
-def _held_out(rehearsal: Rehearsal, slot: int, trial: Trial, prior: Prior | None) -> HeldOut | None:
+def _held_out(hindcast: Hindcast, slot: int, trial: Trial, prior: Prior | None) -> HeldOut | None:
     """Fits the alarm's threshold without the last quarter of the record, a year at least, and tries it there."""
-    hazard, tally = rehearsal.draft.hazards[slot].hazard, trial.tally
+    hazard, tally = hindcast.draft.hazards[slot].hazard, trial.tally
     blocks = np.flatnonzero(tally.quiet)
     if len(blocks) < 8:
         return None
     first = int(blocks[-max(round(len(blocks) * _HELD_OUT_SHARE), 4)])
     threshold = _thresholds(tally, prior, hazard, (np.arange(len(tally.quiet)) < first).astype(float))[1]
-    column, cut = _column(threshold), first * rehearsal.block_steps
+    column, cut = _column(threshold), first * hindcast.block_steps
     false_alarms, quiet = int(tally.false_alarms[first:, column].sum()), int(tally.quiet[first:].sum())
-    warned, expected = trial.warned[rehearsal.truths[slot].onsets >= cut, column], quiet / hazard.arl0[1]
+    warned, expected = trial.warned[hindcast.truths[slot].onsets >= cut, column], quiet / hazard.arl0[1]
     too_many = false_alarms > 0 and pdtrc(false_alarms - 1, expected) < 0.025
     too_few = pdtr(false_alarms, expected) < 0.025 and threshold > LEAST_ODDS[1]
     arl0 = rounded(quiet / false_alarms) if false_alarms else None
     return HeldOut(
-        rehearsal.start + cut, quiet, false_alarms, arl0, len(warned), int(warned.sum()), not (too_many or too_few)
+        hindcast.start + cut, quiet, false_alarms, arl0, len(warned), int(warned.sum()), not (too_many or too_few)
     )
 
 
-def _notes(calibrated: HazardCalibration, rehearsal: Rehearsal, slot: int, days: float) -> list[str]:
-    hazard, unit = calibrated.hazard, "hours" if rehearsal.step == "hourly" else "days"
-    name, quiet = hazard.name.replace("_", " "), int(rehearsal.truths[slot].quiet.sum())
-    if hazard.is_drought and rehearsal.draft.spi is None:
+def _notes(calibrated: HazardCalibration, hindcast: Hindcast, slot: int, days: float) -> list[str]:
+    hazard, unit = calibrated.hazard, "hours" if hindcast.step == "hourly" else "days"
+    name, quiet = hazard.name.replace("_", " "), int(hindcast.truths[slot].quiet.sum())
+    if hazard.is_drought and hindcast.draft.spi is None:
         return [f"Drought is not watched: the SPI needs at least {FEWEST_SPI_YEARS} years of rain in every season."]
     notes = []
     if hazard.is_drought and days < _SPI_YEARS_ADVISED * YEAR_DAYS:

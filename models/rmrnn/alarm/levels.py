@@ -29,7 +29,7 @@ def latch(
     return np.where(last_reached > last_lapsed, remaining, 0)
 
 
-def standing(
+def hysteresis(
     statistic: np.ndarray,
     threshold: np.ndarray,
     trusted: np.ndarray,

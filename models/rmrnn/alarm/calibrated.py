@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rmrnn.climate import Climate
-from rmrnn.events import Hazard
-from rmrnn.spi import SpiFit
+from rmrnn.climatology.spi import SpiFit
+from rmrnn.climatology.usual_rain import UsualRain
+from rmrnn.hazards.events import Hazard
 from rmrnn.steps import YEAR_DAYS
 
 VERSION = 1
@@ -90,7 +90,7 @@ class Calibration:
     notes: tuple[str, ...] = ()  # those that hold for every hazard
     null: Null = field(default_factory=Null)
     normals: dict[str, float] = field(default_factory=dict)  # each gauge's wetness, against their mean
-    climate: Climate | None = None
+    climate: UsualRain | None = None
     spi: SpiFit | None = None
 
     def __eq__(self, other: object) -> bool:
@@ -118,7 +118,7 @@ class Calibration:
                 notes=tuple(stored["notes"]),
                 null=Null.from_dict(stored["null"]),
                 normals=dict(stored["normals"]),
-                climate=stored["climate"] and Climate(**_arrays(stored["climate"])),
+                climate=stored["climate"] and UsualRain(**_arrays(stored["climate"])),
                 spi=stored["spi"] and SpiFit(**_arrays(stored["spi"])),
             )
         except (KeyError, TypeError) as error:

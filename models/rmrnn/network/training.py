@@ -9,21 +9,22 @@ from typing import get_args
 import numpy as np
 import torch
 
-from rmrnn import covariates, examples, losses
-from rmrnn.batches import BURN_IN, Sampler
-from rmrnn.blueprint import Blueprint, Cell, Head
-from rmrnn.calibration import fit_pool
-from rmrnn.events import Hazard
+from rmrnn.alarm.calibration import fit_pool
 from rmrnn.extensions import weather_types
+from rmrnn.features import covariates
+from rmrnn.features.gauges import CONTEXT, INSIDE, Gauges
+from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model, check_hazards
-from rmrnn.neighbourhood import CONTEXT, INSIDE, Gauges
-from rmrnn.network import Network
+from rmrnn.network import examples, losses
+from rmrnn.network.batches import BURN_IN, Sampler
+from rmrnn.network.config import Cell, Head, ModelConfig
+from rmrnn.network.layers import Network
 from rmrnn.steps import StepName
 
 Progress = Callable[[int, int, float], None]  # epochs done, epochs in all, the last one's loss
 
-SeriesMaker = Callable[[Blueprint, Gauges], examples.Series]
-NetworkMaker = Callable[[Blueprint, int, float], Network]  # from the blueprint, the features' width and the dropout
+SeriesMaker = Callable[[ModelConfig, Gauges], examples.Series]
+NetworkMaker = Callable[[ModelConfig, int, float], Network]  # from the config, the features' width and the dropout
 
 FEWEST_STEPS = 200
 _BATCH = 64
@@ -87,16 +88,16 @@ def train(
         raise ValueError(f"Training needs at least {FEWEST_STEPS} steps with rain on record, and has {sum(reported)}.")
     until = max(int(each.start[0]) + each.steps for each in records)
     records = [each for each, count in zip(records, reported, strict=True) if count]
-    blueprint = start_from.blueprint if start_from else plan(records, step, options, hazards)
-    fitted = fit_members(blueprint, records, options, series=series, progress=progress, start_from=start_from)
+    config = start_from.config if start_from else plan(records, step, options, hazards)
+    fitted = fit_members(config, records, options, series=series, progress=progress, start_from=start_from)
     members = [network.state_dict() for network in fitted]
     weights = {name: np.stack([member[name].numpy() for member in members]) for name in members[0]}
-    model = Model(blueprint, weights, max(until, start_from.until) if start_from else until, training=asdict(options))
+    model = Model(config, weights, max(until, start_from.until) if start_from else until, training=asdict(options))
     return replace(model, pool=fit_pool(model, records, hazards)) if pool else model
 
 
 def fit_members(
-    blueprint: Blueprint,
+    config: ModelConfig,
     records: Sequence[Gauges],
     options: TrainingOptions,
     *,
@@ -110,30 +111,30 @@ def fit_members(
     # A record is soon learnt by heart, so the work grows only with the root of its size. Gauges that stand close
     # together see the same storms, and count for at most eight.
     size = min(sum(readings.values()), 8 * sum(each.steps for each in records))
-    usual, most = _UPDATES[blueprint.step]
+    usual, most = _UPDATES[config.step]
     updates = options.updates or int(np.clip(usual * math.sqrt(size / 50_000), 10, most))
     room = _VIEW_STEPS * len(records) // sum(each.steps for each in records)
-    count = min(options.views, 3 * len(readings), room) if blueprint.step == "hourly" else 0
+    count = min(options.views, 3 * len(readings), room) if config.step == "hourly" else 0
     views = examples.views(records, count, np.random.default_rng(options.seed))
     shares = [1.0] * len(records) + [2 * len(records) / max(count, 1)] * count
-    sampler = Sampler([series(blueprint, each) for source in (records, views) for each in source], shares)
+    sampler = Sampler([series(config, each) for source in (records, views) for each in source], shares)
     members = []
-    for member in range(blueprint.members):
+    for member in range(config.members):
         generator = np.random.default_rng([options.seed, member])
         with reproducibly(generator):
-            fitted = network(blueprint, sampler.features.shape[1], options.dropout)
+            fitted = network(config, sampler.features.shape[1], options.dropout)
             if start_from:
                 fitted.load_state_dict({name: torch.tensor(each[member]) for name, each in start_from.weights.items()})
             else:
                 fitted.start_at(*map(torch.tensor, sampler.climate[:2]))
-            for epoch, loss in enumerate(_epochs(fitted, blueprint, sampler, options, updates, generator), 1):
+            for epoch, loss in enumerate(_epochs(fitted, config, sampler, options, updates, generator), 1):
                 if progress:
-                    progress(member * options.epochs + epoch, blueprint.members * options.epochs, loss)
+                    progress(member * options.epochs + epoch, config.members * options.epochs, loss)
         members.append(fitted.eval())
     return members
 
 
-def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, hazards: Sequence[Hazard]) -> Blueprint:
+def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, hazards: Sequence[Hazard]) -> ModelConfig:
     """A model takes only the covariates and indices that its records have enough of to learn from."""
     names = list(covariates.CHANNELS)
     known = sum(np.isfinite(covariates.basin_values(each, names)).sum(axis=(0, 1)) for each in records)
@@ -146,7 +147,7 @@ def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, ha
     peaks = tuple((hazard.window, hazard.horizon) for hazard in hazards if not hazard.is_drought)
     shape = (options.cell, options.head, options.hidden, options.width, options.members)
     types = weather_types.fit(records, options.weather_types, channels, options.seed) if options.weather_types else None
-    return Blueprint(step, *shape, peaks, channels, tuple(indices), types)
+    return ModelConfig(step, *shape, peaks, channels, tuple(indices), types)
 
 
 def _readings_by_site(records: Sequence[Gauges]) -> dict[str, int]:
@@ -174,16 +175,16 @@ def reproducibly(generator: np.random.Generator) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def output_weights(blueprint: Blueprint) -> torch.Tensor:
+def output_weights(config: ModelConfig) -> torch.Tensor:
     """An output counts for one over its lead: the short leads warn, and the long ones are mostly noise."""
-    leads = [*blueprint.totals, *(max(horizon, window / 2) / 2 for window, horizon in blueprint.peaks)]
+    leads = [*config.totals, *(max(horizon, window / 2) / 2 for window, horizon in config.peaks)]
     weights = 1 / torch.tensor(leads, dtype=torch.float32)
     return weights / weights.mean()
 
 
 def _epochs(
     network: Network,
-    blueprint: Blueprint,
+    config: ModelConfig,
     sampler: Sampler,
     options: TrainingOptions,
     updates: int,
@@ -194,7 +195,7 @@ def _epochs(
         network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
     )
     scale_mm, total = torch.tensor(sampler.climate[2], dtype=torch.float32), options.epochs * updates
-    by_output = output_weights(blueprint)
+    by_output = output_weights(config)
     decay = 1.0 if options.rm_constant else losses.DECAY
     for epoch in range(options.epochs):
         weight, summed = losses.rm_weight(epoch + 1, options.epochs, options.rm_weight, decay), 0.0
@@ -204,7 +205,7 @@ def _epochs(
             batch = sampler.draw(_BATCH, generator)
             parameters, hidden = network(torch.from_numpy(batch.features), BURN_IN)
             seen_mm, weights = torch.from_numpy(batch.targets_mm), torch.from_numpy(batch.weights) * by_output
-            task = losses.task_loss(blueprint.head, parameters, seen_mm, weights, scale_mm, options.in_mm)
+            task = losses.task_loss(config.head, parameters, seen_mm, weights, scale_mm, options.in_mm)
             optimiser.zero_grad()
             (task + weight * losses.rm_loss(hidden, network.projector) if weight else task).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rmrnn.blueprint import Blueprint
 from rmrnn.distribution import chance_over
-from rmrnn.events import SPI_DAYS, Hazard
-from rmrnn.windows import RainHistory
+from rmrnn.features.windows import RainHistory
+from rmrnn.hazards.events import SPI_DAYS, Hazard
+from rmrnn.network.config import ModelConfig
 
 _FEWEST_DAYS = 60  # of the 90. The index itself needs 81, and so is blind for weeks after a gap of ten days
 
 
-def total_parameters(blueprint: Blueprint, parameters: np.ndarray, lead: int) -> np.ndarray:
+def total_parameters(blueprint: ModelConfig, parameters: np.ndarray, lead: int) -> np.ndarray:
     """The distribution of the total over any lead, interpolated in log(lead) between those that the network gives."""
     leads = blueprint.totals
     place = float(np.interp(np.log(lead), np.log(leads), np.arange(len(leads))))
@@ -20,7 +20,7 @@ def total_parameters(blueprint: Blueprint, parameters: np.ndarray, lead: int) ->
 
 
 def heavy_rain(
-    blueprint: Blueprint, hazard: Hazard, parameters: np.ndarray, history: RainHistory, threshold_mm: np.ndarray
+    blueprint: ModelConfig, hazard: Hazard, parameters: np.ndarray, history: RainHistory, threshold_mm: np.ndarray
 ) -> np.ndarray:
     """P(the rain in the window passes the threshold within the horizon).
 
@@ -40,7 +40,7 @@ def heavy_rain(
     return (onset + topped_up(horizon)) / 2 if horizon < window else onset
 
 
-def drought(blueprint: Blueprint, parameters: np.ndarray, history: RainHistory, limits_mm: np.ndarray) -> np.ndarray:
+def drought(blueprint: ModelConfig, parameters: np.ndarray, history: RainHistory, limits_mm: np.ndarray) -> np.ndarray:
     """P(the 90-day total is under its limit on two days running, within the horizon).
 
     `limits_mm` [T, B, 1 + horizon] are the limits for tomorrow and the days after. Most of the lead comes from knowing

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn import covariates
-from rmrnn.blueprint import Blueprint
-from rmrnn.climate import WET_MM
-from rmrnn.neighbourhood import RING, RING_KM, BasinRain, Gauges, basin_rain, ratio
+from rmrnn.climatology.usual_rain import WET_MM
+from rmrnn.features import covariates
+from rmrnn.features.areal_rainfall import BasinRain, basin_rain
+from rmrnn.features.gauges import RING, RING_KM, Gauges, ratio
+from rmrnn.features.windows import RainHistory
+from rmrnn.network.config import ModelConfig
 from rmrnn.steps import MEMORY, YEAR_DAYS, StepName, day_of_year
-from rmrnn.windows import RainHistory
 
 _WINDOWS: dict[StepName, tuple[int, ...]] = {"hourly": (3, 6, 24, 72), "daily": (3, 10, 30, 90)}
 _TYPICAL_MM: dict[StepName, float] = {"hourly": 1.0, "daily": 4.0}
@@ -32,14 +33,14 @@ class Inputs:
 
 
 def build(
-    blueprint: Blueprint,
+    blueprint: ModelConfig,
     gauges: Gauges,
     normals: Sequence[Mapping[str, float]],
     climate: np.ndarray,
     remembered_mm: np.ndarray | None = None,
     weather: np.ndarray | None = None,
 ) -> Inputs:
-    """`climate` is [T, B, features], from `Climate.features`. The memories, [B, ...], are empty unless given."""
+    """`climate` is [T, B, features], from `UsualRain.features`. The memories, [B, ...], are empty unless given."""
     step, channels = blueprint.step, blueprint.channels
     if remembered_mm is None:
         remembered_mm = np.full((gauges.basins, MEMORY[step]), np.nan)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmrnn.calibrated import Evidence
+from rmrnn.alarm.calibrated import Evidence
 
 ETA = 1.0
 # Without a ceiling, a week of storm would take the statistic so high that it needed another week to come down.

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import digamma, gammainc, gammaincinv, ndtr, ndtri, polygamma
 
-from rmrnn.events import SPI_DAYS
+from rmrnn.features.windows import RainHistory
+from rmrnn.hazards.events import SPI_DAYS
 from rmrnn.steps import YEAR_DAYS, day_of_year
-from rmrnn.windows import RainHistory
 
 FEWEST_DAYS = 81  # of the 90; the missing ones count at the mean of the rest
 _HALF_WIDTH_DAYS = 7

@@ -14,7 +14,7 @@ DROUGHT_LEADS = (14,)
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class ModelConfig:
     """The outputs are the `totals`, which begin with the served leads, and then the `peaks`.
 
     A peak (window, horizon) is the most that the rain in a rolling window will reach within the horizon, less the part
@@ -47,7 +47,7 @@ class Blueprint:
         return self.hidden * (2 if self.cell == "lstm" else 1)
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Blueprint":
+    def from_dict(cls, stored: dict[str, Any]) -> "ModelConfig":
         nested = {key: tuple(map(tuple, stored[key])) for key in ("peaks", "indices")}
         types, blend = stored.get("weather_types"), stored.get("blend")
         extensions = {"weather_types": types and WeatherTypes.from_dict(types), "blend": blend and Blend(**blend)}

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from rmrnn.blueprint import Blueprint
 from rmrnn.distribution import KNOTS, PARAMETERS
-from rmrnn.forward import STEEPEST, knot_matrix
+from rmrnn.network.config import ModelConfig
+from rmrnn.network.forward import STEEPEST, knot_matrix
 
 _CELLS = {"gru": nn.GRU, "lstm": nn.LSTM, "elman": nn.RNN}
 
@@ -30,7 +30,7 @@ class Network(nn.Module):
     knots: Tensor
     slopes: Tensor
 
-    def __init__(self, blueprint: Blueprint, features: int, dropout: float = 0.0) -> None:
+    def __init__(self, blueprint: ModelConfig, features: int, dropout: float = 0.0) -> None:
         super().__init__()
         self.cell = _CELLS[blueprint.cell](features, blueprint.hidden)
         self.projector = Projector(blueprint.hidden)

@@ -1,0 +1,1 @@
+"""What is usual in a basin, fitted to its record with no network."""
