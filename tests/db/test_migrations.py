@@ -1,25 +1,20 @@
-import importlib
+import re
 import threading
 from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 
-import hyeto
 from hyeto.db import migrate
-from hyeto.db.base import Base
 from hyeto.db.connection import Database
 from hyeto.errors import Unavailable
 
 
-def test_the_migrations_build_the_schema_of_the_models(database):
-    for path in Path(hyeto.__file__).parent.glob("*/tables.py"):
-        importlib.import_module(f"hyeto.{path.parent.name}.tables")
+def test_the_docs_describe_each_table_and_no_other(database):
+    page = (Path(__file__).parents[2] / "docs/schema.md").read_text("utf-8")
     with database.begin() as connection:
-        context = MigrationContext.configure(connection, opts={"compare_server_default": True})
-        assert compare_metadata(context, Base.metadata) == []
+        tables = set(sa.inspect(connection).get_table_names()) - {"alembic_version"}
+    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == tables
 
 
 def test_processes_that_migrate_at_once_take_turns(new_database_url):

@@ -1,19 +1,24 @@
-"""Opening the database, and reaching psycopg beneath SQLAlchemy for COPY and LISTEN."""
+"""Opening the database, and running plain SQL through psycopg, beneath SQLAlchemy's pool."""
 
 import atexit
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import psycopg
 import sqlalchemy as sa
+from psycopg import sql
+from psycopg.abc import Params
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.rows import class_row, namedtuple_row
 
 from hyeto.db import migrate
 from hyeto.db.embedded import EmbeddedPostgres
 from hyeto.errors import InvalidInput, Unavailable
 from hyeto.settings import Settings
+
+Row = TypeVar("Row")
 
 # What "the database is away, or its disk is full" looks like, through either library.
 OUTAGES = (psycopg.OperationalError, psycopg.InterfaceError, sa.exc.OperationalError, sa.exc.InterfaceError)
@@ -92,6 +97,20 @@ def describe_outage(error: BaseException) -> str:
 def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
     """The psycopg connection inside `connection`, in the same transaction."""
     return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+
+
+def query(
+    connection: sa.Connection, statement: str | sql.Composed, values: Params | None = None
+) -> psycopg.Cursor[Any]:
+    """Run SQL, and read its rows by name: `for row in query(connection, "SELECT id FROM basins"): row.id`."""
+    return driver(connection).cursor(row_factory=namedtuple_row).execute(statement, values)
+
+
+def query_as(
+    kind: type[Row], connection: sa.Connection, statement: str | sql.Composed, values: Params | None = None
+) -> psycopg.Cursor[Row]:
+    """As `query`, but each row is made into a `kind`, whose arguments are the columns' names."""
+    return driver(connection).cursor(row_factory=class_row(kind)).execute(statement, values)
 
 
 def notify(connection: sa.Connection, channel: str) -> None:
