@@ -9,7 +9,7 @@ import sqlalchemy as sa
 import typer.main
 from pydantic import SecretStr
 
-from hyeto.api import metrics
+from hyeto.api.routes import metrics
 from hyeto.api.settings import ApiSettings
 from hyeto.cli.main import build_app
 from hyeto.db.connection import open_database

@@ -15,7 +15,7 @@ NAME = '=HYPERLINK("x"),<石門>'
 @pytest.fixture
 def gauge(api, key, monkeypatch):
     """Three hours at a station with an awkward name: one good, one absent and one rejected."""
-    monkeypatch.setattr("hyeto.api.series._STEPS_AT_ONCE", 2)
+    monkeypatch.setattr("hyeto.api.schemas.series._STEPS_AT_ONCE", 2)
     readings = [
         {"station": "-A", "name": NAME, "lat": 25, "lon": 121.5, "time": f"2024-07-24T0{hour}:00Z", "precip_mm": mm}
         for hour, mm in ((1, 1.5), (3, 7999))

@@ -8,7 +8,7 @@ import psycopg
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from hyeto.api import line, role
+from hyeto.api import read_connection, role
 from hyeto.errors import InvalidInput
 
 PATHS = ("/readyz", "/basins", "/basins/creek/alarm", "/metrics")
@@ -60,7 +60,7 @@ def test_a_database_that_cannot_take_more_is_not_ready_but_is_still_read(api, cr
 
 def test_a_database_that_does_not_answer_gives_503_and_not_a_wait(api, database, creek, monkeypatch):
     with psycopg.connect(database.conninfo) as blocker, monkeypatch.context() as patch:
-        patch.setattr(line, "PATIENCE_S", 0.1)
+        patch.setattr(read_connection, "PATIENCE_S", 0.1)
         blocker.execute("LOCK basins")
         assert api.get("/basins/creek/alarm").json()["detail"] == "The database does not answer."
         assert statuses(api) == {503}

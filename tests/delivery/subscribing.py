@@ -3,18 +3,19 @@
 from hyeto import clock
 from hyeto.alarms import ledger
 from hyeto.alarms.holding import hold
-from hyeto.delivery import deliveries, routing, webhooks
-from hyeto.delivery.subscription import Changes, Subscription
+from hyeto.delivery import outbox
+from hyeto.delivery.webhooks import deliveries, manage
+from hyeto.delivery.webhooks.subscription import Changes, Subscription
 from tests.catchment import DRIZZLE, Catchment, this_hour
 
-ADMIN = webhooks.Manager("test", admin=True)
+ADMIN = manage.Manager("test", admin=True)
 
 
 class Hook:
     def __init__(self, database, url, **asked):
         self.database, self._seen = database, 0
         with database.begin() as connection:
-            self.made = webhooks.create(connection, ADMIN, Subscription(url=url, **asked))
+            self.made = manage.create(connection, ADMIN, Subscription(url=url, **asked))
         self.id, self.secret = self.made.id, self.made.secret
 
     def do(self, action, *arguments, **options):
@@ -22,7 +23,7 @@ class Hook:
             return action(connection, ADMIN, self.id, *arguments, **options)
 
     def change(self, **changes):
-        return self.do(webhooks.change, Changes(**changes))
+        return self.do(manage.change, Changes(**changes))
 
     def log(self):
         """Oldest first."""
@@ -30,9 +31,9 @@ class Hook:
 
     def news(self, *chores):
         """The payloads queued since the last call, after routing and these chores."""
-        for chore in (routing.drain, *chores):
+        for task in (outbox.drain, *chores):
             with self.database.begin() as connection:
-                chore(connection)
+                task(connection)
         new = [delivery.payload for delivery in self.log()[self._seen :]]
         self._seen += len(new)
         return new

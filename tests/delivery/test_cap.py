@@ -6,8 +6,8 @@ from lxml import etree
 from hyeto.alarms import actions, blindness
 from hyeto.basins import registry
 from hyeto.basins.definition import validate
-from hyeto.delivery import routing
-from hyeto.delivery.cap import feed, ledger
+from hyeto.delivery import outbox
+from hyeto.delivery.cap import feed, store
 from tests.delivery.subscribing import lose_data, move
 
 NAMES = {"c": "urn:oasis:names:tc:emergency:cap:1.2", "a": "http://www.w3.org/2005/Atom"}
@@ -19,9 +19,9 @@ def published(database, api, shared):
     schema = etree.XMLSchema(etree.parse(shared / "conventions/cap/CAP-v1.2.xsd"))
 
     def read():
-        for chore in (routing.drain, ledger.renew):
+        for task in (outbox.drain, store.renew):
             with database.begin() as connection:
-                chore(connection)
+                task(connection)
         links, page = [], ["/cap/feed.atom"]
         while page:
             reply = api.get(page[0])

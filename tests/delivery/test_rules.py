@@ -2,8 +2,9 @@ import pytest
 
 from hyeto import clock
 from hyeto.basins import registry
-from hyeto.delivery import chores, rules
-from hyeto.delivery.subscription import Rule
+from hyeto.delivery import rules
+from hyeto.delivery.webhooks import periodic
+from hyeto.delivery.webhooks.subscription import Rule
 from hyeto.errors import InvalidInput
 from rmrnn.distribution import Forecast
 from tests.catchment import DRIZZLE, Catchment, this_hour
@@ -67,7 +68,7 @@ def test_a_rule_fires_again_in_a_basin_that_was_removed_and_added_again(slow_cre
     assert hook.heard(rules.judge) == [("rule.triggered", None)]
     with hook.database.begin() as connection:
         registry.remove(connection, "creek", actor="test")
-    assert hook.heard(chores.removals) == [("basin.removed", "no_data")]
+    assert hook.heard(periodic.removals) == [("basin.removed", "no_data")]
     Catchment(hook.database, deadline_minutes=48 * 60).work()
     assert hook.heard(rules.judge) == [("rule.triggered", None)]
 

@@ -10,19 +10,20 @@ from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 
-from hyeto.api import bookkeeping, document, health, problems, security
+from hyeto.api import openapi, problems, security
 from hyeto.api.backend import Backend
-from hyeto.api.front import Front
+from hyeto.api.middleware.alarm_fast_path import AlarmFastPath
+from hyeto.api.middleware.requests import RequestMiddleware
+from hyeto.api.routes import health
 from hyeto.api.settings import ApiSettings
-from hyeto.api.shortcut import Shortcut
 from hyeto.db.connection import Database
 
-# Modules of this package, each with a `router`. The documentation lists them in this order.
+# Modules of `routes`, each with a `router`. The documentation lists them in this order.
 ROUTERS = [
     "basins",
     "alarms",
     "history",
-    "forecasting",
+    "forecasts",
     "ingest",
     "observed",
     "skill",
@@ -44,16 +45,16 @@ def create_app(database: Database, *, loopback: bool = False, extend: Extension 
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        keeping = asyncio.create_task(bookkeeping.keep(backend))
+        storing = asyncio.create_task(backend.store_counts_forever())
         yield
-        keeping.cancel()
-        await bookkeeping.flush(backend)
-        await backend.line.close()
+        storing.cancel()
+        await backend.store_counts()
+        await backend.reads.close()
 
     app = FastAPIOffline(
         title="Hyeto",
         version=version("hyeto"),
-        description=document.DESCRIPTION,
+        description=openapi.DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
         static_url="/docs/static",
@@ -61,15 +62,15 @@ def create_app(database: Database, *, loopback: bool = False, extend: Extension 
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    routers: list[APIRouter] = [import_module(f"hyeto.api.{name}").router for name in ROUTERS]
+    routers: list[APIRouter] = [import_module(f"hyeto.api.routes.{name}").router for name in ROUTERS]
     for router in routers:
         app.include_router(router, dependencies=[security.may_read])
     app.include_router(health.router)
     routes = [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
     problems.install(app, routes)
-    document.install(app, open_reads=open_reads)
+    openapi.install(app, open_reads=open_reads)
     if extend:
         extend(app)
-    app.add_middleware(Shortcut, backend=backend)
-    app.add_middleware(Front, backend=backend, keyed={route.endpoint for route in routes})
+    app.add_middleware(AlarmFastPath, backend=backend)
+    app.add_middleware(RequestMiddleware, backend=backend, keyed={route.endpoint for route in routes})
     return app

@@ -44,7 +44,7 @@ class Problem(BaseModel):
 
 
 def install(app: FastAPI, routes: Sequence[APIRoute]) -> None:
-    """Whatever these do not catch reaches `front.Front`, which presents it in the same way."""
+    """Whatever these do not catch reaches `front.RequestMiddleware`, which presents it in the same way."""
 
     async def handle(request: Request, error: Exception) -> Response:
         if isinstance(error, HTTPException) and error.status_code == 405:

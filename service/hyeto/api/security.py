@@ -11,8 +11,8 @@ from fastapi.security import HTTPBearer
 from starlette.types import Scope
 
 from hyeto.access.keys import Key, Role
-from hyeto.api import gate
 from hyeto.api.backend import backend_of
+from hyeto.api.middleware import authentication
 
 SCHEME = "key"
 _bearer = HTTPBearer(scheme_name=SCHEME, description="A key from `hyeto keys create`.", auto_error=False)
@@ -32,9 +32,9 @@ def _asking_for(role: Role) -> Callable[..., Awaitable[Key | None]]:
         # A route can ask twice, to read and then for its role; the request counts once against the rate limit.
         known: Key | None = getattr(request.state, "caller", None)
         if known is None:
-            request.state.caller = await backend_of(request).gate.admit(secret_in(request.scope), role)
+            request.state.caller = await backend_of(request).authenticator.admit(secret_in(request.scope), role)
         else:
-            gate.require(known, role)
+            authentication.require(known, role)
         return request.state.caller
 
     return caller

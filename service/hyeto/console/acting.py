@@ -7,7 +7,7 @@ from fastapi import Form, Response
 
 from hyeto.alarms import actions
 from hyeto.api.backend import Transaction
-from hyeto.api.parameters import Note
+from hyeto.api.schemas.parameters import Note
 from hyeto.console import guard
 from hyeto.console.visit import CurrentVisit, go_to, local_path
 

@@ -13,9 +13,9 @@ from pydantic import Field, NaiveDatetime
 from hyeto import clock
 from hyeto.alarms import lookup
 from hyeto.alarms.state import SERIOUSNESS, BasinStatus
-from hyeto.api import basin_detail, episodes, forecasts
 from hyeto.api.backend import Transaction
-from hyeto.api.parameters import past_moment
+from hyeto.api.schemas import basin_detail, episodes, forecasts
+from hyeto.api.schemas.parameters import past_moment
 from hyeto.basins import registry
 from hyeto.basins.definition import Definition
 from hyeto.console import evidence, gauges, guard, maps, rain, scene

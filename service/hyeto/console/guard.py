@@ -66,16 +66,16 @@ async def _admit(visit: Visit, role: Role | None) -> Response | None:
     writes = request.method != "GET"
     if writes and _from_another_site(request):
         raise HTTPException(403, _FORGED)
-    visit.key = await sessions.key_of(backend.line, visit.session)
-    if role is None or (role == "reader" and backend.gate.open_reads and not writes):
+    visit.key = await sessions.key_of(backend.reads, visit.session)
+    if role is None or (role == "reader" and backend.authenticator.open_reads and not writes):
         if writes and not request.headers.get("content-type", "").startswith("application/x-www-form-urlencoded"):
             raise HTTPException(403, _FORGED)
         return None
     if visit.key is None:
         # Reading in the open, a page that only offers a form is no failure; a browser would log a 401 as one.
-        status = 200 if backend.gate.open_reads and not writes else 401
+        status = 200 if backend.authenticator.open_reads and not writes else 401
         return visit.page("sign_in.html", status, next=visit.here(), role=role, problem=None)
-    backend.gate.allow(visit.key, role)
+    backend.authenticator.allow(visit.key, role)
     if writes:
         sent = str((await request.form()).get("token", ""))
         if not hmac.compare_digest(sent.encode(errors="replace"), visit.form_token.encode()):

@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.api.forecasts import Outlook
+from hyeto.api.schemas.forecasts import Outlook
 from hyeto.inference import issued
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track

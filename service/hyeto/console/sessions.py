@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from hyeto.access import keys
 from hyeto.access.keys import Key
-from hyeto.api.line import Line
+from hyeto.api.read_connection import ReadConnection
 from hyeto.db.connection import driver
 
 COOKIE = "hyeto_session"
@@ -33,9 +33,9 @@ def end(connection: sa.Connection, token: str) -> None:
     driver(connection).execute("DELETE FROM sessions WHERE digest = %s", (keys.digest(token),))
 
 
-async def key_of(line: Line, token: str) -> Key | None:
+async def key_of(reads: ReadConnection, token: str) -> Key | None:
     """None once the session has ended or its key is revoked."""
-    rows = await line.fetch(_KEY, (keys.digest(token),)) if token else []
+    rows = await reads.fetch(_KEY, (keys.digest(token),)) if token else []
     return Key(*rows[0]) if rows else None
 
 

@@ -11,9 +11,9 @@ from hyeto.api.backend import Transaction
 from hyeto.console import forms, guard
 from hyeto.console.forms import Attempt, Sent, Typed
 from hyeto.console.visit import CurrentVisit, Visit, go_to
-from hyeto.delivery import deliveries, webhooks
-from hyeto.delivery.subscription import Changes, Subscription
-from hyeto.delivery.webhooks import Manager, Webhook
+from hyeto.delivery.webhooks import deliveries, manage
+from hyeto.delivery.webhooks.manage import Manager, Webhook
+from hyeto.delivery.webhooks.subscription import Changes, Subscription
 
 _PAGE_SIZE = 25
 _PATH = "/console/webhooks"
@@ -39,7 +39,7 @@ def list_webhooks(visit: CurrentVisit, connection: Transaction, page: PageNumber
 @router.post(_PATH)
 def create_webhook(visit: CurrentVisit, connection: Transaction, form: Sent) -> Response:
     with forms.attempt(connection) as outcome:
-        made = webhooks.create(connection, _manager(visit), Subscription(**_fields(form)))
+        made = manage.create(connection, _manager(visit), Subscription(**_fields(form)))
     if outcome.problem:
         return _list_page(visit, connection, 1, form, outcome)
     return visit.page("secret.html", 201, webhook=made, secret=made.secret, warnings=made.warnings, old_until=None)
@@ -53,7 +53,7 @@ def show_webhook(visit: CurrentVisit, connection: Transaction, webhook_id: UUID,
 @router.post(_PATH + "/{webhook_id}")
 def change_webhook(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, form: Sent) -> Response:
     with forms.attempt(connection) as outcome:
-        saved = webhooks.change(connection, _manager(visit), webhook_id, Changes(**_fields(form)))
+        saved = manage.change(connection, _manager(visit), webhook_id, Changes(**_fields(form)))
     if outcome.problem:
         return _webhook_page(visit, connection, webhook_id, form=form, outcome=outcome)
     return _webhook_page(visit, connection, webhook_id, warnings=saved.warnings)
@@ -68,18 +68,18 @@ def act_on_webhook(
 ) -> Response:
     manager = _manager(visit)
     if action == "rotate":
-        new = webhooks.rotate_secret(connection, manager, webhook_id)
-        webhook = webhooks.get(connection, manager, webhook_id)
+        new = manage.rotate_secret(connection, manager, webhook_id)
+        webhook = manage.get(connection, manager, webhook_id)
         return visit.page(
             "secret.html", webhook=webhook, secret=new.secret, warnings=[], old_until=new.old_secret_until
         )
     if action == "delete":
-        webhooks.delete(connection, manager, webhook_id)
+        manage.delete(connection, manager, webhook_id)
         return go_to(_PATH)
     if action == "test":
         deliveries.send_test(connection, manager, webhook_id)
     else:
-        webhooks.change(connection, manager, webhook_id, Changes.model_validate({"paused": action == "pause"}))
+        manage.change(connection, manager, webhook_id, Changes.model_validate({"paused": action == "pause"}))
     return go_to(f"{_PATH}/{webhook_id}")
 
 
@@ -94,7 +94,7 @@ def _manager(visit: Visit) -> Manager:
 
 
 def _list_page(visit: Visit, connection: sa.Connection, page: int, form: Typed, outcome: Attempt) -> Response:
-    found, total = webhooks.page(connection, _manager(visit), limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
+    found, total = manage.page(connection, _manager(visit), limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
     values = {"webhooks": found, "page": page, "more": total > page * _PAGE_SIZE}
     return visit.page("webhooks.html", outcome.status, form=form, problem=outcome.problem, **values)
 
@@ -111,7 +111,7 @@ def _webhook_page(
 ) -> Response:
     """`warnings` are those of a change that was just saved."""
     manager, outcome = _manager(visit), outcome or Attempt()
-    webhook = webhooks.get(connection, manager, webhook_id)
+    webhook = manage.get(connection, manager, webhook_id)
     sent, total = deliveries.page(connection, manager, webhook_id, limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
     return visit.page(
         "webhook.html",

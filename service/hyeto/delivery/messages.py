@@ -8,8 +8,8 @@ from urllib.parse import quote
 from hyeto import clock
 from hyeto.alarms.state import Language, State
 from hyeto.delivery import wording
-from hyeto.delivery.news import News, Place
-from hyeto.delivery.subscription import Rule
+from hyeto.delivery.notices import NamedBasin, Notice
+from hyeto.delivery.webhooks.subscription import Rule
 
 # Free text is cut to these lengths, which keeps a body under 20 kB even if every character is escaped.
 _NOTE_LENGTH, _CAVEAT_LENGTH, _CAVEATS = 1000, 250, 4
@@ -29,16 +29,16 @@ def basin_link(public_url: str, basin_id: str) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Writer:
+class MessageWriter:
     """Writes messages for one subscriber."""
 
     public_url: str
     language: Language
 
-    def hazard(self, kind: str, news: News, previous: State | None, *, other: State | None = None) -> Message:
+    def hazard(self, kind: str, notice: Notice, previous: State | None, *, other: State | None = None) -> Message:
         """`other` is the hazard's state where an episode's end leaves it short of normal: blind, or in a later one."""
-        state, summary = other or news.state, news.summary(self.language)
-        status = {**news.status, "caveats": [c[:_CAVEAT_LENGTH] for c in news.status.get("caveats", ())[:_CAVEATS]]}
+        state, summary = other or notice.state, notice.summary(self.language)
+        status = {**notice.status, "caveats": [c[:_CAVEAT_LENGTH] for c in notice.status.get("caveats", ())[:_CAVEATS]]}
         if other == "no_data":
             summary, status["stale"] = self._say("unseen"), True
         elif other:
@@ -49,18 +49,20 @@ class Writer:
                 summary = wording.join(self.language, self._say("acknowledged", by=seen["by"]), summary)
         data = {
             **status,
-            **self._subject(kind, news.place, news.hazard, state, summary),
-            "hazard": news.hazard,
-            "episode": news.episode,
+            **self._subject(kind, notice.place, notice.hazard, state, summary),
+            "hazard": notice.hazard,
+            "episode": notice.episode,
             "state": state,
-            "level": news.state,
+            "level": notice.state,
             "previous_level": previous,
             "all_clear": kind == "alarm.cleared" and state == "normal",
-            "late": news.late,
+            "late": notice.late,
         }
-        return Message(kind, news.place.id, news.at, data)
+        return Message(kind, notice.place.id, notice.at, data)
 
-    def rule(self, kind: str, place: Place, rule: Rule, chance: float, valid_time: datetime, *, late: bool) -> Message:
+    def rule(
+        self, kind: str, place: NamedBasin, rule: Rule, chance: float, valid_time: datetime, *, late: bool
+    ) -> Message:
         span = {"count": rule.lead[:-1], "unit": self._say(rule.step)}
         summary = self._say(
             "chance", chance=100 * chance, threshold=rule.threshold_mm, limit=100 * rule.probability, **span
@@ -69,7 +71,7 @@ class Writer:
         return Message(kind, place.id, clock.now(), {**self._subject(kind, place, None, "", summary), **figures})
 
     def removed(self, basin_id: str) -> Message:
-        data = self._subject("basin.removed", Place(basin_id, basin_id), None, "", self._say("removed"))
+        data = self._subject("basin.removed", NamedBasin(basin_id, basin_id), None, "", self._say("removed"))
         return Message("basin.removed", basin_id, clock.now(), {**data, "state": "no_data", "late": False})
 
     def heartbeat(self, *, basins: int, alarms: int, blind: int) -> Message:
@@ -83,7 +85,7 @@ class Writer:
         data = {"headline": self._say(kind), "summary": summary, "link": self.public_url, "late": False, **figures}
         return Message(kind, f":{kind}", clock.now(), data)
 
-    def _subject(self, kind: str, place: Place, hazard: str | None, state: str, summary: str) -> dict[str, Any]:
+    def _subject(self, kind: str, place: NamedBasin, hazard: str | None, state: str, summary: str) -> dict[str, Any]:
         name = place.called(self.language)
         return {
             "basin": place.id,

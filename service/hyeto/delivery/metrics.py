@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from hyeto.db.connection import driver
-from hyeto.delivery.attempts import Outcome
-from hyeto.delivery.desk import PRESENCE_LOCK
+from hyeto.delivery.sending.attempts import Outcome
+from hyeto.delivery.sending.endpoints import PRESENCE_LOCK
 
 _OUTBOX = """
     SELECT count(*), date_part('epoch', coalesce(min(created_at), now())) FROM (

@@ -1,4 +1,4 @@
-"""The `dispatcher` role: three loops, so that neither a chore nor a receiver ever holds up an alarm."""
+"""The `dispatcher` role: three loops, so that neither a task nor a receiver ever holds up an alarm."""
 
 import asyncio
 import contextlib
@@ -16,9 +16,11 @@ import sqlalchemy as sa
 from hyeto.alarms import blindness
 from hyeto.db.connection import OUTAGES, Database
 from hyeto.db.loop import run_until_stopped
-from hyeto.delivery import chores, courier, routing, rules
-from hyeto.delivery.cap import ledger
+from hyeto.delivery import outbox, rules
+from hyeto.delivery.cap import store
+from hyeto.delivery.sending import sender
 from hyeto.delivery.settings import DeliverySettings
+from hyeto.delivery.webhooks import periodic
 from hyeto.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -28,7 +30,7 @@ _WORKER_GRACE = timedelta(minutes=2)
 
 
 @dataclass
-class Chore:
+class PeriodicTask:
     """`work` is one transaction, and returns True to be called again at once."""
 
     work: Callable[[sa.Connection], bool | None]
@@ -43,48 +45,48 @@ def run(database: Database, stop: threading.Event) -> None:
 
     def route() -> bool:
         with database.begin() as connection:
-            return routing.route(connection)
+            return outbox.route(connection)
 
     threads = [
         threading.Thread(target=run_until_stopped, args=(database, "dispatcher", route, stop)),
-        threading.Thread(target=_do_chores, args=(database, _chores(Settings.load().retention_days), stop)),
+        threading.Thread(target=_run_periodic, args=(database, _periodic_tasks(Settings.load().retention_days), stop)),
     ]
     for thread in threads:
         thread.start()
     try:
-        asyncio.run(courier.run(database.conninfo, settings, stop))
+        asyncio.run(sender.run(database.conninfo, settings, stop))
     finally:
         stop.set()
         for thread in threads:
             thread.join()
 
 
-def _chores(retention_days: int | None) -> list[Chore]:
+def _periodic_tasks(retention_days: int | None) -> list[PeriodicTask]:
     every = [
-        Chore(rules.judge, 0.5),
-        Chore(chores.heartbeats, 1),
-        Chore(chores.reminders, 1),
-        Chore(chores.removals, 2),
-        Chore(ledger.renew, 2),
-        Chore(partial(blindness.sweep, grace=_WORKER_GRACE), 15),
+        PeriodicTask(rules.judge, 0.5),
+        PeriodicTask(periodic.heartbeats, 1),
+        PeriodicTask(periodic.reminders, 1),
+        PeriodicTask(periodic.removals, 2),
+        PeriodicTask(store.renew, 2),
+        PeriodicTask(partial(blindness.sweep, grace=_WORKER_GRACE), 15),
     ]
     if retention_days is not None:
-        every.append(Chore(partial(chores.forget_old, retention_days=retention_days), 6 * 3600))
+        every.append(PeriodicTask(partial(periodic.forget_old, retention_days=retention_days), 6 * 3600))
     return every
 
 
-def _do_chores(database: Database, every: list[Chore], stop: threading.Event) -> None:
+def _run_periodic(database: Database, every: list[PeriodicTask], stop: threading.Event) -> None:
     while not stop.is_set():
-        chore = min(every, key=lambda chore: chore.due_at)
-        if (wait_s := chore.due_at - time.monotonic()) > 0:
+        task = min(every, key=lambda task: task.due_at)
+        if (wait_s := task.due_at - time.monotonic()) > 0:
             stop.wait(wait_s)
             continue
         try:
             with database.begin() as connection:
-                wait_s = 0 if chore.work(connection) else chore.every_s
+                wait_s = 0 if task.work(connection) else task.every_s
         except OUTAGES:
             wait_s = 1  # The routing loop reports the outage.
         except Exception:
-            log.exception("A chore failed and will be tried again.")
+            log.exception("A task failed and will be tried again.")
             wait_s = 30
-        chore.due_at = time.monotonic() + wait_s
+        task.due_at = time.monotonic() + wait_s

@@ -9,8 +9,9 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import driver
-from hyeto.delivery import news, queue
-from hyeto.delivery.subscription import Rule, Subscription
+from hyeto.delivery import notices
+from hyeto.delivery.webhooks import queue
+from hyeto.delivery.webhooks.subscription import Rule, Subscription
 from hyeto.inference import issued, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
@@ -92,7 +93,7 @@ def judge(connection: sa.Connection) -> bool:
         return False
     raw, messages = driver(connection), []
     subscribers = queue.subscribers(connection, [row[1] for row in rows])
-    places = news.places(connection, (row[9] for row in rows))
+    places = notices.places(connection, (row[9] for row in rows))
     for state_id, webhook_id, rule, retired, triggered, quiet_steps, seen, live_from, *columns in rows:
         track, subscriber = Track(*columns), subscribers[webhook_id]
         latch, latest = Latch(Rule.model_validate(rule), triggered, quiet_steps), issued.latest(connection, track)

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query, Request, Response
 
 from hyeto.api.exports import fews, netcdf, spreadsheet
-from hyeto.api.forecasts import Outlook
-from hyeto.api.places import Place
-from hyeto.api.series import Series
+from hyeto.api.schemas.forecasts import Outlook
+from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.series import Series
 
 FormatName = Literal["json", "csv", "netcdf", "pi-json"]
 

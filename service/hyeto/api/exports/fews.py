@@ -8,9 +8,9 @@ from typing import Any
 import orjson
 
 from hyeto import clock
-from hyeto.api.forecasts import QUANTILES, Outlook
-from hyeto.api.places import Place
-from hyeto.api.series import Observation, Series
+from hyeto.api.schemas.forecasts import QUANTILES, Outlook
+from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.series import Observation, Series
 
 MEDIA_TYPE = "application/vnd.fews.pi+json"
 SUFFIX = "json"

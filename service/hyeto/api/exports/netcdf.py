@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from hyeto import clock
-from hyeto.api.forecasts import QUANTILES, Outlook
-from hyeto.api.places import Place
-from hyeto.api.series import QUALITIES, Series
+from hyeto.api.schemas.forecasts import QUANTILES, Outlook
+from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.series import QUALITIES, Series
 from hyeto.errors import NotFound
 
 MEDIA_TYPE = "application/x-netcdf"

@@ -5,9 +5,9 @@ import io
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
-from hyeto.api.forecasts import QUANTILES, Outlook
-from hyeto.api.places import Place
-from hyeto.api.series import Series
+from hyeto.api.schemas.forecasts import QUANTILES, Outlook
+from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.series import Series
 from hyeto.observations.readings import COVARIATES
 
 MEDIA_TYPE = "text/csv"

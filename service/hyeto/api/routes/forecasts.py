@@ -1,0 +1,128 @@
+"""Routes for forecasts and exceedance."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+import sqlalchemy as sa
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel, Field
+
+from hyeto.api import exports
+from hyeto.api.backend import Transaction
+from hyeto.api.exports import Format
+from hyeto.api.schemas import forecasts, parameters, places
+from hyeto.api.schemas.forecasts import Chance, Lead, Outlook
+from hyeto.api.schemas.parameters import BasinId, Moment, Step
+from hyeto.api.schemas.places import Place
+from hyeto.basins import registry
+from hyeto.feeds import guidance
+from hyeto.feeds.guidance import Guidance
+
+router = APIRouter(tags=["Forecasts"])
+
+
+class Provenance(BaseModel):
+    basin: str = Field(examples=["tamsui"])
+    simulated: bool = Field(description="The weather is made up, for a demonstration.")
+    valid_time: datetime | None = Field(description="The end of the last step that the forecast has seen.")
+    issued_at: datetime | None
+    stale: bool = Field(description="There is no fresh forecast. This is not an all-clear.")
+    warming_up: bool = Field(description="The model has seen too few readings to be trusted.")
+    replayed: bool = Field(description="Computed afterwards from history.")
+    model: str | None = Field(examples=["hourly"])
+
+
+class BasinForecast(Provenance):
+    leads: list[Lead] = Field(
+        description="Hourly leads, then daily ones. With `stale` they are the last that were issued; "
+        "without it, a track that has no fresh forecast is left out."
+    )
+    guidance: Guidance | None = Field(description="A weather model's forecast for the same basin, if there is one.")
+
+
+class Exceedance(Provenance):
+    threshold_mm: float | None = Field(description="As asked.", examples=[50])
+    lead: str | None = Field(description="As asked.", examples=["3h"])
+    probability: float | None = Field(
+        ge=0, le=1, description="Given when both were asked and the forecast is fresh.", examples=[0.4]
+    )
+    exceedances: list[Chance] = Field(description="Each lead and threshold that the query leaves open.")
+
+
+@router.get("/basins/{id}/forecast", response_model=BasinForecast, responses=exports.RESPONSES)
+def get_forecast(
+    basin_id: BasinId, connection: Transaction, form: Format, at: Moment = None, step: Step = None
+) -> BasinForecast | Response:
+    """The basin's rain over each lead: its mean, its quantiles and the chance of none."""
+    basin = places.basin(connection, basin_id)
+    moment = parameters.past_moment(at, basin.timezone)
+    shown = forecasts.best(forecasts.outlooks(connection, basin_id, moment, step))
+    if form != "json":
+        return exports.forecast(form, basin, shown)
+    leads = [lead for each in shown for lead in each.totals()]
+    return BasinForecast(**_provenance(basin, shown[0]), leads=leads, guidance=_guidance(connection, shown, moment))
+
+
+@router.get("/basins/{id}/exceedance")
+def get_exceedance(
+    basin_id: BasinId,
+    connection: Transaction,
+    threshold_mm: Annotated[
+        float | None, Query(ge=0, allow_inf_nan=False, description="Unset gives the usual ones.", examples=[50])
+    ] = None,
+    lead: Annotated[
+        str | None, Query(description="1h, 3h, 6h, 12h, 24h or 72h; 1d, 3d or 7d. Unset gives all.", examples=["3h"])
+    ] = None,
+    at: Moment = None,
+) -> Exceedance:
+    """The chance that the basin's rain over a lead passes a threshold.
+
+    An old forecast gives `null`, so that no rule acts on it; `at` gives what it said in its time.
+    """
+    basin = places.basin(connection, basin_id)
+    found = forecasts.outlooks(connection, basin_id, parameters.past_moment(at, basin.timezone))
+    if lead is None:
+        asked, foremost = [(each, name) for each in found for name in each.leads], forecasts.best(found)[0]
+    else:
+        foremost, lead = forecasts.with_lead(found, lead)
+        asked = [(foremost, lead)]
+    events = _events(connection, found)
+    chances = [chance for outlook, name in asked for chance in outlook.chances(name, threshold_mm, events)]
+    return Exceedance(
+        **_provenance(basin, foremost),
+        threshold_mm=threshold_mm,
+        lead=lead,
+        probability=None if lead is None or threshold_mm is None else chances[0].probability,
+        exceedances=chances,
+    )
+
+
+def _guidance(connection: sa.Connection, shown: list[Outlook], moment: datetime | None) -> Guidance | None:
+    """Its leads start where ours do, or from the present where ours are old."""
+    track, issue = shown[0].track, shown[0].issue
+    start = issue.valid_time if issue and not shown[0].stale else None
+    return guidance.at(connection, track.basin_id, track.step, moment, start=start)
+
+
+def _events(connection: sa.Connection, found: list[Outlook]) -> dict[tuple[str, float], str]:
+    definition = registry.get(connection, found[0].track.basin_id)
+    return {
+        (f"{rule.window}{track.step[0]}", rule.threshold): rule.name
+        for track in (outlook.track for outlook in found)
+        for rule in definition.hazards(track.step)
+        if rule.name in track.hazards and not rule.is_drought
+    }
+
+
+def _provenance(basin: Place, outlook: Outlook) -> dict[str, Any]:
+    issue = outlook.issue
+    return {
+        "basin": basin.id,
+        "simulated": basin.simulated,
+        "valid_time": issue and issue.valid_time,
+        "issued_at": issue and issue.issued_at,
+        "stale": outlook.stale,
+        "warming_up": outlook.warming_up,
+        "replayed": bool(issue and issue.replayed),
+        "model": issue and issue.brief.model,
+    }

@@ -1,0 +1,156 @@
+"""What was issued for a basin, step by step."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from datetime import datetime
+from typing import Annotated
+
+import sqlalchemy as sa
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from hyeto.alarms.state import SERIOUSNESS, Defect, GaugeCount, State, Thresholds
+from hyeto.alarms.status import has_data, level_name
+from hyeto.api.backend import Transaction
+from hyeto.api.schemas import places, spans
+from hyeto.api.schemas.figures import figure
+from hyeto.api.schemas.paging import Page, SeriesPaging, Window
+from hyeto.api.schemas.parameters import BasinId, From, Step, To
+from hyeto.api.schemas.spans import Span
+from hyeto.db.connection import driver
+from hyeto.inference import issued, tracks
+from hyeto.inference.issued import Issue
+from hyeto.inference.tracks import Track
+from rmrnn.steps import StepName
+
+router = APIRouter(tags=["Alarms"])
+
+# For each hazard, the times at which a live episode changed, and its level from then on.
+_Changes = dict[str, list[tuple[datetime, State]]]
+
+
+class HazardStep(BaseModel):
+    state: State
+    statistic: float | None = Field(description="The Shiryaev-Roberts statistic.")
+    thresholds: Thresholds
+    onset_probability: float | None
+    total_mm: float | None = Field(description="Basin rain in the event's window.")
+    observed: bool = Field(description="The event's condition held at this step.")
+
+
+class HistoryStep(BaseModel):
+    valid_time: datetime = Field(description="The end of the step.")
+    issued_at: datetime
+    replayed: bool = Field(description="Computed afterwards from history.")
+    precip_mm: float | None = Field(description="Basin rain, as it was known then.", examples=[12.5])
+    gauges: GaugeCount
+    spi3: float | None
+    defect: Defect
+    hazards: dict[str, HazardStep]
+    model: str
+
+
+class History(Page[HistoryStep]):
+    basin: str = Field(examples=["tamsui"])
+    simulated: bool = Field(description="The weather is made up, for a demonstration.")
+    step: StepName
+
+
+@router.get("/basins/{id}/history")
+def get_history(
+    basin_id: BasinId,
+    connection: Transaction,
+    paging: SeriesPaging,
+    step: Step = None,
+    first: From = None,
+    to: To = None,
+    corrected: Annotated[bool, Query(description="Take in the corrections that late readings brought.")] = False,
+) -> History:
+    """Each step as it was issued, oldest first. With no `from`, the newest 7 days, or 90 on a daily track.
+
+    A step for which nothing was issued is absent.
+    """
+    track = tracks.find(connection, basin_id, step)
+    span = spans.asked(track.step, track.timezone, first, to, _stored(connection, track))
+    times, total = _times(connection, track, span, paging)
+    items = []
+    if times:
+        changes = _changes(connection, track, times[0], times[-1])
+        found = issued.between(connection, track, times[0], times[-1], corrected=corrected)
+        items = [_step(track, issue, changes) for issue in found]
+    return History(
+        basin=basin_id,
+        simulated=places.basin(connection, basin_id).simulated,
+        step=track.step,
+        items=items,
+        total=total,
+        next=paging.next_path(total, **span.pinned()) if total else None,
+    )
+
+
+def _stored(connection: sa.Connection, track: Track) -> range:
+    query = "SELECT min(valid_time), max(valid_time) FROM issued WHERE track_id = %s"
+    [(first, last)] = driver(connection).execute(query, (track.id,))
+    return range(track.step_ending(first), track.step_ending(last) + 1) if first else range(0)
+
+
+def _times(connection: sa.Connection, track: Track, span: Span, paging: Window) -> tuple[list[datetime], int]:
+    if not span.steps:
+        return [], 0
+    [(times, total)] = driver(connection).execute(
+        """WITH steps AS MATERIALIZED (
+               SELECT DISTINCT valid_time FROM issued WHERE track_id = %s AND valid_time BETWEEN %s AND %s)
+           SELECT ARRAY(SELECT * FROM steps ORDER BY 1 LIMIT %s OFFSET %s), (SELECT count(*) FROM steps)""",
+        (track.id, span.end_of(span.steps[0]), span.end_of(span.steps[-1]), paging.limit, paging.offset),
+    )
+    return times, total
+
+
+def _changes(connection: sa.Connection, track: Track, first: datetime, last: datetime) -> _Changes:
+    changes: _Changes = defaultdict(list)
+    for hazard, stood_from, level in driver(connection).execute(
+        """SELECT e.hazard, v.stood_from, CASE WHEN v.type = 'alarm.cleared' THEN 'normal' ELSE v.level END
+           FROM episodes e JOIN events v ON v.episode_id = e.id
+           WHERE e.basin_id = %s AND NOT e.replayed AND coalesce(e.cleared_at, 'infinity') >= %s AND e.raised_at <= %s
+           ORDER BY v.stood_from, v.sequence""",
+        (track.basin_id, first, last),
+    ):
+        changes[hazard].append((stood_from, level))
+    return changes
+
+
+def _step(track: Track, issue: Issue, changes: _Changes) -> HistoryStep:
+    record = issue.record
+    return HistoryStep(
+        valid_time=issue.valid_time,
+        issued_at=issue.issued_at,
+        replayed=issue.replayed,
+        precip_mm=figure(record["rain_mm"]),
+        gauges=GaugeCount(int(record["reporting"]), issue.expected),
+        spi3=figure(record["spi3"]) if track.step == "daily" else None,
+        defect=Defect(
+            figure(record["residual"]), figure(record["defect_statistic"]), issue.brief.slots[0].defect_threshold
+        ),
+        hazards={hazard: _hazard(issue, slot, changes[hazard]) for slot, hazard in track.watched},
+        model=issue.brief.model,
+    )
+
+
+def _hazard(issue: Issue, slot: int, changes: list[tuple[datetime, State]]) -> HazardStep:
+    record = issue.record
+    states = [level_name(record["level"][slot])]
+    if not has_data(record, slot):
+        states.append("no_data")
+    elif record["warming"][slot]:
+        states.append("warming_up")
+    # Guidance, or a total seen between steps, can hold a level that the step itself does not show.
+    if changed := bisect_right(changes, issue.valid_time, key=lambda change: change[0]):
+        states.append(changes[changed - 1][1])
+    return HazardStep(
+        state=max(states, key=SERIOUSNESS.index),
+        statistic=figure(record["statistic"][slot]),
+        thresholds=Thresholds(*issue.brief.slots[slot].thresholds),
+        onset_probability=figure(record["onset_probability"][slot]),
+        total_mm=figure(record["total_mm"][slot]),
+        observed=bool(record["observed"][slot]),
+    )

@@ -1,0 +1,1 @@
+"""What routes take and give, and the queries that fill their replies."""

@@ -1,0 +1,1 @@
+"""A stored message as each kind of receiver gets it."""

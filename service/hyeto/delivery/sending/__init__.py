@@ -1,0 +1,1 @@
+"""Sending queued messages: in order, with retries, and only to admitted addresses."""

@@ -1,0 +1,1 @@
+"""Subscriptions, and which messages are queued for each."""

@@ -1,0 +1,138 @@
+"""Who is told what. Each subscriber's messages follow from what that subscriber already knows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from hyeto.alarms.state import SERIOUSNESS, State
+from hyeto.db.connection import driver
+from hyeto.delivery.messages import Message
+from hyeto.delivery.notices import Notice
+from hyeto.delivery.webhooks import queue
+from hyeto.delivery.webhooks.queue import Subscriber
+
+_CONCERNED = """
+    SELECT id FROM webhooks
+    WHERE basins = '{}' OR EXISTS (SELECT unnest(basins) INTERSECT SELECT unnest(%(basins)s::text[]))
+    UNION SELECT webhook_id FROM told_alarms WHERE basin_id = ANY(%(basins)s)
+    UNION SELECT webhook_id FROM told_blind WHERE basin_id = ANY(%(basins)s)
+"""
+_FORGET_ALARM = "DELETE FROM told_alarms WHERE webhook_id = %s AND episode_id = %s"
+_NOTE_ALARM = """
+    INSERT INTO told_alarms (webhook_id, episode_id, basin_id, hazard, level, simulated) VALUES (%s, %s, %s, %s, %s, %s)
+    ON CONFLICT (webhook_id, episode_id) DO UPDATE SET level = excluded.level, told_at = now()
+"""
+_FORGET_BLIND = "DELETE FROM told_blind WHERE webhook_id = %s AND basin_id = %s AND hazard = %s"
+_NOTE_BLIND = "INSERT INTO told_blind (webhook_id, basin_id, hazard) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING"
+_STILL_BLIND = "SELECT basin_id, hazard FROM blind_hazards WHERE basin_id = ANY(%s)"
+# Saved in parts, since a transaction that holds the queue's lock is ended if it stays idle for long.
+_MESSAGES_AT_ONCE = 5000
+
+Subject = tuple[UUID, str, str]  # webhook, basin, hazard
+
+
+def tell(connection: sa.Connection, notices: Sequence[Notice], *, only: UUID | None = None) -> None:
+    """Queue what these notices mean to each subscriber, or to `only` one. The caller holds the queue's lock."""
+    if not notices:
+        return
+    basins = list({item.place.id for item in notices})
+    concerned = [only] if only else [i for (i,) in driver(connection).execute(_CONCERNED, {"basins": basins})]
+    if not concerned:
+        return
+    fanout = _Fanout(connection, basins)
+    for subscriber in queue.subscribers(connection, concerned).values():
+        for item in notices:
+            fanout.hear(subscriber, item)
+        if len(fanout.messages) >= _MESSAGES_AT_ONCE:
+            fanout.save(connection)
+    fanout.save(connection)
+
+
+class _Fanout:
+    def __init__(self, connection: sa.Connection, basins: list[str]) -> None:
+        raw = driver(connection)
+        self._levels: dict[Subject, dict[UUID | None, State]] = defaultdict(dict)
+        told = "SELECT webhook_id, basin_id, hazard, episode_id, level FROM told_alarms WHERE basin_id = ANY(%s)"
+        for row in raw.execute(told, (basins,), prepare=False):
+            self._levels[row[:3]][row[3]] = row[4]
+        told = "SELECT webhook_id, basin_id, hazard FROM told_blind WHERE basin_id = ANY(%s)"
+        self._blind: set[Subject] = set(raw.execute(told, (basins,), prepare=False))
+        self._still_blind = set(raw.execute(_STILL_BLIND, (basins,), prepare=False))
+        self.messages: list[tuple[UUID, Message]] = []
+        # The last notice that each subscriber had of each episode, and the hazards whose data came or went.
+        self._last_heard: dict[tuple[UUID, UUID | None], Notice] = {}
+        self._sight_changed: set[Subject] = set()
+
+    def hear(self, subscriber: Subscriber, notice: Notice) -> None:
+        subject = (subscriber.id, notice.place.id, notice.hazard)
+        wanted = subscriber.wants(notice.place.id, notice.hazard)
+        if notice.type.startswith("basin."):
+            self._hear_of_data(subscriber, subject, notice, wanted or bool(self._levels.get(subject)))
+        elif wanted or subject in self._levels:
+            self._hear_of_alarm(subscriber, subject, notice, wanted)
+
+    def _hear_of_data(self, subscriber: Subscriber, subject: Subject, notice: Notice, wanted: bool) -> None:
+        if notice.type == "basin.no_data" and wanted:
+            self._blind.add(subject)
+        elif notice.type == "basin.data_restored" and subject in self._blind:
+            self._blind.remove(subject)
+        else:
+            return
+        self._sight_changed.add(subject)
+        self.messages.append((subscriber.id, subscriber.writer.hazard(notice.type, notice, None)))
+
+    def _hear_of_alarm(self, subscriber: Subscriber, subject: Subject, notice: Notice, wanted: bool) -> None:
+        levels = self._levels[subject]
+        known = levels.get(notice.episode)
+        if known is None and (
+            notice.type == "alarm.cleared" or not (wanted and subscriber.subscription.reaches(notice.state))
+        ):
+            return
+        other = None
+        if notice.type == "alarm.cleared":
+            del levels[notice.episode]
+            # Late readings can reveal an episode that came and went before the one that stands now.
+            other = max(levels.values(), key=SERIOUSNESS.index, default=None)
+            # They can also end an episode and stop short of the present, of which nothing is known.
+            if other is None and notice.state == "normal" and subject[1:] in self._still_blind:
+                other = "no_data"
+                self._blind.add(subject)
+                self._sight_changed.add(subject)
+        else:
+            levels[notice.episode] = notice.state
+        for kind in _kinds(known, notice):
+            self.messages.append(
+                (subscriber.id, subscriber.writer.hazard(kind, notice, known or "normal", other=other))
+            )
+            self._last_heard[subscriber.id, notice.episode] = notice
+
+    def save(self, connection: sa.Connection) -> None:
+        cursor = driver(connection).cursor()
+        heard = self._last_heard.items()
+        standing = [
+            (*k, n.place.id, n.hazard, n.state, n.place.simulated) for k, n in heard if n.type != "alarm.cleared"
+        ]
+        for statement, rows in (
+            (_FORGET_ALARM, [key for key, notice in heard if notice.type == "alarm.cleared"]),
+            (_NOTE_ALARM, standing),
+            (_FORGET_BLIND, self._sight_changed - self._blind),
+            (_NOTE_BLIND, self._sight_changed & self._blind),
+        ):
+            if rows:
+                cursor.executemany(statement, rows)
+        queue.add(connection, self.messages)
+        self.messages, self._last_heard, self._sight_changed = [], {}, set()
+
+
+def _kinds(known: State | None, notice: Notice) -> list[str]:
+    """An episode starts with `alarm.raised` for everyone, at whichever level they first hear of it."""
+    if notice.type == "alarm.cleared":
+        return [notice.type]
+    kinds = []
+    if known is None:
+        kinds.append("alarm.raised")
+    elif known != notice.state:
+        kinds.append("alarm.escalated" if SERIOUSNESS.index(notice.state) > SERIOUSNESS.index(known) else "alarm.eased")
+    return [*kinds, notice.type] if notice.type in ("alarm.acknowledged", "alarm.reminder") else kinds
