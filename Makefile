@@ -24,7 +24,7 @@ reference: $(VENV)/.service
 
 # SUITE=texas-daily runs one suite. KEEP=out keeps the reports.
 verify: $(VENV)/.service
-	$(BIN)/python benchmarks/verify/verify.py --reference "$(REFERENCE)" $(SUITE:%=--suite %) $(if $(KEEP),--keep "$(KEEP)")
+	$(BIN)/python -m benchmarks.verify.verify --reference "$(REFERENCE)" $(SUITE:%=--suite %) $(if $(KEEP),--keep "$(KEEP)")
 
 # STEPS=daily rebuilds one model.
 models: $(VENV)/.service

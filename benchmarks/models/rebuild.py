@@ -36,7 +36,8 @@ CALIBRATION_ENDS: dict[StepName, tuple[tuple[str, int], ...]] = {
     "hourly": (("2023-01-01", 1),),
     "daily": (("2006-01-01", 24), ("2020-01-01", 10)),
 }
-# Beside the verification suites' basins, every station of these folders is trained on as a basin of its own.
+TRAINED_ON = ("taiwan-hourly", "era5-land-hourly", "texas-daily", "horn-daily")  # verification suites
+# Beside those suites' basins, every station of these folders is trained on as a basin of its own.
 FOLDERS: dict[StepName, tuple[str, ...]] = {
     "hourly": ("shihmen-mean-hourly",),
     "daily": ("texas-daily", "horn-daily", "taiwan-daily"),
@@ -59,17 +60,15 @@ def years_in(step: StepName, record: Gauges) -> float:
 
 def load(hyeto: install.Install, records: Path, step: StepName) -> list[str]:
     """Imports the records and adds the basins to train on. Returns those that set the provisional thresholds."""
-    suites = [suite for suite in SUITES if suite.step == step]
+    suites = [suite for suite in SUITES if suite.step == step and suite.name in TRAINED_ON]
     folders = {suite.name: suite.import_options for suite in suites} | dict.fromkeys(FOLDERS[step], ())
     if step == "daily":
         folders["taiwan-hourly"] = ()  # the reservoirs' daily tracks are fed from hourly gauges
     for folder, options in folders.items():
         hyeto.run("import", records / folder, *options)
-    areas = {name: area for suite in suites for name, area in suite.areas(records / suite.name).items()}
-    for name, area in areas.items():
-        hyeto.run("basin", "add", name, "--step", step, *area)
+    added = {suite.name: [hyeto.add_basin(each) for each in suite.basins(records.parent, suite)] for suite in suites}
     # A basin that never floods would only make the provisional thresholds look safer than they are.
-    return [station for suite in suites if suite.hazard for station in suite.stations]
+    return [basin for name, basins in added.items() if name != "era5-land-hourly" for basin in basins]
 
 
 def _stations_before(folder: Path, date: str) -> Iterator[str]:

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import install
 import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
-from install import table
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from benchmarks.verify import install
+from benchmarks.verify.install import table
 from rmrnn.hazards.events import HAZARDS, LEVELS, Hazard
 from rmrnn.scoring import alarms
 from rmrnn.steps import StepName

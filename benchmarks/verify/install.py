@@ -10,7 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import tomli_w
 
 
 class Failed(SystemExit):
@@ -41,6 +43,13 @@ class Install:
         after = os.times()
         used_s = after.children_user + after.children_system - before.children_user - before.children_system
         return Took(time.perf_counter() - began, used_s)
+
+    def add_basin(self, definition: dict[str, Any]) -> str:
+        """Adds a basin from its definition, and gives its id."""
+        path = self.folder / "basin.toml"
+        path.write_text(tomli_w.dumps(definition), "utf-8")
+        self.run("basin", "add", path)
+        return str(definition["id"])
 
     def backtest(self, basin: str, step: str, first: str, last: str, out: Path) -> Took:
         return self.run("backtest", basin, "--step", step, "--from", first, "--to", last, "--out", out)

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-import install
-from install import shown, table
-
+from benchmarks.verify import install
+from benchmarks.verify.install import shown, table
 from hyeto import clock
 from hyeto.basins import registry
 from hyeto.inference import shipping
@@ -36,13 +35,13 @@ def backtests(hyeto: install.Install) -> Iterator[BacktestFigures]:
 def rows(figures: BacktestFigures) -> Iterator[list[object]]:
     for name, hazard in figures.hazards.items():
         if hazard.watched:
-            served, simple = hazard.detectors["served"], hazard.detectors["simple_rule"]
+            served, rule = hazard.detectors["served"], hazard.detectors.get("best_rule")
             yield [
                 f"`{figures.basin}`",
                 name,
                 f"{figures.first:%Y-%m} to {figures.last:%Y-%m}",
                 served.events,
-                f"{served.early_hits} ({simple.early_hits})",
+                f"{served.early_hits} ({rule.early_hits if rule else 0})",
                 served.events - served.hits,
                 served.false_alarms,
                 f"{_with_interval(served.arl0)} {figures.step[0]}",
@@ -66,7 +65,7 @@ def main() -> None:
         path = stored.shipped_path(figures.basin, figures.step)
         path.parent.mkdir(exist_ok=True)
         path.write_text(figures.model_dump_json() + "\n", "utf-8")
-    heads = ("Basin", "Hazard", "Period", "Events", "Early (simple rule)", "Missed", "False alarms", "ARL0 seen (95 %)")
+    heads = ("Basin", "Hazard", "Period", "Events", "Early (best rule)", "Missed", "False alarms", "ARL0 seen (95 %)")
     print(table(heads, [row for figures in measured for row in rows(figures)]))
 
 

@@ -1,43 +1,78 @@
-"""The four verification suites, and what each must reach."""
+"""The verification suites: their basins, their test years and what each must reach."""
 
 import csv
+import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from benchmarks.verify.goals import Goal, margin, rain_skill, served, upper_tail
 
-@dataclass(frozen=True)
-class Goal:
-    measure: str  # a field of the scorer's result
-    floor: float | None  # None for whatever the simple rule reaches
-    aim: float
+Definition = dict[str, Any]  # as in a basin's TOML file
+Basins = Callable[[Path, "Suite"], list[Definition]]  # given the reference folder
 
 
 @dataclass(frozen=True)
 class Suite:
-    name: str  # also its folder of records
+    """Basins that are trained or calibrated on what lies before `period`, and backtested on it."""
+
+    name: str
     step: str
-    stations: tuple[str, ...]
-    years: tuple[int, int]  # of the test; training uses what lies before
-    crps_skill: dict[int, tuple[float, float]]  # the floor and the aim at each lead
-    hazard: str | None = None
-    goals: tuple[Goal, ...] = ()
-    radius_km: float | None = None  # each basin is this circle around its station, or else the station alone
+    basins: Basins
+    period: tuple[str, str]  # the first and last day of the test
+    goals: tuple[Goal, ...]
+    records: tuple[str, ...] = ()  # the folders to import; the one of the suite's name if unset
     import_options: tuple[str, ...] = ()
+    runs: str | None = None  # a folder of guidance, imported once the basins are there
+    trained: bool = True  # one pooled model; or else the shipped model, with `calibrate` alone
+    backtest_s: float = 20
 
     @property
-    def unit(self) -> str:
-        return self.step[0]
+    def folders(self) -> tuple[str, ...]:
+        """The folders of records to import."""
+        return self.records or (self.name,)
 
-    def areas(self, records: Path) -> dict[str, list[object]]:
-        """For each basin, the options of `hyeto basin add` that say where it is."""
-        if self.radius_km is None:
-            return {station: ["--gauges", station] for station in self.stations}
-        with (records / "stations.csv").open(encoding="utf-8") as file:
-            rows = {row["id"]: row for row in csv.DictReader(file)}
-        return {
-            station: ["--lat", rows[station]["lat"], "--lon", rows[station]["lon"], "--radius-km", self.radius_km]
-            for station in self.stations
-        }
+
+def gauges(*stations: str, timezone: str = "UTC") -> Basins:
+    """A basin for each station."""
+    return lambda _, suite: [
+        {"id": station, "timezone": timezone, "area": {"gauges": [station]}, "tracks": {suite.step: {}}}
+        for station in stations
+    ]
+
+
+def circles(*stations: str, radius_km: float) -> Basins:
+    """A circle around each station."""
+
+    def define(reference: Path, suite: Suite) -> list[Definition]:
+        with (reference / "records" / suite.folders[0] / "stations.csv").open(encoding="utf-8") as file:
+            centres = {row["id"]: {"lat": float(row["lat"]), "lon": float(row["lon"])} for row in csv.DictReader(file)}
+        return [
+            {"id": station, "area": centres[station] | {"radius_km": radius_km}, "tracks": {suite.step: {}}}
+            for station in stations
+        ]
+
+    return define
+
+
+def listed(file: str, table: str | None = None) -> Basins:
+    """The basins of one table in a reference file such as suites.toml: the table of the suite's name if unset."""
+
+    def define(reference: Path, suite: Suite) -> list[Definition]:
+        found = tomllib.loads((reference / file).read_text("utf-8"))[table or suite.name]
+        zone = found.get("timezone", "UTC")
+        return [{"id": name, "timezone": zone} | _listed(row, suite.step) for name, row in found["basins"].items()]
+
+    return define
+
+
+def _listed(row: dict[str, Any], step: str) -> Definition:
+    if "station" in row:
+        track = {"high_flow": {"threshold_m3s": row["high_flow_m3s"]}}
+        return {"area": {"gauges": [row["station"]]}, "river": {"station": row["station"]}, "tracks": {step: track}}
+    area = {key: row[key] for key in ("lat", "lon", "radius_km")}
+    return {"area": area, "tracks": {step: {"flood": {"threshold_mm": row["flood_mm"]}}}}
 
 
 _TEXAS = (
@@ -50,37 +85,48 @@ SUITES = (
     Suite(
         "taiwan-hourly",
         "hourly",
-        ("FT_F01", "FT_F03", "FT_F06", "SM_S10", "SM_S01", "SM_S04", "SM_S08"),
-        (2023, 2024),
-        {1: (0.35, 0.40), 3: (0.33, 0.37), 6: (0.28, 0.33)},
-        "flood",
-        (Goal("early", None, 0.75), Goal("well_ahead", 0.33, 0.50)),
-        radius_km=10,
+        circles("FT_F01", "FT_F03", "FT_F06", "SM_S10", "SM_S01", "SM_S04", "SM_S08", radius_km=10),
+        ("2023-01-01", "2024-12-31"),
+        (
+            *rain_skill("h", {1: (0.35, 0.40), 3: (0.33, 0.37), 6: (0.28, 0.33)}),
+            upper_tail(),
+            margin("flood", 0),
+            served("flood", "well_ahead", 0.33, aim=0.50),
+            served("flood", "arl0", 750),
+        ),
     ),
     Suite(
         "era5-land-hourly",
         "hourly",
-        ("cell",),
-        (2022, 2025),
-        {1: (0.41, 0.50), 3: (0.34, 0.43), 6: (0.29, 0.37)},
+        gauges("cell"),
+        ("2022-01-01", "2025-12-31"),
+        (*rain_skill("h", {1: (0.41, 0.50), 3: (0.34, 0.43), 6: (0.29, 0.37)}), upper_tail()),
         import_options=("--station", "cell"),
     ),
     Suite(
         "texas-daily",
         "daily",
-        _TEXAS,
-        (2006, 2024),
-        {1: (0.04, 0.08), 3: (0.02, 0.04), 7: (0.00, 0.02)},
-        "drought",
-        (Goal("early", 0.85, 0.95), Goal("false_alarm_ratio", 0.36, 0.25)),
+        gauges(*_TEXAS),
+        ("2006-01-01", "2024-12-31"),
+        (
+            *rain_skill("d", {1: (0.04, 0.08), 3: (0.02, 0.04), 7: (0.00, 0.02)}),
+            upper_tail(),
+            served("drought", "early", 0.85, aim=0.95),
+            served("drought", "false_alarm_ratio", most=0.36, aim=0.25),
+            served("drought", "arl0", 375),
+        ),
     ),
     Suite(
         "horn-daily",
         "daily",
-        tuple(f"ET_{place}" for place in _HORN),
-        (2006, 2020),
-        {1: (0.05, 0.08), 3: (0.04, 0.07), 7: (0.015, 0.05)},
-        "drought",
-        (Goal("early", 0.80, 0.90), Goal("false_alarm_ratio", 0.30, 0.20)),
+        gauges(*(f"ET_{place}" for place in _HORN)),
+        ("2006-01-01", "2020-12-31"),
+        (
+            *rain_skill("d", {1: (0.05, 0.08), 3: (0.04, 0.07), 7: (0.015, 0.05)}),
+            upper_tail(),
+            served("drought", "early", 0.80, aim=0.90),
+            served("drought", "false_alarm_ratio", most=0.30, aim=0.20),
+            served("drought", "arl0", 375),
+        ),
     ),
 )

@@ -1,4 +1,4 @@
-"""Trains and backtests each suite with Hyeto's defaults, scores it with the reference scorer, and prints the tables.
+"""Runs each suite with Hyeto's defaults, scores it with the reference scorers, and prints the tables.
 
 Exits with 1 if any floor is missed.
 """
@@ -11,135 +11,134 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import install
-from install import Took, shown, table
-from suites import SUITES, Suite
+from benchmarks.verify import install
+from benchmarks.verify.install import Took, shown, table
+from benchmarks.verify.suites import SUITES, Suite
 
-ARL0_RATIO = (0.75, 1.5)
-ABOVE_TOP_PERCENT = (0.2, 1.0)
-TRAINING_S, BACKTEST_S = 600, 15
-_COMPARED = ("served", "simple_rule", "defect")
-_PLAIN_RULES = ("rain_threshold", "cwa_heavy", "spi_threshold", "cusum_spi3", "deficit_threshold")
+TRAINING_S = 600
+_MISS = "**miss**"
 
 
 @dataclass(frozen=True)
 class Result:
+    """One suite's figures."""
+
     suite: Suite
-    scores: dict[str, Any]  # the reference scorer's, over all the basins
+    scores: dict[str, Any]  # compare.py's over all the basins, with score.py's under "score"
     figures: list[dict[str, Any]]  # each basin's own figures.json
-    training: Took
+    training: Took  # or the slowest calibration
     backtest: Took  # of the slowest basin
 
 
-@dataclass(frozen=True)
-class Check:
-    measure: str
-    result: str
-    floor: str
-    aim: str
-    passed: bool
-    at_aim: bool = False
-
-    @property
-    def verdict(self) -> str:
-        return "**miss**" if not self.passed else "pass, at aim" if self.at_aim else "pass"
-
-
 def run(suite: Suite, reference: Path, keep: Path | None) -> Result:
-    records, first, last = reference / "records" / suite.name, f"{suite.years[0]}-01-01", f"{suite.years[1]}-12-31"
+    """Imports, trains or calibrates, backtests and scores, in an install of its own."""
+    records, (first, last) = reference / "records", suite.period
     with install.temporary() as hyeto:
-        hyeto.run("import", records, *suite.import_options)
-        for basin, area in suite.areas(records).items():
-            hyeto.run("basin", "add", basin, "--step", suite.step, *area)
-        training = hyeto.run("train", *suite.stations, "--step", suite.step, "--until", first)
-        outs = [(keep or hyeto.folder) / suite.name / basin for basin in suite.stations]
+        hyeto.run("import", *(records / folder for folder in suite.folders), *suite.import_options)
+        basins = [hyeto.add_basin(definition) for definition in suite.basins(reference, suite)]
+        if suite.runs:
+            hyeto.run("import", records / suite.runs)
+        until = ("--step", suite.step, "--until", first)
+        if suite.trained:
+            training = hyeto.run("train", *basins, *until)
+        else:
+            training = max(hyeto.run("calibrate", basin, *until) for basin in basins)
+        outs = [(keep or hyeto.folder) / suite.name / basin for basin in basins]
         backtest = max(hyeto.backtest(out.name, suite.step, first, last, out) for out in outs)
-        scores = json.loads(subprocess.check_output([sys.executable, reference / "tools" / "score.py", *outs]))
+        scores = _scored(reference / "tools" / "compare.py", outs)
+        if any(goal.path[0] == "score" for goal in suite.goals):
+            scores["score"] = _scored(reference / "tools" / "score.py", outs)
         figures = [json.loads((out / "figures.json").read_bytes()) for out in outs]
     return Result(suite, scores, figures, training, backtest)
 
 
-def checks(result: Result) -> Iterator[Check]:
-    suite, forecast = result.suite, result.scores["forecast"]
-    for lead, (floor, aim) in suite.crps_skill.items():
-        yield _against(f"CRPS skill, {lead} {suite.unit}", forecast[str(lead)]["crpss"], floor, aim)
-    above_top = 100 * forecast["1"]["above_top_quantile"]
-    yield _within(f"% above the 0.995 quantile, 1 {suite.unit}", above_top, ABOVE_TOP_PERCENT)
-    if suite.hazard:
-        served, simple = (result.scores[suite.hazard][name] for name in ("served", "simple_rule"))
-        for goal in suite.goals:
-            floor = simple[goal.measure] if goal.floor is None else goal.floor
-            name = f"{suite.hazard}, {goal.measure.replace('false_', 'false-').replace('_', ' ')}"
-            name += " (floor: the simple rule)" * (goal.floor is None)
-            yield _against(name, served[goal.measure], floor, goal.aim, sign=-1 if "false" in goal.measure else 1)
-        target = result.figures[0]["hazards"][suite.hazard]["target_arl0"]
-        yield _within(f"{suite.hazard}, ARL0 over its target", (served["arl0"] or float("inf")) / target, ARL0_RATIO)
-    for name, took, limit_s in (
-        ("training", result.training, TRAINING_S),
-        ("slowest backtest", result.backtest, BACKTEST_S),
-    ):
-        seconds = f"{took.clock_s:.1f} ({took.processor_s:.1f})"
-        yield Check(f"{name}, seconds (of processor)", seconds, f"at most {limit_s}", "", took.clock_s <= limit_s)
+def _scored(scorer: Path, outs: list[Path]) -> dict[str, Any]:
+    return dict(json.loads(subprocess.check_output([sys.executable, scorer, *outs])))
 
 
-def _against(measure: str, value: float | None, floor: float, aim: float, sign: int = 1) -> Check:
-    passed, at_aim = (value is not None and sign * value >= sign * mark for mark in (floor, aim))
-    return Check(measure, shown(value, 3), f"{floor:g}", f"{aim:g}", passed, at_aim)
+def goal_rows(result: Result) -> Iterator[list[object]]:
+    """Each goal and time limit, with its verdict last."""
+    suite = result.suite
+    for position, goal in enumerate(suite.goals):
+        value = goal.value(result.scores)
+        verdict = _MISS if not goal.is_met(value) else "pass, at aim" if goal.is_at_aim(value) else "pass"
+        figure, aim = shown(value, 3 if abs(value or 0) < 100 else 0), "" if goal.aim is None else f"{goal.aim:g}"
+        yield [suite.name * (not position), goal.measure, figure, goal.floor, aim, verdict]
+    fitting = "training" if suite.trained else "slowest calibration"
+    times = ((fitting, result.training, TRAINING_S), ("slowest backtest", result.backtest, suite.backtest_s))
+    for name, took, limit_s in times:
+        seconds, verdict = f"{took.clock_s:.1f} ({took.processor_s:.1f})", "pass" if took.clock_s <= limit_s else _MISS
+        yield ["", f"{name}, seconds (of processor)", seconds, f"at most {limit_s:g}", "", verdict]
 
 
-def _within(measure: str, value: float, bounds: tuple[float, float]) -> Check:
-    return Check(measure, shown(value), "{:g} to {:g}".format(*bounds), "", bounds[0] <= value <= bounds[1])
-
-
-def detector_rows(result: Result) -> Iterator[list[object]]:
-    if hazard := result.suite.hazard:
-        scores, unit = result.scores[hazard], result.suite.unit
-        for name in (name for name in _COMPARED + _PLAIN_RULES if name in scores):
-            row = scores[name]
-            title = f"{result.suite.name} {hazard}, {row['events']} events" if name == "served" else ""
-            shares = [shown(row[key]) for key in ("early", "well_ahead", "detected", "false_alarm_ratio")]
+def rule_rows(result: Result) -> Iterator[list[object]]:
+    """The served alarm beside the best rule, for each hazard that had events."""
+    for hazard, found in result.scores.items():
+        if "best_rule" in found:
+            served, rule, between = found["served"], found["best_rule"], hazard.endswith("between_hours")
+            share, unit = ("well_ahead", "reports") if between else ("early", result.suite.step[0])
+            low, high = found["margin_95"]
             yield [
-                title,
-                f"`{name}`",
-                *shares,
-                f"{shown(row['arl0'], 0)} {unit}",
-                f"{shown(row['mean_lead'], 1)} {unit}",
+                f"{result.suite.name} {hazard.replace('_', ' ')}",
+                served["events"],
+                f"{shown(served[share])} ({shown(rule[share])})",
+                f"{found['margin']:+z.2f} ({low:+z.2f} to {high:+z.2f})",
+                "better" if low > 0 else "worse" if high < 0 else "tie",
+                f"{served['median_lead']:g} ({rule['median_lead']:g}) {unit}",
+                shown(served["false_alarm_ratio"]),
+                f"{100 * served['quiet_time_under_alarm']:.1f} %",
+                rule["rule"],
             ]
 
 
-def other_hazard_rows(result: Result) -> Iterator[list[object]]:
-    """Hazards with no floor, as counts added up from the backtests' own figures."""
+def level_rows(result: Result) -> Iterator[list[object]]:
+    """Every level of every hazard that had events, added up from the backtests' own figures."""
     for hazard in result.figures[0]["hazards"]:
-        if hazard != result.suite.hazard:
-            served, simple = (
-                {
-                    key: sum(basin["hazards"][hazard]["detectors"][name][key] for basin in result.figures)
-                    for key in ("events", "early_hits", "hits", "false_alarms")
-                }
-                for name in ("served", "simple_rule")
+        basins = [basin["hazards"][hazard]["levels"] for basin in result.figures if hazard in basin["hazards"]]
+        for position, level in enumerate(basins[0]):
+            found = [basin[level] for basin in basins]
+            events, early, false_alarms, quiet = (
+                sum(each["scores"][key] for each in found)
+                for key in ("events", "early_hits", "false_alarms", "quiet_steps")
             )
-            pairs = [f"{served[key]} ({simple[key]})" for key in ("early_hits", "hits", "false_alarms")]
-            yield [f"{result.suite.name} {hazard}", served["events"], *pairs]
+            if events:
+                standing = sum((each["quiet_time"] or 0) * each["scores"]["quiet_steps"] for each in found)
+                arl0 = f"{shown(quiet / false_alarms if false_alarms else None, 0)} {result.suite.step[0]}"
+                title = f"{result.suite.name} {hazard}, {events} events" * (not position)
+                yield [title, f"`{level}`", shown(early / events), arl0, f"{100 * standing / quiet:.1f} %"]
+
+
+def reliability_rows(result: Result) -> Iterator[list[object]]:
+    """For each hazard that had events: how often one began, in classes of the onset probability."""
+    for hazard in result.figures[0]["hazards"]:
+        curves = [basin["hazards"].get(hazard, {}).get("onset_reliability") for basin in result.figures]
+        classes = [row for c in curves if c for row in zip(c["chance"], c["frequency"], c["count"], strict=True)]
+        if any(frequency for _, frequency, _ in classes):
+            cells = []
+            for low, high in ((0.02, 0.1), (0.1, 0.3), (0.3, 0.6), (0.6, 1.01)):
+                taken = [row for row in classes if low <= row[0] < high]
+                count = sum(row[2] for row in taken)
+                said, seen = (sum(row[part] * row[2] for row in taken) / max(count, 1) for part in (0, 1))
+                cells.append(f"{shown(seen)} ({shown(said)})" if count >= 20 else "–")
+            yield [f"{result.suite.name} {hazard}", *cells]
 
 
 def main() -> int:
+    """Prints the tables of docs/verification.md."""
     by_name, parser = {suite.name: suite for suite in SUITES}, install.parser(__doc__)
     parser.add_argument("--suite", action="append", choices=by_name, help="run only this one; may be repeated")
     parser.add_argument("--keep", type=Path, help="keep each basin's report and files under this folder")
     given = parser.parse_args()
     results = [run(by_name[name], given.reference, given.keep) for name in given.suite or by_name]
-    rows = [
-        (result.suite.name * (not position), check)
-        for result in results
-        for position, check in enumerate(checks(result))
-    ]
-    heads = ("Suite", "Measure", "Result", "Floor", "Aim", "Verdict")
-    print(table(heads, [(name, c.measure, c.result, c.floor, c.aim, c.verdict) for name, c in rows]))
-    heads = ("Suite", "Detector", "Early", "Well ahead", "Detected", "False-alarm ratio", "ARL0 seen", "Mean lead")
-    print(table(heads, [row for result in results for row in detector_rows(result)]))
-    heads = ("Suite", "Events", "Early (simple rule)", "Detected (simple rule)", "False alarms (simple rule)")
-    print(table(heads, [row for result in results for row in other_hazard_rows(result)]))
-    return int(not all(check.passed for _, check in rows))
+    rule_heads = ("Events", "Warned (best rule)", "Margin (95 %)", "Verdict", "Median lead (best rule)")
+    for rows, heads in (
+        (goal_rows, ("Measure", "Result", "Floor", "Aim", "Verdict")),
+        (rule_rows, (*rule_heads, "False-alarm ratio", "Quiet time under alarm", "Best rule")),
+        (level_rows, ("Level", "Early", "ARL0 seen", "Quiet time under it")),
+        (reliability_rows, ("Began (said), at 2-10 %", "10-30 %", "30-60 %", "Over 60 %")),
+    ):
+        print(table(("Suite", *heads), [row for result in results for row in rows(result)]))
+    return int(any(row[-1] == _MISS for result in results for row in goal_rows(result)))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from hyeto.inference import fitting, tracks
 from hyeto.verification import backtest, folder, report
 from hyeto.worker.rounds import Worker
 from tests.catchment import Catchment
-from tests.rmrnn.scoring.reference import as_reference, scorer
+from tests.rmrnn.scoring.reference import as_reference, comparer, scorer
 
 TEXAS, TAIWAN = "texas-daily/USC00411250", "taiwan-hourly/FT_F01"
 
@@ -30,6 +30,14 @@ def assert_scorer_agrees(shared, out, figures):
             ours = as_reference(figures.hazards[hazard].detectors[detector])
             ours, theirs = (np.array([each[key] for key in ours], float) for each in (ours, theirs))
             np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1.1e-3, err_msg=f"{hazard} {detector}")
+    compared = comparer(shared).compare([out])
+    for hazard in compared.keys() & figures.hazards.keys():
+        ours, theirs = figures.hazards[hazard], compared[hazard]
+        assert ours.detectors["best_rule"].early.value == pytest.approx(theirs["best_rule"]["early"], abs=1e-3)
+        assert ours.best_rule.margin.value == pytest.approx(theirs["margin"], abs=2e-3)
+        assert ours.best_rule.storms == theirs["storms"]
+        assert ours.detectors["served"].median_lead == theirs["served"]["median_lead"]
+        assert ours.levels["alarm"].quiet_time == pytest.approx(theirs["served"]["quiet_time_under_alarm"], abs=2e-3)
 
 
 @pytest.mark.parametrize(

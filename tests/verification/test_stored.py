@@ -24,7 +24,7 @@ def test_shipped_figures_were_measured_on_the_shipped_calibrations_out_of_sample
                     connection, track.id, calibrations.save(connection, found[0], digest, found[1], "shipped")
                 )
                 figures = stored.of_track(connection, track)
-                assert figures and not figures.outdated, f"{basin}: run benchmarks/verify/shipped.py"
+                assert figures and not figures.outdated, f"{basin}: run python -m benchmarks.verify.shipped"
                 assert (figures.shipped, figures.in_sample) == (True, False)
                 checked += 1
     assert checked

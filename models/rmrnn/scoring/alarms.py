@@ -54,6 +54,7 @@ class AlarmScores:
     false_alarm_ratio: Estimate
     arl0: Estimate
     mean_lead: Estimate
+    median_lead: float | None = None  # over all events: a miss or a late alarm counts as 0
 
 
 def window_total_mm(rain_mm: np.ndarray, window: int) -> np.ndarray:
@@ -104,4 +105,22 @@ def summarise(hazard: Hazard, matches: Sequence[Match]) -> AlarmScores:
         false_alarm_ratio=intervals.share(false_alarms, false_alarms + len(leads)),
         arl0=intervals.run_length(quiet_steps, false_alarms),
         mean_lead=intervals.mean(leads, -hazard.after, hazard.before),
+        median_lead=float(np.median(np.fmax(every, 0))) if len(every) else None,
     )
+
+
+def quiet_share(truth: Events, standing: np.ndarray) -> float | None:
+    """The share of the test's quiet steps on which a level was `standing` [T]."""
+    return float(standing[truth.tested & ~truth.busy].mean()) if truth.quiet_steps else None
+
+
+def onset_cases(truth: Events, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each onset probability [T] given on a quiet step, and whether an event then began within the horizon.
+
+    Steps whose horizon passes the end of the record, or lies in a gap of it, are left out.
+    """
+    horizon = truth.hazard.horizon
+    steps = np.flatnonzero(truth.tested & ~truth.busy & np.isfinite(chance))
+    began = _first_from(truth.onsets, steps + 1) <= steps + horizon
+    known = began | np.append(truth.tested, np.zeros(horizon, bool))[steps + horizon]
+    return chance[steps[known]], began[known]

@@ -155,12 +155,18 @@ def _at_threshold(threshold_mm: float, chance: np.ndarray, fell_mm: np.ndarray) 
 
 
 def reliability(cases: Cases, thresholds_mm: Sequence[float]) -> tuple[Reliability, ...]:
-    curves = []
-    for threshold_mm, chance in zip(thresholds_mm, cases.chance.T, strict=True):
-        _, which, count = np.unique(np.digitize(chance, _BIN_EDGES), return_inverse=True, return_counts=True)
-        said, happened = (np.bincount(which, values) / count for values in (chance, cases.fell_mm > threshold_mm))
-        curves.append(Reliability(threshold_mm, *(tuple(values.tolist()) for values in (said, happened, count))))
-    return tuple(curves)
+    """A curve for each threshold."""
+    return tuple(
+        Reliability(threshold_mm, *by_chance(chance, cases.fell_mm > threshold_mm))
+        for threshold_mm, chance in zip(thresholds_mm, cases.chance.T, strict=True)
+    )
+
+
+def by_chance(chance: np.ndarray, happened: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...], tuple[int, ...]]:
+    """For each class of `chance` [N] that occurs: its mean, the share that `happened` [N], and its size."""
+    _, which, count = np.unique(np.digitize(chance, _BIN_EDGES), return_inverse=True, return_counts=True)
+    said, frequency = (tuple((np.bincount(which, values) / count).tolist()) for values in (chance, happened))
+    return said, frequency, tuple(count.tolist())
 
 
 def spi3_rmse(rain_mm: np.ndarray, start: int, fitted: SpiFit, ends: np.ndarray, error_mm: np.ndarray) -> float | None:

@@ -46,16 +46,21 @@ def mean(values: np.ndarray, least: float = -np.inf, most: float = np.inf) -> Es
     return Estimate(centre, max(centre - margin, least), min(centre + margin, most))
 
 
-def skill(loss: np.ndarray, reference: np.ndarray, block: np.ndarray, *, seed: int = 0) -> Estimate:
-    """1 - sum(loss) / sum(reference), by a bootstrap over the blocks that the cases are labelled with."""
-    if not reference.sum() > 0:
+def ratio(part: np.ndarray, whole: np.ndarray, block: np.ndarray, *, seed: int = 0) -> Estimate:
+    """sum(part) / sum(whole) of cases [N], by a bootstrap over the blocks that the cases are labelled with."""
+    if not whole.sum() > 0:
         return Estimate()
-    value = float(1 - loss.sum() / reference.sum())
+    value = float(part.sum() / whole.sum())
     _, which = np.unique(block, return_inverse=True)
-    ours, theirs = np.bincount(which, loss), np.bincount(which, reference)
-    if len(ours) < _FEWEST_BLOCKS:
+    parts, wholes = np.bincount(which, part), np.bincount(which, whole)
+    if len(parts) < _FEWEST_BLOCKS:
         return Estimate(value)
-    draws = np.random.default_rng(seed).multinomial(len(ours), np.full(len(ours), 1 / len(ours)), REPLICATIONS)
-    draws = draws[draws @ theirs > 0]
-    low, high = np.quantile(1 - (draws @ ours) / (draws @ theirs), [_TAIL, 1 - _TAIL])
+    draws = np.random.default_rng(seed).multinomial(len(parts), np.full(len(parts), 1 / len(parts)), REPLICATIONS)
+    draws = draws[draws @ wholes > 0]
+    low, high = np.quantile((draws @ parts) / (draws @ wholes), [_TAIL, 1 - _TAIL])
     return Estimate(value, float(low), float(high))
+
+
+def skill(loss: np.ndarray, reference: np.ndarray, block: np.ndarray, *, seed: int = 0) -> Estimate:
+    """1 - sum(loss) / sum(reference), with the interval of `ratio`."""
+    return ratio(reference - loss, reference, block, seed=seed)

@@ -16,7 +16,7 @@ from hyeto.inference.tracks import Track
 from hyeto.verification import detectors, leads, stored
 from hyeto.verification.figures import BacktestFigures
 from hyeto.verification.rain import Rain
-from hyeto.verification.trials import Trial
+from hyeto.verification.trials import REARM, Rivals, Trial
 from rmrnn import engine
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS
@@ -136,7 +136,15 @@ def _alarms(
         found = {"served": detectors.served(steps, slot), "defect": detectors.defect(records, in_use.calibration)}
         if (measure := rain.measure(hazard)) is not None:
             found |= detectors.tuned(rain, hazard, measure) | detectors.rain_classes(rain, hazard)
-            trials[hazard.name] = Trial(find_events(hazard, measure, rain.tested), measure, found)
+            tested = records[rain.test]
+            trials[hazard.name] = Trial(
+                find_events(hazard, measure, rain.tested),
+                measure,
+                found,
+                Rivals(rain.signals(hazard), rain.storms(hazard), REARM[rain.step]),
+                level=np.pad(records["level"][:, slot], (0, len(rain.mm) - len(records))),
+                chance=rain.spread(tested["onset_probability"][:, slot], np.nan),
+            )
         raised[hazard.name] = {name: at[(at >= rain.test.start) & (at < rain.test.stop)] for name, at in found.items()}
     return raised, trials
 

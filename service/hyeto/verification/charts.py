@@ -1,13 +1,15 @@
 """The report's plots, as plotly's JSON. Its figure classes are left out because they are slow on long series."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hyeto.verification.backtest import Backtest
-from hyeto.verification.figures import LeadFigures
+from hyeto.verification.figures import ChanceFigures, LeadFigures
 from rmrnn.alarm.calibrated import HazardCalibration
 from rmrnn.hazards.events import LEVELS
+from rmrnn.scoring.forecasts import Reliability
 
 Chart = dict[str, Any]
 
@@ -92,17 +94,26 @@ def skill(leads: list[LeadFigures]) -> Chart:
 
 
 def reliability(lead: LeadFigures) -> Chart:
+    """How often each threshold was passed, against the chance that the forecast gave it."""
+    curves = {f"> {curve.threshold_mm:g} mm": curve for curve in lead.reliability}
+    return _reliability(curves, f"Forecast chance, {lead.lead}", "How often it fell")
+
+
+def onset_reliability(figures: ChanceFigures) -> Chart:
+    """How often an event began, against the onset probability."""
+    return _reliability({"Onset": figures}, "Onset probability", "How often an event began")
+
+
+def _reliability(curves: Mapping[str, Reliability | ChanceFigures], said: str, seen: str) -> Chart:
     diagonal = {"x": [0, 1], "y": [0, 1], "mode": "lines", "showlegend": False, "hoverinfo": "skip"}
     data: list[Chart] = [diagonal | {"line": {"color": _GREY, "dash": "dot", "width": 1}}]
-    for curve, colour in zip(lead.reliability, (_BLUE, _GREEN, _ORANGE, _PURPLE), strict=True):
+    for (name, curve), colour in zip(curves.items(), (_BLUE, _GREEN, _ORANGE, _PURPLE), strict=False):
         enough = np.array(curve.count) >= _FEWEST_CASES
         x, y, count = (np.array(part)[enough].tolist() for part in (curve.chance, curve.frequency, curve.count))
-        name, text = f"> {curve.threshold_mm:g} mm", [f"{each:,} forecasts" for each in count]
+        text = [f"{each:,} forecasts" for each in count]
         data.append({"name": name, "x": x, "y": y, "text": text, "mode": "lines+markers", "line": {"color": colour}})
     whole = [-0.03, 1.03]
-    return chart(
-        data, xaxis=axis(f"Forecast chance, {lead.lead}", range=whole), yaxis=axis("How often it fell", range=whole)
-    )
+    return chart(data, xaxis=axis(said, range=whole), yaxis=axis(seen, range=whole))
 
 
 def values(series: np.ndarray) -> list[float | None]:

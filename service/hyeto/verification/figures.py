@@ -23,11 +23,40 @@ class LeadFigures(BaseModel):
     reliability: tuple[Reliability, ...]
 
 
+class RuleFigures(BaseModel):
+    """The best rule that needs no model, chosen with hindsight to give no more false alarms than were served."""
+
+    rule: str = Field(examples=["rain of 1 h over 0.42 of the threshold"])
+    measure: Literal["early", "well_ahead"] = Field(description="The share of events that the margin is in.")
+    margin: Estimate = Field(description="The served share less the rule's. Over 0, the served alarm did better.")
+    storms: int = Field(description="The weeks with events (for drought, half years), which the interval rests on.")
+    verdict: Literal["better", "tie", "worse", "unknown"] = Field(description="`tie` where the interval holds 0.")
+
+
+class LevelFigures(BaseModel):
+    """Rises to one level or above, scored as alarms are."""
+
+    scores: AlarmScores
+    quiet_time: float | None = Field(description="The share of quiet time on which the level, or a higher, stood.")
+
+
+class ChanceFigures(BaseModel):
+    """Whether chances came true as often as they said. The lists have an entry for each class of chance."""
+
+    brier: float
+    chance: tuple[float, ...]
+    frequency: tuple[float, ...]
+    count: tuple[int, ...]
+
+
 class HazardFigures(BaseModel):
     watched: bool = Field(description="False where the track works the hazard out, but nobody is told of it.")
     target_arl0: float = Field(description="The quiet steps for each false alarm that the calibration aims at.")
     summary: str = Field(examples=["Warned early of 9 of 12 events, missed 3, and raised 20 false alarms."])
     detectors: dict[str, AlarmScores] = Field(description="`served` is what subscribers get; the rest are to compare.")
+    best_rule: RuleFigures | None = Field(None, description="Its scores are in `detectors`. Null with no event.")
+    levels: dict[str, LevelFigures] = Field({}, description="`watch`, `alarm` and `severe`.")
+    onset_reliability: ChanceFigures | None = Field(None, description="Of the onset probability, on quiet steps.")
 
 
 class Figures(BaseModel):

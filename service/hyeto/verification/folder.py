@@ -16,7 +16,7 @@ from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.steps import LEADS
 
 REPORT, FIGURES, ALARMS, SERIES = NAMES = ("report.html", "figures.json", "alarms.csv", "backtest.nc")
-_ALARM_HAZARDS = ("flood", "drought")
+_UNLISTED_HAZARDS = ("long_rain",)  # readers of alarms.csv do not expect it
 
 
 def check(out: Path) -> Path:
@@ -56,7 +56,7 @@ def _write_alarms(backtest: Backtest, path: Path) -> None:
     rows = [
         (time, hazard, detector)
         for hazard, raised in backtest.raised.items()
-        if hazard in _ALARM_HAZARDS
+        if hazard not in _UNLISTED_HAZARDS
         for detector, positions in raised.items()
         for time in backtest.rain.labels(positions)
     ]
@@ -88,6 +88,8 @@ def _add_hazard(data: netCDF4.Dataset, backtest: Backtest, slot: int) -> None:
     name, level = calibrated.hazard.name, records["level"][:, slot].astype(np.int8)
     # Not knowing must not read as normal.
     level[(level == NORMAL) & (records["warming"][:, slot] | ~records["informed"][:, slot])] = -1
+    if not calibrated.hazard.is_drought:
+        data.setncattr(f"{name}_threshold_mm", calibrated.hazard.threshold)
     ranks = np.arange(-1, len(LEVELS), dtype=np.int8)
     _add(data, f"{name}_level", level, flag_values=ranks, flag_meanings=" ".join(("unknown", *LEVELS)))
     _add(data, f"{name}_statistic", records["statistic"][:, slot], thresholds=calibrated.thresholds)

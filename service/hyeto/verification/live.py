@@ -9,12 +9,12 @@ from hyeto.db.connection import driver
 from hyeto.inference import calibrations, issued, layout
 from hyeto.inference.tracks import Track
 from hyeto.verification import leads
-from hyeto.verification.detectors import ALARM_LEVELS
 from hyeto.verification.figures import LiveFigures
 from hyeto.verification.rain import Rain
-from hyeto.verification.trials import Trial
+from hyeto.verification.trials import REARM, Rivals, Trial
 from rmrnn import record
 from rmrnn.climatology.spi import SpiFit
+from rmrnn.hazards.events import LEVELS
 from rmrnn.scoring import alarms
 from rmrnn.steps import PER_DAY, StepName
 
@@ -42,11 +42,15 @@ def score(connection: sa.Connection, track: Track, days: int | None = None) -> L
     for slot, name in track.watched:
         hazard = in_use.calibration.hazards[slot].hazard
         if (measure := rain.measure(hazard)) is not None:
-            events, raised = alarms.find_events(hazard, measure, rain.tested), _announced(connection, track, name, rain)
-            unanswered = alarms.match(events, raised).false_alarms
-            too_recent = unanswered[unanswered + hazard.before >= len(rain.mm)]
-            hazards[name] = Trial(events, measure, {"served": np.setdiff1d(raised, too_recent)}).figures(watched=True)
-            pending += len(too_recent)
+            events = alarms.find_events(hazard, measure, rain.tested)
+            told, rises = _announced(connection, track, name, rain)
+            settled = {level: np.setdiff1d(raised, _too_recent(events, raised)) for level, raised in rises.items()}
+            chance = np.full(len(rain.mm), np.nan)
+            chance[indexes - rain.start] = rows["onset_probability"][:, slot]
+            rivals = Rivals(rain.signals(hazard), rain.storms(hazard), REARM[track.step])
+            trial = Trial(events, measure, {"served": settled["alarm"]}, rivals, told, chance, settled)
+            hazards[name] = trial.figures(watched=True)
+            pending += len(rises["alarm"]) - len(settled["alarm"])
     forecasts = leads.compare(rain, parameters, was_issued)
     return LiveFigures(
         step=track.step,
@@ -80,19 +84,34 @@ def _rain(connection: sa.Connection, track: Track, period: range, spi: SpiFit | 
     return Rain(track.step, start, np.concatenate(parts), slice(period.start - start, len(steps)), spi)
 
 
-def _announced(connection: sa.Connection, track: Track, hazard: str, rain: Rain) -> np.ndarray:
-    """The positions of the alarms that were sent, never earlier than the step at which each became known."""
-    found = driver(connection).execute(
-        """SELECT valid_time, stood_from FROM events
+def _too_recent(events: alarms.Events, raised: np.ndarray) -> np.ndarray:
+    """The alarms that no event has followed, but that one still could."""
+    unanswered = alarms.match(events, raised).false_alarms
+    return unanswered[unanswered + events.hazard.before >= len(events.tested)]
+
+
+def _announced(
+    connection: sa.Connection, track: Track, hazard: str, rain: Rain
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The level [T] that subscribers had been told, and the positions of the rises to each level.
+
+    A change counts from the step at which it became known, never earlier.
+    """
+    changes = driver(connection).execute(
+        """SELECT valid_time, stood_from, level, previous_level FROM events
            WHERE basin_id = %(basin)s AND hazard = %(hazard)s AND announced
-             AND type IN ('alarm.raised', 'alarm.escalated')
-             AND level = ANY(%(levels)s) AND previous_level <> ALL(%(levels)s)""",
-        {"basin": track.basin_id, "hazard": hazard, "levels": list(ALARM_LEVELS)},
+             AND type IN ('alarm.raised', 'alarm.escalated', 'alarm.eased', 'alarm.cleared')
+           ORDER BY stood_from, id""",
+        {"basin": track.basin_id, "hazard": hazard},
     )
-    # One that was raised between two steps belongs to the later, and one from late readings to when they came.
-    indexes = [
-        max(track.step_ending(valid_time - timedelta(microseconds=1)) + 1, track.step_ending(stood_from))
-        for valid_time, stood_from in found
-    ]
-    positions = np.unique(np.array(indexes, dtype=int)) - rain.start
-    return positions[(positions >= rain.test.start) & (positions < rain.test.stop)]
+    ranks, told = {name: rank for rank, name in enumerate(LEVELS)}, np.zeros(len(rain.mm), np.int8)
+    rises: dict[str, list[int]] = {name: [] for name in LEVELS[1:]}
+    for valid_time, stood_from, level, previous in changes:
+        # One that came between two steps belongs to the later, and one from late readings to when they came.
+        index = max(track.step_ending(valid_time - timedelta(microseconds=1)) + 1, track.step_ending(stood_from))
+        position = index - rain.start
+        told[max(position, 0) :] = ranks.get(level, 0)
+        if rain.test.start <= position < rain.test.stop:
+            for name in LEVELS[ranks.get(previous, 0) + 1 : ranks.get(level, 0) + 1]:
+                rises[name].append(position)
+    return told, {name: np.unique(np.array(positions, dtype=int)) for name, positions in rises.items()}

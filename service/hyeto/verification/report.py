@@ -16,6 +16,7 @@ from rmrnn.scoring.intervals import Estimate
 
 _DETECTORS = {
     "served": "Served",
+    "best_rule": "Best rule, with hindsight",
     "simple_rule": "Simple rule, with hindsight",
     "defect": "Defect (the paper's alarm)",
     "rain_threshold": "Rain threshold",
@@ -34,7 +35,7 @@ class _Event:
     onset: str
     worst: float
     outcome: str
-    simple_outcome: str
+    rule_outcome: str
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class _Section:
     events: list[_Event]
     timeline: Chart
     run_lengths: Chart | None
+    reliability: Chart | None
 
 
 def render(backtest: Backtest) -> str:
@@ -55,7 +57,7 @@ def render(backtest: Backtest) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "interval": _interval}
+    environment.filters |= {"number": _number, "interval": _interval, "percent": _percent}
     rain, leads, hazards = backtest.rain, backtest.figures.forecasts, backtest.calibration.hazards
     return environment.get_template("report.html").render(
         name=backtest.name,
@@ -76,23 +78,23 @@ def _section(backtest: Backtest, slot: int) -> _Section:
     figures = backtest.figures.hazards[name]
     curve = charts.run_lengths(calibrated, figures.detectors["served"].arl0.value, backtest.rain.unit)
     title = name.replace("_", " ").capitalize()
-    return _Section(title, calibrated, figures, _events(backtest, name), charts.timeline(backtest, slot), curve)
+    onsets = charts.onset_reliability(figures.onset_reliability) if figures.onset_reliability else None
+    return _Section(title, calibrated, figures, _events(backtest, name), charts.timeline(backtest, slot), curve, onsets)
 
 
 def _events(backtest: Backtest, name: str) -> list[_Event]:
     trial, rain = backtest.trials[name], backtest.rain
     worst, calm = np.nanmin if trial.events.hazard.is_drought else np.nanmax, np.append(~trial.events.busy, True)
-    rows = zip(
-        trial.events.tested_onsets, trial.matches["served"].leads, trial.matches["simple_rule"].leads, strict=True
-    )
+    rule = trial.matches.get("best_rule", trial.matches["simple_rule"])
+    rows = zip(trial.events.tested_onsets, trial.matches["served"].leads, rule.leads, strict=True)
     return [
         _Event(
             rain.label(onset),
             float(worst(trial.measure[onset : onset + calm[onset:].argmax()])),
             _outcome(lead, rain.unit),
-            _outcome(simple_lead, rain.unit),
+            _outcome(rule_lead, rain.unit),
         )
-        for onset, lead, simple_lead in rows
+        for onset, lead, rule_lead in rows
     ]
 
 
@@ -104,6 +106,10 @@ def _outcome(lead: float, unit: str) -> str:
 
 def _number(value: float | None, digits: int = 2) -> str:
     return "–" if value is None else f"{value:z,.{digits}f}"
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else f"{100 * share:.1f} %"
 
 
 def _interval(estimate: Estimate, digits: int = 2) -> str:

@@ -8,6 +8,10 @@ def scorer(shared):
     return SimpleNamespace(**runpy.run_path(str(shared / "tools" / "score.py")))
 
 
+def comparer(shared):
+    return SimpleNamespace(**runpy.run_path(str(shared / "tools" / "compare.py")))
+
+
 def as_reference(scores):
     shares = ("arl0", "detected", "early", "well_ahead", "false_alarm_ratio", "mean_lead")
     values = {name: getattr(scores, name).value for name in shares}

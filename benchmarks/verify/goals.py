@@ -1,0 +1,67 @@
+"""What a suite must reach. A goal names one figure of the reference scorers, by its path in their results."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`path` starts in the result of compare.py, or with "score" in that of score.py."""
+
+    measure: str
+    path: tuple[str, ...]
+    least: float | None = None
+    most: float | None = None
+    aim: float | None = None
+
+    def value(self, scores: dict[str, Any]) -> float | None:
+        """None where the scorers gave no such figure."""
+        found: Any = scores
+        for key in self.path:
+            found = found.get(key) if found else None
+        return None if found is None else float(found)
+
+    def is_met(self, value: float | None) -> bool:
+        """Whether `value` is within the bounds."""
+        if value is None:
+            return False
+        return (self.least is None or value >= self.least) and (self.most is None or value <= self.most)
+
+    def is_at_aim(self, value: float | None) -> bool:
+        """The aim lies above a lower bound, or else below an upper one."""
+        if value is None or self.aim is None:
+            return False
+        return value >= self.aim if self.least is not None else value <= self.aim
+
+    @property
+    def floor(self) -> str:
+        """The bounds in words."""
+        if self.most is None:
+            return "" if self.least is None else f"{self.least:g}"
+        return f"at most {self.most:g}" if self.least is None else f"{self.least:g} to {self.most:g}"
+
+
+def rain_skill(unit: str, marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
+    """The rain forecast's CRPS skill: a floor and an aim at each lead."""
+    return tuple(
+        Goal(f"CRPS skill, {lead} {unit}", ("rain_crps_skill", str(lead)), floor, aim=aim)
+        for lead, (floor, aim) in marks.items()
+    )
+
+
+def upper_tail() -> Goal:
+    """About 0.005 of outcomes should lie above the top quantile of the shortest lead."""
+    return Goal("share above the 0.995 quantile", ("score", "forecast", "1", "above_top_quantile"), 0.002, 0.01)
+
+
+def served(
+    hazard: str, figure: str, least: float | None = None, most: float | None = None, aim: float | None = None
+) -> Goal:
+    """One figure of the served alarm, such as `early`, `arl0` or `quiet_time_under_alarm`."""
+    words = f"{hazard}, {figure}".replace("_", " ").replace("arl0", "ARL0")
+    return Goal(words, (hazard, "served", figure), least, most, aim)
+
+
+def margin(hazard: str, floor: float, aim: float | None = None) -> Goal:
+    """The served alarm's margin over the best rule."""
+    return Goal(f"{hazard.replace('_', ' ')}, margin over the best rule", (hazard, "margin"), floor, aim=aim)
