@@ -5,7 +5,6 @@ import gc
 import os
 import subprocess
 import sys
-import time
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,7 +16,9 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from hyeto.db import migrate
 from hyeto.db.connection import Database
 from hyeto.db.embedded import EmbeddedPostgres
+from tests.wall_clock import SEARCH_PATH, WallClock
 
+_CLOCK = WallClock()
 SHARED = Path(os.environ.get("HYETO_TEST_SHARED") or Path(__file__).parents[2] / "shared")
 
 
@@ -30,6 +31,15 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Each garbage collection would otherwise walk all the libraries that are now loaded."""
     gc.freeze()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A test on the tests' Postgres has the tests' clock, from before its fixtures are made."""
+    if "_postgres" not in item.fixturenames or item.get_closest_marker("real_time"):
+        return (yield)
+    with _CLOCK.running():
+        return (yield)
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -68,8 +78,10 @@ def _postgres(tmp_path_factory):
         # Hundreds of short-lived databases are neither worth flushing nor worth vacuuming.
         for setting in ("fsync", "full_page_writes", "autovacuum"):
             admin.execute(f"ALTER SYSTEM SET {setting} = off")
+        admin.execute(f"ALTER SYSTEM SET search_path = {SEARCH_PATH}")
         admin.execute("SELECT pg_reload_conf()")
         admin.execute("CREATE DATABASE migrated")
+        _CLOCK.install(make_conninfo(server.url, dbname="migrated"))
         migrated = Database(make_conninfo(server.url, dbname="migrated"))
         migrate.upgrade(migrated.engine)
         migrated.close()
@@ -77,9 +89,13 @@ def _postgres(tmp_path_factory):
         def create(template="migrated"):
             name = f"test_{uuid.uuid4().hex}"
             admin.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
-            return server.url.replace("@/postgres", f"@/{name}")
+            url = server.url.replace("@/postgres", f"@/{name}")
+            _CLOCK.install(url)
+            _CLOCK.databases.add(url)
+            return url
 
         def drop(url):
+            _CLOCK.databases.discard(url)
             admin.execute(f"DROP DATABASE IF EXISTS {conninfo_to_dict(url)['dbname']} WITH (FORCE)")
 
         yield SimpleNamespace(create=create, drop=drop)
@@ -95,9 +111,6 @@ def new_database_url(_postgres):
 @pytest.fixture
 def database(_postgres, tmp_path, monkeypatch):
     """A fresh, migrated database, which the environment names too."""
-    # Many tests place their rain by the present hour, which must not turn under them.
-    if (left_s := -time.time() % 3600) < 15:
-        time.sleep(left_s)
     url = _postgres.create()
     monkeypatch.setenv("HYETO_DATABASE_URL", url)
     monkeypatch.setenv("HYETO_HOME", str(tmp_path / "home"))
@@ -105,6 +118,12 @@ def database(_postgres, tmp_path, monkeypatch):
     yield opened
     opened.close()
     _postgres.drop(url)
+
+
+@pytest.fixture
+def wall_clock(database):
+    """Sets the time for Python, SQL and new processes: `wall_clock.set(moment)`, `wall_clock.move(hours=2)`."""
+    return _CLOCK
 
 
 @pytest.fixture

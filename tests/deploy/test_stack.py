@@ -12,6 +12,8 @@ from tests.delivery.receiving import Receiver, until
 from tests.deploy.stack import Stack
 from tests.deploy.tools import DEPLOY, program
 
+pytestmark = pytest.mark.real_time
+
 ROLES = ("api", "scheduler", "worker", "dispatcher", "simulator")
 # Each look starts a process or makes a query, which must leave the cores to the stack.
 PATIENCE_S, EVERY_S = 180, 0.25
