@@ -33,7 +33,9 @@ def gather(scenes: Sequence[Scene], status: BasinStatus, words: Words) -> Eviden
                 statistics[name] = charts.statistic(axis, scene.steps, values, levels)
             threshold = hazard.defect and hazard.defect.threshold
             if defect is None and threshold and _any(values := scene.values("defect_statistic")):
-                defect = charts.statistic(axis, scene.steps, values, [Level("muted", words("Unusual"), threshold)])
+                defect = charts.statistic(
+                    axis, scene.steps, values, [Level("muted", words.gettext("Unusual"), threshold)]
+                )
             if name == "drought" and hazard.event and _any(values := scene.values("spi3")):
                 spi = charts.spi(axis, scene.steps, values, hazard.event.threshold)
     return Evidence(statistics, defect, spi)

@@ -1,91 +1,71 @@
-"""The console's words, figures and times, in English or Traditional Chinese.
-
-The English text is the key. zh-TW/ holds its translation, and patterns for the sentences that other stages write.
-"""
+"""The console's words, figures and times, in English or Traditional Chinese."""
 
 import re
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cache
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from hyeto import clock
-from hyeto.alarms.state import Language
+from hyeto.translation import N_, Language, translate, translate_plural, translate_sentence
 
 _UTC_TIME = re.compile(r"(\d{4}-\d\d-\d\d \d\d:\d\d) UTC")
 UNKNOWN = "–"
 
 # What the codes of other stages are called.
 NAMES = {
-    "normal": "Normal",
-    "watch": "Watch",
-    "alarm": "Alarm",
-    "severe": "Severe",
-    "no_data": "No data",
-    "warming_up": "Warming up",
-    "flood": "Flood",
-    "long_rain": "Long rain",
-    "drought": "Drought",
-    "hourly": "Hourly",
-    "daily": "Daily",
-    "precipitation": "Rain in the basin",
-    "nearby_rain": "Rain nearby",
-    "temperature": "Temperature",
-    "humidity": "Humidity",
-    "pressure": "Pressure",
-    "wind": "Wind",
-    "soil_moisture": "Soil moisture",
-    "vorticity": "Vorticity",
-    "guidance": "ECMWF guidance",
-    "dmi": "Indian Ocean Dipole",
-    "nino34": "El Niño (Niño-3.4)",
-    "rmm1": "Madden-Julian (RMM1)",
-    "rmm2": "Madden-Julian (RMM2)",
-    "reporting": "Reporting",
-    "silent": "Silent",
-    "retired": "Out of service",
-    "doubtful": "Doubtful",
-    "rejected": "Rejected",
-    "range": "Out of range",
-    "sentinel": "A code for missing",
-    "extreme": "Extreme",
-    "isolated": "No neighbour agrees",
-    "repeated": "One value repeats",
-    "stuck_at_zero": "Stuck at zero",
-    "quarantined": "Faulty of late",
-    "spike": "Spike",
-    "provider_check": "Failed the provider's check",
-    "multi_day": "A total of several days",
-    "partial_hour": "Part of the hour is missing",
-    "operator": "Set by an operator",
-    "pending": "Pending",
-    "delivered": "Delivered",
-    "failed": "Failed",
-    "ok": "Fresh",
-    "waiting": "Waiting",
-    "stale": "Stale",
-    "failing": "Failing",
-    "needs_key": "Needs a key",
-    "off": "Off",
-    "unused": "Unused",
+    "normal": N_("Normal"),
+    "watch": N_("Watch"),
+    "alarm": N_("Alarm"),
+    "severe": N_("Severe"),
+    "no_data": N_("No data"),
+    "warming_up": N_("Warming up"),
+    "flood": N_("Flood"),
+    "long_rain": N_("Long rain"),
+    "drought": N_("Drought"),
+    "hourly": N_("Hourly"),
+    "daily": N_("Daily"),
+    "precipitation": N_("Rain in the basin"),
+    "nearby_rain": N_("Rain nearby"),
+    "temperature": N_("Temperature"),
+    "humidity": N_("Humidity"),
+    "pressure": N_("Pressure"),
+    "wind": N_("Wind"),
+    "soil_moisture": N_("Soil moisture"),
+    "vorticity": N_("Vorticity"),
+    "guidance": N_("ECMWF guidance"),
+    "dmi": N_("Indian Ocean Dipole"),
+    "nino34": N_("El Niño (Niño-3.4)"),
+    "rmm1": N_("Madden-Julian (RMM1)"),
+    "rmm2": N_("Madden-Julian (RMM2)"),
+    "reporting": N_("Reporting"),
+    "silent": N_("Silent"),
+    "retired": N_("Out of service"),
+    "doubtful": N_("Doubtful"),
+    "rejected": N_("Rejected"),
+    "range": N_("Out of range"),
+    "sentinel": N_("A code for missing"),
+    "extreme": N_("Extreme"),
+    "isolated": N_("No neighbour agrees"),
+    "repeated": N_("One value repeats"),
+    "stuck_at_zero": N_("Stuck at zero"),
+    "quarantined": N_("Faulty of late"),
+    "spike": N_("Spike"),
+    "provider_check": N_("Failed the provider's check"),
+    "multi_day": N_("A total of several days"),
+    "partial_hour": N_("Part of the hour is missing"),
+    "operator": N_("Set by an operator"),
+    "pending": N_("Pending"),
+    "delivered": N_("Delivered"),
+    "failed": N_("Failed"),
+    "ok": N_("Fresh"),
+    "waiting": N_("Waiting"),
+    "stale": N_("Stale"),
+    "failing": N_("Failing"),
+    "needs_key": N_("Needs a key"),
+    "off": N_("Off"),
+    "unused": N_("Unused"),
 }
-
-
-@cache
-def catalogue(section: str) -> dict[str, str]:
-    path = Path(__file__).with_name("zh-TW") / ("console.toml" if section == "console" else "sentences.toml")
-    return dict(tomllib.loads(path.read_text("utf-8"))[section])
-
-
-@cache
-def _patterns() -> list[tuple[re.Pattern[str], str]]:
-    return [
-        (re.compile(re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>.+?)", re.escape(english)), re.DOTALL), chinese)
-        for english, chinese in catalogue("sentences").items()
-    ]
 
 
 def preferred(accept_language: str) -> Language:
@@ -102,23 +82,19 @@ class Words:
     def chinese(self) -> bool:
         return self.language == "zh-TW"
 
-    def __call__(self, english: str, /, **figures: object) -> str:
-        text = catalogue("console").get(english, english) if self.chinese else english
-        return text.format_map(figures) if figures else text
+    def gettext(self, message: str, /, **values: object) -> str:
+        return translate(message, self.language, **values)
 
-    def count(self, number: int, one: str, many: str, /, **figures: object) -> str:
-        return self(one if number == 1 and not self.chinese else many, n=f"{number:,}", **figures)
+    __call__ = gettext
+
+    def ngettext(self, one: str, many: str, number: int, /, **values: object) -> str:
+        return translate_plural(one, many, number, self.language, **values)
 
     def name(self, code: str) -> str:
         return self(NAMES.get(code) or code.replace("_", " ").capitalize())
 
     def sentence(self, english: str) -> str:
-        """A sentence from another stage: translated if it is a known one, and otherwise left as it is."""
-        for pattern, chinese in _patterns() if self.chinese else ():
-            if found := pattern.fullmatch(english):
-                terms = catalogue("terms")
-                return chinese.format_map({key: terms.get(text, text) for key, text in found.groupdict().items()})
-        return english
+        return translate_sentence(english, self.language)
 
     def names(self, codes: Iterable[str]) -> str:
         return ("、" if self.chinese else ", ").join(map(self.name, codes))
@@ -140,19 +116,27 @@ class Words:
     def duration(self, length: timedelta) -> str:
         minutes = max(int(length.total_seconds() // 60), 0)
         if minutes < 120:
-            return self("{n} min", n=minutes)
+            return translate("{n} min", self.language, n=minutes)
         if minutes < 72 * 60:
-            return self("{n} h", n=minutes // 60)
-        return self.count(minutes // (24 * 60), "{n} day", "{n} days")
+            return translate("{n} h", self.language, n=minutes // 60)
+        return self.ngettext("{n} day", "{n} days", minutes // (24 * 60))
 
     def ago(self, moment: datetime) -> str:
         age = clock.now() - moment
-        return self("just now") if age < timedelta(minutes=1) else self("{length} ago", length=self.duration(age))
+        return (
+            translate("just now", self.language)
+            if age < timedelta(minutes=1)
+            else translate("{length} ago", self.language, length=self.duration(age))
+        )
 
     def span(self, lead: str) -> str:
         """A lead or a window, such as `3h` or `7d`."""
         number = int(lead[:-1])
-        return self("{n} h", n=number) if lead.endswith("h") else self.count(number, "{n} day", "{n} days")
+        return (
+            translate("{n} h", self.language, n=number)
+            if lead.endswith("h")
+            else self.ngettext("{n} day", "{n} days", number)
+        )
 
     def percent(self, chance: float | None) -> str:
         """Never 0 or 100: a forecast is not certain."""

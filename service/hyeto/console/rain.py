@@ -74,14 +74,16 @@ def chart(scene: Scene, fallen: Fallen, ahead: int, guidance: Guidance | None, w
     first, so_far_mm = scene.index - len(before_mm), float(np.nansum(before_mm))
     series = _fan(axis, scene.forecast, scene.index, ahead, so_far_mm) if scene.forecast else []
     series += _guidance(axis, ahead, guidance, so_far_mm)
-    series += _fallen(axis, first, before_mm, 0, ("observed", "bars"), words("Observed"))
-    series += _fallen(axis, scene.index, after_mm, so_far_mm, ("afterwards", "later_bars"), words("Fell afterwards"))
+    series += _fallen(axis, first, before_mm, 0, ("observed", "bars"), words.gettext("Observed"))
+    series += _fallen(
+        axis, scene.index, after_mm, so_far_mm, ("afterwards", "later_bars"), words.gettext("Fell afterwards")
+    )
     top_mm = max(_LEAST_TOP_MM, *(y for each in series for y in each.y if not math.isnan(y)))
     panels = RainPanels(
         axis.at(scene.index),
-        words("Issued") if scene.forecast else "",
-        words("Running total, mm"),
-        words("mm each hour") if scene.track.step == "hourly" else words("mm each day"),
+        words.gettext("Issued") if scene.forecast else "",
+        words.gettext("Running total, mm"),
+        words.gettext("mm each hour") if scene.track.step == "hourly" else words.gettext("mm each day"),
         1.1 * float(np.nanmax([*known_mm, _LEAST_TOP_MM / 2])),
     )
     gaps = axis.gaps(range(first + 1, first + 1 + len(known_mm)), known_mm)
@@ -95,7 +97,9 @@ def _fan(axis: Axis, forecast: Forecast, index: int, ahead: int, so_far_mm: floa
     x = axis.along([index + lead for lead in leads])
     lowest, low, median, high, highest = (so_far_mm + quantiles_mm).T.round(2).tolist()
     hover = [
-        axis.words("Forecast: {median} mm more (90 % range {low} to {high})", low=row[0], median=row[2], high=row[4])
+        axis.words.gettext(
+            "Forecast: {median} mm more (90 % range {low} to {high})", low=row[0], median=row[2], high=row[4]
+        )
         for row in ([millimetres(amount) for amount in amounts] for amounts in quantiles_mm[1:])
     ]
     bands = [Series("edge", x, lowest), Series("outer", x, highest), Series("edge", x, low), Series("inner", x, high)]
@@ -112,7 +116,7 @@ def _guidance(axis: Axis, ahead: int, guidance: Guidance | None, so_far_mm: floa
         if steps <= ahead and lead.total_mm is not None
     ]
     x = [axis.wall(guidance.start), *(axis.wall(end) for end, _ in shown)]
-    hover = [axis.words("Guidance: {amount} mm more", amount=millimetres(total)) for _, total in shown]
+    hover = [axis.words.gettext("Guidance: {amount} mm more", amount=millimetres(total)) for _, total in shown]
     return [Series("guidance", x, [so_far_mm, *(so_far_mm + total for _, total in shown)], ["", *hover])]
 
 
@@ -127,7 +131,7 @@ def _fallen(
     # A step's stroke runs from the end of the one before it.
     drawn = np.r_[False, ~np.isnan(rain_mm)] | np.r_[~np.isnan(rain_mm), False]
     hover = [
-        axis.words(
+        axis.words.gettext(
             "{label}: {step} mm, {total} mm in all", label=label, step=millimetres(step), total=millimetres(total)
         )
         for step, total in zip(rain_mm, totals_mm[1:], strict=True)

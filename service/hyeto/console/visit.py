@@ -13,9 +13,9 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from hyeto import clock
 from hyeto.access.keys import Key
-from hyeto.alarms.state import Language
 from hyeto.console import assets, language, sessions
 from hyeto.console.language import Words
+from hyeto.translation import Language
 
 # Each can be set in any page's query, and is then remembered in a cookie.
 PREFERENCES = {"lang": ("en", "zh-TW"), "theme": ("auto", "light", "dark")}
@@ -59,7 +59,9 @@ class Visit:
         return address(path, **{**kept, **changes})
 
     def page(self, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
-        html = _templates().get_template(template).render(visit=self, _=self.words, **values)
+        html = (
+            _templates().get_template(template).render(visit=self, _=self.words, ngettext=self.words.ngettext, **values)
+        )
         return HTMLResponse(html.encode(errors="replace"), status_code)
 
 
