@@ -1,15 +1,15 @@
 import pytest
 
 from hyeto.console.app import mount
-from tests.console.desk import Desk
+from tests.console.client import ConsoleClient
 
 
 @pytest.fixture
 def console(serve, database):
-    """Starts an api with the console, and gives a desk at it."""
-    return lambda: Desk(serve(mount), database)
+    """Starts an api with the console, and gives a client of it."""
+    return lambda: ConsoleClient(serve(mount), database)
 
 
 @pytest.fixture
-def desk(console):
+def user(console):
     return console()

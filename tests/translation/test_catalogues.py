@@ -88,8 +88,8 @@ def test_each_sentence_is_still_one_that_some_stage_writes(sources, entries):
 
 
 def test_a_message_is_translated_with_its_figures():
-    assert translate("{amount} mm", "zh-TW", amount="{12}") == "{12} 毫米"
-    assert translate("{amount} mm", "en", amount=12) == "12 mm"
+    assert translate("{n} min", "zh-TW", n="{12}") == "{12} 分鐘"
+    assert translate("{n} min", "en", n=12) == "12 min"
     assert translate("Something new.", "zh-TW") == "Something new."
     days = [translate_plural("{n} day", "{n} days", n, language) for language in ("en", "zh-TW") for n in (1, 1200)]
     assert days == ["1 day", "1,200 days", "1 天", "1,200 天"]

@@ -13,29 +13,29 @@ from starlette.datastructures import UploadFile
 from hyeto.api.backend import Transaction
 from hyeto.basins import files, registry
 from hyeto.basins.definition import Definition, validate
-from hyeto.console import forms, guard
-from hyeto.console.forms import Sent, Typed
-from hyeto.console.visit import CurrentVisit, go_to
+from hyeto.console import forms, security
+from hyeto.console.forms import FormValues, SentForm
+from hyeto.console.page import CurrentRequest, redirect
 from hyeto.errors import InvalidInput
 
-router = guard.pages("admin")
+router = security.page_router("admin")
 
 
 @router.get("/console/add-basin")
-def add_basin_form(visit: CurrentVisit) -> Response:
-    return visit.page("add_basin.html", form=Typed.of(steps=("hourly", "daily")), problem=None, zones=_zones())
+def add_basin_form(request: CurrentRequest) -> Response:
+    return request.render("add_basin.html", form=FormValues.of(steps=("hourly", "daily")), problem=None, zones=_zones())
 
 
 @router.post("/console/add-basin")
-def add_basin(visit: CurrentVisit, connection: Transaction, form: Sent) -> Response:
+def add_basin(request: CurrentRequest, connection: Transaction, form: SentForm) -> Response:
     with forms.attempt(connection) as outcome:
-        registry.add(connection, [_definition(form)], actor=visit.caller.name)
+        registry.add(connection, [_definition(form)], actor=request.caller.name)
     if outcome.problem:
-        return visit.page("add_basin.html", outcome.status, form=form, problem=outcome.problem, zones=_zones())
-    return go_to(f"/console/basins/{form['id']}")
+        return request.render("add_basin.html", outcome.status, form=form, problem=outcome.problem, zones=_zones())
+    return redirect(f"/console/basins/{form['id']}")
 
 
-def _definition(form: Typed) -> Definition:
+def _definition(form: FormValues) -> Definition:
     if not form.ticked("steps"):
         raise InvalidInput("Tick at least one of hourly and daily.")
     area = form.given("lat", "lon", "radius_km") | {"gauges": form.listed("gauges")}

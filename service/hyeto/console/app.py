@@ -2,14 +2,15 @@
 
 from fastapi import FastAPI
 
-from hyeto.console import acting, add_basin, assets, basin, feeds, overview, sign_in, upload, webhooks
+from hyeto.console import acknowledge, add_basin, assets, feeds, overview, sign_in, upload, webhooks
+from hyeto.console.basin import page as basin
 
 _ROUTERS = (
     assets.router,
     overview.router,
     basin.router,
     feeds.router,
-    acting.router,
+    acknowledge.router,
     add_basin.router,
     upload.router,
     webhooks.router,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import groupby
 from typing import Literal
@@ -13,6 +13,7 @@ import orjson
 
 from hyeto import clock
 from hyeto.console.language import Words, figure
+from hyeto.console.units import Unit
 from hyeto.inference.tracks import Track
 
 Role = Literal[
@@ -31,6 +32,10 @@ class Series:
     y: list[float]
     hover: list[str] | None = None
     width_ms: float | None = None
+
+    def in_unit(self, unit: Unit) -> "Series":
+        """The series, whose values are metric, in the reader's unit."""
+        return replace(self, y=[round(value / unit.size, 3) for value in self.y])
 
 
 @dataclass(frozen=True)

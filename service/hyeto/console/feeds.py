@@ -3,8 +3,8 @@
 from fastapi import Response
 
 from hyeto.api.backend import Transaction
-from hyeto.console import guard
-from hyeto.console.visit import CurrentVisit
+from hyeto.console import security
+from hyeto.console.page import CurrentRequest
 from hyeto.feeds.status import FeedState
 from hyeto.scheduler.freshness import statuses
 
@@ -19,10 +19,10 @@ _LOOKS: dict[FeedState, str] = {
     "unused": "no_data",
 }
 
-router = guard.pages("reader")
+router = security.page_router("reader")
 
 
 @router.get("/console/feeds")
-def feeds(visit: CurrentVisit, connection: Transaction) -> Response:
+def feeds(request: CurrentRequest, connection: Transaction) -> Response:
     found = sorted(statuses(connection), key=lambda feed: list(_LOOKS).index(feed.state))
-    return visit.page("feeds.html", feeds=found, looks=_LOOKS)
+    return request.render("feeds.html", feeds=found, looks=_LOOKS)

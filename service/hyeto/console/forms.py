@@ -11,7 +11,7 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from starlette.datastructures import FormData, UploadFile
 
-from hyeto.console import guard
+from hyeto.console import security
 from hyeto.errors import HyetoError
 
 
@@ -27,13 +27,13 @@ class Fields(BaseModel):
 
 
 @dataclass(frozen=True)
-class Typed:
+class FormValues:
     """A form as it was filled in. Its text is checked by whichever model it is meant for."""
 
     sent: FormData
 
     @classmethod
-    def of(cls, **values: object) -> "Typed":
+    def of(cls, **values: object) -> "FormValues":
         lists = {name: value if isinstance(value, tuple) else (value,) for name, value in values.items()}
         return cls(FormData([(name, str(each)) for name, its in lists.items() for each in its if each is not None]))
 
@@ -68,15 +68,15 @@ def attempt(connection: sa.Connection) -> Iterator[Attempt]:
         with connection.begin_nested():
             yield outcome
     except HyetoError as error:
-        outcome.status, outcome.problem = guard.explain(error)
+        outcome.status, outcome.problem = security.explain(error)
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(part for part in first["loc"] if isinstance(part, str))
         outcome.status, outcome.problem = 422, f"{where}: {first['msg'].removeprefix('Value error, ')}."
 
 
-async def _sent(request: Request) -> Typed:
-    return Typed(await request.form())
+async def _sent(request: Request) -> FormValues:
+    return FormValues(await request.form())
 
 
-Sent = Annotated[Typed, Depends(_sent)]
+SentForm = Annotated[FormValues, Depends(_sent)]

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from hyeto import clock
+from hyeto.console import units
+from hyeto.console.units import UNKNOWN, Unit
 from hyeto.translation import N_, Language, translate, translate_plural, translate_sentence
 
 _UTC_TIME = re.compile(r"(\d{4}-\d\d-\d\d \d\d:\d\d) UTC")
-UNKNOWN = "–"
 
 # What the codes of other stages are called.
 NAMES = {
@@ -76,7 +77,10 @@ def preferred(accept_language: str) -> Language:
 
 @dataclass(frozen=True)
 class Words:
+    """Text and figures for one reader. A template knows it as `_`."""
+
     language: Language
+    us_units: bool = False
 
     @property
     def chinese(self) -> bool:
@@ -89,6 +93,22 @@ class Words:
 
     def ngettext(self, one: str, many: str, number: int, /, **values: object) -> str:
         return translate_plural(one, many, number, self.language, **values)
+
+    @property
+    def rain(self) -> Unit:
+        return self._unit(units.RAIN)
+
+    @property
+    def flow(self) -> Unit:
+        return self._unit(units.FLOW)
+
+    @property
+    def level(self) -> Unit:
+        return self._unit(units.LEVEL)
+
+    def _unit(self, choices: tuple[Unit, Unit]) -> Unit:
+        unit = choices[self.us_units]
+        return replace(unit, symbol=self.gettext(unit.symbol))
 
     def name(self, code: str) -> str:
         return self(NAMES.get(code) or code.replace("_", " ").capitalize())
@@ -109,8 +129,11 @@ class Words:
         local = moment.astimezone(ZoneInfo(zone))
         return f"{local.year}年{local.month}月{local.day}日" if self.chinese else f"{local.day} {local:%b %Y}"
 
-    def in_zone(self, summary: str, zone: str) -> str:
-        """A summary with its UTC times moved to the basin's zone."""
+    def summary(self, summary: str, zone: str) -> str:
+        """A summary with its UTC times moved to the basin's zone, and its amounts in the reader's units."""
+        if self.us_units:
+            summary = units.convert_text(summary, units.RAIN_IN_TEXT, self.rain)
+            summary = units.convert_text(summary, units.FLOW_IN_TEXT, self.flow)
         return _UTC_TIME.sub(lambda found: self.time(datetime.fromisoformat(found[1] + "Z"), zone), summary)
 
     def duration(self, length: timedelta) -> str:
@@ -159,7 +182,3 @@ def offset(local: datetime) -> str:
 def figure(value: float) -> str:
     """Three significant digits, with no exponent."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1e-4 else "<0.0001"
-
-
-def millimetres(amount: float | None) -> str:
-    return UNKNOWN if amount is None or amount != amount else f"{amount:,.{1 if 0 < amount < 10 else 0}f}"

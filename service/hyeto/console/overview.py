@@ -12,10 +12,10 @@ from hyeto.alarms import lookup
 from hyeto.alarms.state import SERIOUSNESS, BasinStatus, HazardStatus, State
 from hyeto.api.backend import Transaction
 from hyeto.basins.definition import Definition
-from hyeto.console import guard, maps
+from hyeto.console import maps, security
 from hyeto.console.language import Words
 from hyeto.console.maps import Map, Place
-from hyeto.console.visit import CurrentVisit
+from hyeto.console.page import CurrentRequest
 from hyeto.db.connection import driver
 from rmrnn.features.gauges import INSIDE
 
@@ -23,7 +23,7 @@ PAGE_SIZE = 20
 _MOST_GAUGES = 1500
 _MAP_PX = 500
 
-router = guard.pages("reader")
+router = security.page_router("reader")
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,15 @@ class Row:
 
 @router.get("/")
 def overview(
-    visit: CurrentVisit,
+    request: CurrentRequest,
     connection: Transaction,
     q: Annotated[str, Query(max_length=200)] = "",
     state: State | None = None,
     page: Annotated[int, Query(ge=1, le=10**6)] = 1,
 ) -> Response:
     ids, total = lookup.ranked(connection, search=q, state=state, limit=PAGE_SIZE, offset=(page - 1) * PAGE_SIZE)
-    rows, counts = _rows(connection, ids, visit.words), lookup.counts(connection)
-    return visit.page(
+    rows, counts = _rows(connection, ids, request.words), lookup.counts(connection)
+    return request.render(
         "overview.html",
         rows=rows,
         counts={state: counts[state] for state in reversed(SERIOUSNESS) if counts[state]},

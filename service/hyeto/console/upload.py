@@ -6,34 +6,36 @@ import sqlalchemy as sa
 from fastapi import Response
 
 from hyeto.api.backend import Transaction
-from hyeto.console import forms, guard
-from hyeto.console.forms import Sent, Typed
-from hyeto.console.visit import CurrentVisit
+from hyeto.console import forms, security
+from hyeto.console.forms import FormValues, SentForm
+from hyeto.console.page import CurrentRequest
 from hyeto.errors import InvalidInput
 from hyeto.files.report import Report
 from hyeto.observations.options import ReadOptions
 
 _PARAMETER = re.compile(r" \(in a request, [^)]*\)")
 
-router = guard.pages("ingest")
+router = security.page_router("ingest")
 
 
 @router.get("/console/upload")
-def upload_form(visit: CurrentVisit) -> Response:
-    return visit.page("upload.html", form=Typed.of(), problem=None, report=None)
+def upload_form(request: CurrentRequest) -> Response:
+    return request.render("upload.html", form=FormValues.of(), problem=None, report=None)
 
 
 @router.post("/console/upload")
-def upload(visit: CurrentVisit, connection: Transaction, form: Sent) -> Response:
+def upload(request: CurrentRequest, connection: Transaction, form: SentForm) -> Response:
     report = None
     with forms.attempt(connection) as outcome:
         report = _take_in(connection, form)
     # A refusal names a query parameter, which here is a box of the form.
     problem, settled_by_a_box = _PARAMETER.subn("", outcome.problem or "")
-    return visit.page("upload.html", outcome.status, form=form, problem=problem, hint=settled_by_a_box, report=report)
+    return request.render(
+        "upload.html", outcome.status, form=form, problem=problem, hint=settled_by_a_box, report=report
+    )
 
 
-def _take_in(connection: sa.Connection, form: Typed) -> Report:
+def _take_in(connection: sa.Connection, form: FormValues) -> Report:
     from hyeto.files.intake import take_in
 
     if (file := form.file("file")) is None:

@@ -8,9 +8,9 @@ from fastapi import Query, Response
 from pydantic import BaseModel, Field
 
 from hyeto.api.backend import Transaction
-from hyeto.console import forms, guard
-from hyeto.console.forms import Attempt, Sent, Typed
-from hyeto.console.visit import CurrentVisit, Visit, go_to
+from hyeto.console import forms, security
+from hyeto.console.forms import Attempt, FormValues, SentForm
+from hyeto.console.page import CurrentRequest, PageRequest, redirect
 from hyeto.delivery.webhooks import deliveries, manage
 from hyeto.delivery.webhooks.manage import Manager, Webhook
 from hyeto.delivery.webhooks.subscription import Changes, Subscription
@@ -20,7 +20,7 @@ _PATH = "/console/webhooks"
 
 PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 
-router = guard.pages("operator")
+router = security.page_router("operator")
 
 
 class _Converted(BaseModel):
@@ -32,88 +32,90 @@ class _Converted(BaseModel):
 
 
 @router.get(_PATH)
-def list_webhooks(visit: CurrentVisit, connection: Transaction, page: PageNumber = 1) -> Response:
-    return _list_page(visit, connection, page, Typed.of(language=visit.words.language), Attempt())
+def list_webhooks(request: CurrentRequest, connection: Transaction, page: PageNumber = 1) -> Response:
+    return _list_page(request, connection, page, FormValues.of(language=request.words.language), Attempt())
 
 
 @router.post(_PATH)
-def create_webhook(visit: CurrentVisit, connection: Transaction, form: Sent) -> Response:
+def create_webhook(request: CurrentRequest, connection: Transaction, form: SentForm) -> Response:
     with forms.attempt(connection) as outcome:
-        made = manage.create(connection, _manager(visit), Subscription(**_fields(form)))
+        made = manage.create(connection, _manager(request), Subscription(**_fields(form)))
     if outcome.problem:
-        return _list_page(visit, connection, 1, form, outcome)
-    return visit.page("secret.html", 201, webhook=made, secret=made.secret, warnings=made.warnings, old_until=None)
+        return _list_page(request, connection, 1, form, outcome)
+    return request.render("secret.html", 201, webhook=made, secret=made.secret, warnings=made.warnings, old_until=None)
 
 
 @router.get(_PATH + "/{webhook_id}")
-def show_webhook(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, page: PageNumber = 1) -> Response:
-    return _webhook_page(visit, connection, webhook_id, page=page)
+def show_webhook(request: CurrentRequest, connection: Transaction, webhook_id: UUID, page: PageNumber = 1) -> Response:
+    return _webhook_page(request, connection, webhook_id, page=page)
 
 
 @router.post(_PATH + "/{webhook_id}")
-def change_webhook(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, form: Sent) -> Response:
+def change_webhook(request: CurrentRequest, connection: Transaction, webhook_id: UUID, form: SentForm) -> Response:
     with forms.attempt(connection) as outcome:
-        saved = manage.change(connection, _manager(visit), webhook_id, Changes(**_fields(form)))
+        saved = manage.change(connection, _manager(request), webhook_id, Changes(**_fields(form)))
     if outcome.problem:
-        return _webhook_page(visit, connection, webhook_id, form=form, outcome=outcome)
-    return _webhook_page(visit, connection, webhook_id, warnings=saved.warnings)
+        return _webhook_page(request, connection, webhook_id, form=form, outcome=outcome)
+    return _webhook_page(request, connection, webhook_id, warnings=saved.warnings)
 
 
 @router.post(_PATH + "/{webhook_id}/{action}")
 def act_on_webhook(
-    visit: CurrentVisit,
+    request: CurrentRequest,
     connection: Transaction,
     webhook_id: UUID,
     action: Literal["test", "pause", "resume", "rotate", "delete"],
 ) -> Response:
-    manager = _manager(visit)
+    manager = _manager(request)
     if action == "rotate":
         new = manage.rotate_secret(connection, manager, webhook_id)
         webhook = manage.get(connection, manager, webhook_id)
-        return visit.page(
+        return request.render(
             "secret.html", webhook=webhook, secret=new.secret, warnings=[], old_until=new.old_secret_until
         )
     if action == "delete":
         manage.delete(connection, manager, webhook_id)
-        return go_to(_PATH)
+        return redirect(_PATH)
     if action == "test":
         deliveries.send_test(connection, manager, webhook_id)
     else:
         manage.change(connection, manager, webhook_id, Changes.model_validate({"paused": action == "pause"}))
-    return go_to(f"{_PATH}/{webhook_id}")
+    return redirect(f"{_PATH}/{webhook_id}")
 
 
 @router.post(_PATH + "/{webhook_id}/deliveries/{delivery_id}")
-def deliver_again(visit: CurrentVisit, connection: Transaction, webhook_id: UUID, delivery_id: UUID) -> Response:
-    deliveries.redeliver(connection, _manager(visit), webhook_id, delivery_id)
-    return go_to(f"{_PATH}/{webhook_id}")
+def deliver_again(request: CurrentRequest, connection: Transaction, webhook_id: UUID, delivery_id: UUID) -> Response:
+    deliveries.redeliver(connection, _manager(request), webhook_id, delivery_id)
+    return redirect(f"{_PATH}/{webhook_id}")
 
 
-def _manager(visit: Visit) -> Manager:
-    return Manager(visit.caller.name, visit.caller.may("admin"))
+def _manager(request: PageRequest) -> Manager:
+    return Manager(request.caller.name, request.caller.may("admin"))
 
 
-def _list_page(visit: Visit, connection: sa.Connection, page: int, form: Typed, outcome: Attempt) -> Response:
-    found, total = manage.page(connection, _manager(visit), limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
+def _list_page(
+    request: PageRequest, connection: sa.Connection, page: int, form: FormValues, outcome: Attempt
+) -> Response:
+    found, total = manage.page(connection, _manager(request), limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
     values = {"webhooks": found, "page": page, "more": total > page * _PAGE_SIZE}
-    return visit.page("webhooks.html", outcome.status, form=form, problem=outcome.problem, **values)
+    return request.render("webhooks.html", outcome.status, form=form, problem=outcome.problem, **values)
 
 
 def _webhook_page(
-    visit: Visit,
+    request: PageRequest,
     connection: sa.Connection,
     webhook_id: UUID,
     *,
     page: int = 1,
-    form: Typed | None = None,
+    form: FormValues | None = None,
     outcome: Attempt | None = None,
     warnings: list[str] | None = None,
 ) -> Response:
     """`warnings` are those of a change that was just saved."""
-    manager, outcome = _manager(visit), outcome or Attempt()
+    manager, outcome = _manager(request), outcome or Attempt()
     webhook = manage.get(connection, manager, webhook_id)
     sent, total = deliveries.page(connection, manager, webhook_id, limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
-    return visit.page(
+    return request.render(
         "webhook.html",
         outcome.status,
         webhook=webhook,
@@ -126,7 +128,7 @@ def _webhook_page(
     )
 
 
-def _fields(form: Typed) -> dict[str, Any]:
+def _fields(form: FormValues) -> dict[str, Any]:
     converted, rule = _Converted(**form.given(*_Converted.model_fields)), None
     if form["threshold_mm"] or converted.percent:
         rule = form.given("threshold_mm", "lead") | {"probability": converted.percent and converted.percent / 100}
@@ -140,9 +142,9 @@ def _fields(form: Typed) -> dict[str, Any]:
     }
 
 
-def _filled_in(webhook: Webhook) -> Typed:
+def _filled_in(webhook: Webhook) -> FormValues:
     rule = webhook.rule
-    return Typed.of(
+    return FormValues.of(
         **webhook.model_dump(include={"url", "description", "hazards", "min_level", "format", "language"}),
         basins=", ".join(webhook.basins),
         heartbeat_minutes=webhook.heartbeat_seconds and f"{webhook.heartbeat_seconds / 60:.8g}",

@@ -1,12 +1,16 @@
 """Which of a basin's gauges were reporting at a step, and which were flagged."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
 from hyeto import clock
+from hyeto.console import maps
+from hyeto.console.basin.view import BasinView
+from hyeto.console.maps import Place
 from hyeto.db.connection import driver
 from hyeto.inference.tracks import Track
 from rmrnn.features.gauges import INSIDE
@@ -47,6 +51,26 @@ class Gauge:
     step_mm: float | None
     window_mm: float | None
     whole: bool  # no reading is missing from `window_mm`
+
+
+def values(view: BasinView) -> dict[str, Any]:
+    track, status, drawn = view.shown.track, view.status, None
+    found = at_step(view.connection, track, view.shown.index)
+    if track.lat is not None and track.lon is not None:
+        placed = [
+            Place(gauge.id, gauge.name, gauge.condition, gauge.lat, gauge.lon)
+            for gauge in reversed(found)
+            if gauge.lat is not None and gauge.lon is not None
+        ]
+        outline = Place(status.basin, status.name, status.state, track.lat, track.lon, view.definition.area)
+        drawn = maps.draw([outline], placed, width=480, height=340)
+    return {
+        "gauges": found,
+        "conditions": Counter(gauge.condition for gauge in found),
+        "gauge_window": f"{WINDOW[track.step]}{track.step[0]}",
+        "map": drawn,
+        "approximate": view.definition.area.approximate,
+    }
 
 
 def at_step(connection: sa.Connection, track: Track, index: int) -> list[Gauge]:

@@ -18,7 +18,7 @@ HISTORY = {"hourly": 72, "daily": 180}
 
 
 @dataclass(frozen=True)
-class Scene:
+class Snapshot:
     track: Track
     index: int  # the step that the charts stand on: the newest issued while that is fresh, or else the moment's own
     issues: dict[int, Issue]  # by step, over `steps`
@@ -45,15 +45,15 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Fallen:
+class ObservedRain:
     """Basin rain at each step; NaN where it is missing."""
 
-    before_mm: np.ndarray  # up to the scene's step
+    before_mm: np.ndarray  # up to the snapshot's step
     afterwards_mm: np.ndarray | None  # over the longest lead; None in the present
 
 
-def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Scene:
-    """The scene as it stood `at` a past moment, or now."""
+def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Snapshot:
+    """The snapshot as it stood `at` a past moment, or now."""
     track, moment, history = outlook.track, at or clock.now(), HISTORY[outlook.track.step]
     fresh = None if outlook.stale else outlook.issue
     index = track.step_ending(fresh.valid_time if fresh else moment)
@@ -61,7 +61,7 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sc
     by_step = {track.step_ending(issue.valid_time): issue for issue in (*earlier, outlook.issue) if issue}
     issues = {step: issue for step, issue in by_step.items() if index - history < step <= index}
     warming = fresh is not None and outlook.warming_up
-    return Scene(
+    return Snapshot(
         track,
         index,
         issues,
@@ -72,12 +72,12 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sc
     )
 
 
-def fallen(connection: sa.Connection, scene: Scene, back: int) -> Fallen:
-    ahead = LEADS[scene.track.step][-1] if scene.past else 0
-    steps = range(scene.index - back + 1, scene.index + 1 + ahead)
-    rain_mm = issued.fallen_mm(connection, scene.track, steps).copy()
-    for index, issue in scene.issues.items():
+def observed_rain(connection: sa.Connection, snapshot: Snapshot, back: int) -> ObservedRain:
+    ahead = LEADS[snapshot.track.step][-1] if snapshot.past else 0
+    steps = range(snapshot.index - back + 1, snapshot.index + 1 + ahead)
+    rain_mm = issued.fallen_mm(connection, snapshot.track, steps).copy()
+    for index, issue in snapshot.issues.items():
         # A reading that came late was not known then.
-        if scene.past and index in steps:
+        if snapshot.past and index in steps:
             rain_mm[index - steps.start] = issue.record["rain_mm"]
-    return Fallen(rain_mm[:back], rain_mm[back:] if scene.past else None)
+    return ObservedRain(rain_mm[:back], rain_mm[back:] if snapshot.past else None)

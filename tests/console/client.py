@@ -7,7 +7,7 @@ import re
 from hyeto.access import keys
 
 
-class Desk:
+class ConsoleClient:
     def __init__(self, client, database):
         self.client, self.database, self.token = client, database, ""
         client.follow_redirects = True

@@ -14,7 +14,7 @@ from hyeto.access.keys import Role
 from hyeto.api import problems
 from hyeto.api.backend import backend_of
 from hyeto.console import sessions
-from hyeto.console.visit import PREFERENCES, Visit
+from hyeto.console.page import PREFERENCES, PageRequest
 
 # The hash is that of an empty <style>, to which plotly adds its rules through the CSSOM.
 POLICY = (
@@ -28,7 +28,7 @@ _FORGED = "This form did not come from this console, or is out of date: load the
 Handler = Callable[[Request], Awaitable[Response]]
 
 
-def pages(role: Role | None) -> APIRouter:
+def page_router(role: Role | None) -> APIRouter:
     """A router whose pages need `role`. None lets in anyone, even where reads need a key."""
 
     class PageRoute(APIRoute):
@@ -44,49 +44,49 @@ def explain(error: Exception) -> tuple[int, str]:
     return problem.status_code, json.loads(bytes(problem.body))["detail"]
 
 
-async def _serve(request: Request, handler: Handler, role: Role | None) -> Response:
-    visit = request.state.visit = Visit(request)
+async def _serve(http: Request, handler: Handler, role: Role | None) -> Response:
+    request = http.state.page_request = PageRequest(http)
     try:
-        response = await _admit(visit, role) or await handler(request)
+        response = await _check_access(request, role) or await handler(http)
     except Exception as error:
         status, detail = explain(error)
-        response = visit.page("problem.html", status, status=status, detail=detail)
+        response = request.render("problem.html", status, status=status, detail=detail)
     finally:
-        await request.close()
+        await http.close()
     response.headers.update(_HEADERS)
     for name, allowed in PREFERENCES.items():
-        if (chosen := request.query_params.get(name, "")) in allowed:
+        if (chosen := http.query_params.get(name, "")) in allowed:
             response.set_cookie(f"hyeto_{name}", chosen, max_age=_YEAR_S, httponly=True)
     return response
 
 
-async def _admit(visit: Visit, role: Role | None) -> Response | None:
+async def _check_access(request: PageRequest, role: Role | None) -> Response | None:
     """None lets the request go on. No body is read until its sender is known."""
-    request, backend = visit.request, backend_of(visit.request)
-    writes = request.method != "GET"
-    if writes and _from_another_site(request):
+    http, backend = request.http, backend_of(request.http)
+    writes = http.method != "GET"
+    if writes and _from_another_site(http):
         raise HTTPException(403, _FORGED)
-    visit.key = await sessions.key_of(backend.reads, visit.session)
+    request.key = await sessions.key_of(backend.reads, request.session)
     if role is None or (role == "reader" and backend.authenticator.open_reads and not writes):
-        if writes and not request.headers.get("content-type", "").startswith("application/x-www-form-urlencoded"):
+        if writes and not http.headers.get("content-type", "").startswith("application/x-www-form-urlencoded"):
             raise HTTPException(403, _FORGED)
         return None
-    if visit.key is None:
+    if request.key is None:
         # Reading in the open, a page that only offers a form is no failure; a browser would log a 401 as one.
         status = 200 if backend.authenticator.open_reads and not writes else 401
-        return visit.page("sign_in.html", status, next=visit.here(), role=role, problem=None)
-    backend.authenticator.allow(visit.key, role)
+        return request.render("sign_in.html", status, next=request.here(), role=role, problem=None)
+    backend.authenticator.allow(request.key, role)
     if writes:
-        sent = str((await request.form()).get("token", ""))
-        if not hmac.compare_digest(sent.encode(errors="replace"), visit.form_token.encode()):
+        sent = str((await http.form()).get("token", ""))
+        if not hmac.compare_digest(sent.encode(errors="replace"), request.form_token.encode()):
             raise HTTPException(403, _FORGED)
     return None
 
 
-def _from_another_site(request: Request) -> bool:
+def _from_another_site(http: Request) -> bool:
     """Browsers send Sec-Fetch-Site only over HTTPS and on loopback, and Origin everywhere."""
-    if site := request.headers.get("sec-fetch-site"):
+    if site := http.headers.get("sec-fetch-site"):
         return site not in ("same-origin", "none")
-    origin = request.headers.get("origin")
-    hosts = (request.headers.get("host"), request.headers.get("x-forwarded-host"))
+    origin = http.headers.get("origin")
+    hosts = (http.headers.get("host"), http.headers.get("x-forwarded-host"))
     return origin is not None and origin.partition("://")[2] not in hosts

@@ -8,15 +8,15 @@ from fastapi import Form, Response
 from hyeto.alarms import actions
 from hyeto.api.backend import Transaction
 from hyeto.api.schemas.parameters import Note
-from hyeto.console import guard
-from hyeto.console.visit import CurrentVisit, go_to, local_path
+from hyeto.console import security
+from hyeto.console.page import CurrentRequest, local_path, redirect
 
-router = guard.pages("operator")
+router = security.page_router("operator")
 
 
 @router.post("/console/alarms/{episode_id}/{action}")
 def act(
-    visit: CurrentVisit,
+    request: CurrentRequest,
     connection: Transaction,
     episode_id: UUID,
     action: Literal["acknowledge", "close"],
@@ -24,5 +24,5 @@ def act(
     next: Annotated[str, Form()] = "/",
 ) -> Response:
     do = actions.acknowledge if action == "acknowledge" else actions.close
-    do(connection, episode_id, actor=visit.caller.name, note=note.strip() or None)
-    return go_to(local_path(next))
+    do(connection, episode_id, actor=request.caller.name, note=note.strip() or None)
+    return redirect(local_path(next))

@@ -18,18 +18,19 @@ from hyeto.console.language import Words
 from hyeto.translation import Language
 
 # Each can be set in any page's query, and is then remembered in a cookie.
-PREFERENCES = {"lang": ("en", "zh-TW"), "theme": ("auto", "light", "dark")}
+PREFERENCES = {"lang": ("en", "zh-TW"), "theme": ("auto", "light", "dark"), "units": ("metric", "us")}
 
 
 @dataclass
-class Visit:
-    request: Request
+class PageRequest:
+    http: Request
     key: Key | None = None
 
     @property
     def words(self) -> Words:
         chosen = cast(Language | None, self.preference("lang"))
-        return Words(chosen or language.preferred(self.request.headers.get("accept-language", "")))
+        asked = language.preferred(self.http.headers.get("accept-language", ""))
+        return Words(chosen or asked, us_units=self.preference("units") == "us")
 
     @property
     def caller(self) -> Key:
@@ -39,28 +40,30 @@ class Visit:
 
     @property
     def session(self) -> str:
-        return self.request.cookies.get(sessions.COOKIE, "")
+        return self.http.cookies.get(sessions.COOKIE, "")
 
     @property
     def form_token(self) -> str:
         return sessions.form_token(self.session)
 
     def preference(self, name: str) -> str | None:
-        given = (self.request.query_params.get(name), self.request.cookies.get(f"hyeto_{name}"))
+        given = (self.http.query_params.get(name), self.http.cookies.get(f"hyeto_{name}"))
         return next((value for value in given if value in PREFERENCES[name]), None)
 
     def here(self, **changes: object) -> str:
         """This page's address with some of its query changed; None removes. For a form, the page that it was on."""
-        if self.request.method != "GET":
-            path, query = local_path(self.request.headers.get("referer", "")).partition("?")[0], {}
+        if self.http.method != "GET":
+            path, query = local_path(self.http.headers.get("referer", "")).partition("?")[0], {}
         else:
-            path, query = quote(self.request.scope["path"]), dict(self.request.query_params)
+            path, query = quote(self.http.scope["path"]), dict(self.http.query_params)
         kept = {name: value for name, value in query.items() if name not in PREFERENCES}
         return address(path, **{**kept, **changes})
 
-    def page(self, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
+    def render(self, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
         html = (
-            _templates().get_template(template).render(visit=self, _=self.words, ngettext=self.words.ngettext, **values)
+            _templates()
+            .get_template(template)
+            .render(request=self, _=self.words, ngettext=self.words.ngettext, **values)
         )
         return HTMLResponse(html.encode(errors="replace"), status_code)
 
@@ -81,7 +84,7 @@ def local_path(url: str) -> str:
     return f"{parts.path}?{parts.query}" if parts.query else parts.path
 
 
-def go_to(url: str) -> RedirectResponse:
+def redirect(url: str) -> RedirectResponse:
     return RedirectResponse(url, 303)
 
 
@@ -97,14 +100,12 @@ def _templates() -> jinja2.Environment:
     environment.globals.update(
         assets=assets, address=address, now=clock.now, day=clock.LENGTH["daily"], version=version("hyeto")
     )
-    environment.filters.update(
-        mm=language.millimetres, figure=language.figure, json=partial(json.dumps, indent=2, ensure_ascii=False)
-    )
+    environment.filters.update(figure=language.figure, json=partial(json.dumps, indent=2, ensure_ascii=False))
     return environment
 
 
-async def _current(request: Request) -> Visit:
-    return cast(Visit, request.state.visit)
+async def _current(http: Request) -> PageRequest:
+    return cast(PageRequest, http.state.page_request)
 
 
-CurrentVisit = Annotated[Visit, Depends(_current)]
+CurrentRequest = Annotated[PageRequest, Depends(_current)]
