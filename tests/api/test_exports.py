@@ -81,6 +81,10 @@ def test_every_format_gives_the_same_forecast_and_says_when_it_is_stale(api, flo
     every = api.get(f"{path}?format=pi-json").json()["timeSeries"]
     [series] = [each for each in every if "q95" in each["header"]["qualifierId"]]
     assert [(float(event["value"]), event["flag"]) for event in series["events"]] == [(mm, "0") for mm in upper]
+    # Delft-FEWS adds up what is `accumulative`.
+    [amounts] = [each["events"] for each in every if each["header"]["type"] == "accumulative"]
+    totals = np.cumsum([float(event["value"]) for event in amounts])
+    assert totals == pytest.approx([lead["mean_mm"] for lead in leads], abs=0.01)
 
     flooded.sql("UPDATE track_states SET valid_time = valid_time - interval '1 day'")
     assert rows(api.get(f"{path}?format=csv"))[0]["stale"] == "true"

@@ -15,7 +15,7 @@ class DeliverySettings(Section):
     webhook_allow: Annotated[tuple[Network, ...], NoDecode] = Field(
         (), description="Private or loopback ranges that webhooks may be sent to: a comma list such as 10.20.0.0/16."
     )
-    webhook_timeout_seconds: float = Field(10, gt=0, le=120, description="How long a receiver has to answer.")
+    webhook_timeout_seconds: float = Field(15, gt=0, le=120, description="How long a receiver has to answer.")
     cap_sender: str | None = Field(
         None,
         pattern=r"^[^\s,<&\x00-\x1f]{1,200}$",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import orjson
@@ -46,7 +46,11 @@ def observations(series: Series) -> bytes:
 
 
 def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
-    """A series for each track and statistic. Each value is the total since `forecastDate`."""
+    """For each track, the total since `forecastDate` by statistic, and the mean amount from each lead to the next.
+
+    Delft-FEWS adds up the values of an `accumulative` series, so a running total must be `instantaneous`.
+    Quantiles do not add up, and have no such amounts.
+    """
     found = []
     for outlook in outlooks:
         if not (leads := outlook.totals()):
@@ -56,8 +60,12 @@ def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
         statistics = {"mean": [lead.mean_mm for lead in leads]}
         statistics |= {f"q{round(100 * q):02d}": [lead.quantiles_mm[str(q)] for lead in leads] for q in QUANTILES}
         times = [lead.until for lead in leads]
+        totals = pairwise(accumulate((lead.mean_mm for lead in leads), max, initial=0.0))
+        statistics["mean_per_step"] = [round(later - earlier, 4) for earlier, later in totals]
         for name, values in statistics.items():
-            header = _header(basin, "P.fcst.cumulative", [outlook.track.step, name], times, _UNEVEN)
+            header = _header(basin, "P.fcst", [outlook.track.step, name], times, _UNEVEN)
+            if name != "mean_per_step":
+                header |= {"parameterId": "P.fcst.cumulative", "type": "instantaneous"}
             events = [{**_when(time), "value": str(mm), **marks} for time, mm in zip(times, values, strict=True)]
             found.append({"header": header | {"forecastDate": _when(leads[0].valid_time)}, "events": events})
     return _document(found)
