@@ -20,6 +20,15 @@ groups:
           summary: "The feed {{ $labels.feed }} has no recent data."
           runbook: docs/runbook.md#hyetofeedstale
 
+      - alert: HyetoNoWorker
+        expr: max(hyeto_role_running{role="worker"}) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "No worker is running, so new readings raise no alarm."
+          runbook: docs/runbook.md#hyetonoworker
+
       - alert: HyetoWorkerBehind
         expr: max(hyeto_worker_lag_seconds) > 120
         for: 3m
@@ -55,6 +64,17 @@ groups:
         annotations:
           summary: "No dispatcher is running, so no alarm is being sent."
           runbook: docs/runbook.md#hyetonodispatcher
+
+      - alert: HyetoDispatcherBehind
+        expr: >-
+          time() - max(hyeto_role_oldest_due_timestamp_seconds{role="dispatcher"}) > 120
+          unless max(hyeto_dispatchers) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "A dispatcher is running, but changes of alarms are waiting for it."
+          runbook: docs/runbook.md#hyetodispatcherbehind
 
       - alert: HyetoDeliveriesFailing
         expr: max(hyeto_webhooks{state="failing"}) > 0

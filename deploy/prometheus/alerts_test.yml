@@ -143,3 +143,35 @@ tests:
             exp_annotations:
               summary: "Webhooks that are disabled: 1."
               runbook: docs/runbook.md#hyetowebhookdisabled
+
+  - name: a worker that restarts passes and one that stays away alerts
+    interval: 1m
+    input_series:
+      - series: hyeto_role_running{role="worker"}
+        values: 1 0 1 0x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: HyetoNoWorker, exp_alerts: []}
+      - eval_time: 6m
+        alertname: HyetoNoWorker
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "No worker is running, so new readings raise no alarm."
+              runbook: docs/runbook.md#hyetonoworker
+
+  - name: a dispatcher that is connected but passes nothing on
+    interval: 1m
+    input_series:
+      - series: hyeto_role_oldest_due_timestamp_seconds{role="dispatcher"}
+        values: 0+60x5 300x10
+      - series: hyeto_dispatchers
+        values: 1x16
+    alert_rule_test:
+      - {eval_time: 7m, alertname: HyetoDispatcherBehind, exp_alerts: []}
+      - eval_time: 11m
+        alertname: HyetoDispatcherBehind
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "A dispatcher is running, but changes of alarms are waiting for it."
+              runbook: docs/runbook.md#hyetodispatcherbehind

@@ -25,7 +25,8 @@ def run_until_stopped(
     away, alive_file = False, Settings.load().alive_file
     while not stop.is_set():
         try:
-            with psycopg.connect(database.conninfo, autocommit=True) as listener:
+            # The name tells `backlog` that this role is running.
+            with psycopg.connect(database.conninfo, autocommit=True, application_name=f"hyeto {channel}") as listener:
                 listener.execute(sql.SQL("LISTEN {}").format(sql.Identifier(channel)))
                 while not stop.is_set():
                     busy = work()

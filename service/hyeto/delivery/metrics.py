@@ -6,9 +6,9 @@ from typing import get_args
 import sqlalchemy as sa
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from hyeto.db.backlog import SENDER_CONNECTION
 from hyeto.db.connection import driver
 from hyeto.delivery.sending.attempts import Outcome
-from hyeto.delivery.sending.endpoints import PRESENCE_LOCK
 
 _OUTBOX = """
     SELECT count(*), date_part('epoch', coalesce(min(created_at), now())) FROM (
@@ -23,15 +23,12 @@ _WEBHOOKS = """
                 WHEN paused THEN 'paused' ELSE 'active' END, count(*)
     FROM webhooks w GROUP BY 1
 """
-_DISPATCHERS = f"""
-    SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND classid = {PRESENCE_LOCK} AND objsubid = 2
-    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-"""
+_DISPATCHERS = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND application_name = %s"
 
 
 def collect(connection: sa.Connection) -> Iterator[Metric]:
     raw = driver(connection)
-    [(depth, oldest_s)], [(dispatchers,)] = raw.execute(_OUTBOX), raw.execute(_DISPATCHERS)
+    [(depth, oldest_s)], [(dispatchers,)] = raw.execute(_OUTBOX), raw.execute(_DISPATCHERS, (SENDER_CONNECTION,))
     yield GaugeMetricFamily("hyeto_outbox_depth", "Events and messages that wait to be delivered.", depth)
     yield GaugeMetricFamily(
         "hyeto_outbox_oldest_timestamp_seconds", "When the oldest of them was made; now if there is none.", oldest_s

@@ -19,6 +19,7 @@ from hyeto.alarms.state import SERIOUSNESS
 from hyeto.api import basin_metrics
 from hyeto.api.backend import backend_of
 from hyeto.api.middleware import request_counts
+from hyeto.db.backlog import backlogs
 from hyeto.db.connection import driver
 from hyeto.delivery import metrics as delivery_metrics
 from hyeto.scheduler import metrics as feed_metrics
@@ -28,12 +29,6 @@ router = APIRouter(tags=["Service"])
 _MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _VERSION = version("hyeto")
 _GAUGES = {
-    "hyeto_worker_lag_seconds": (
-        "How long the oldest work that is due has waited for a worker; 0 if there is none.",
-        """SELECT greatest(0, date_part('epoch', now() - least(
-               (SELECT min(due_at) FROM pending p WHERE EXISTS (SELECT FROM tracks WHERE id = p.track_id)),
-               (SELECT min(at) FROM arrivals))))""",
-    ),
     "hyeto_worker_failing_tracks": (
         "Tracks whose last step failed.",
         "SELECT count(*) FROM track_states WHERE error IS NOT NULL",
@@ -87,12 +82,28 @@ def _service(connection: sa.Connection, basins_by_state: Iterable[int]) -> Itera
     for state, count in zip(SERIOUSNESS, basins_by_state, strict=True):
         basins.add_metric([state], count)
     yield from (build, basins)
+    yield from _roles(connection)
     for name, (meaning, query) in _GAUGES.items():
         [(value,)] = driver(connection).execute(query)
         yield GaugeMetricFamily(name, meaning, value)
     yield from feed_metrics.collect(connection)
     yield from delivery_metrics.collect(connection)
     yield _latency(connection)
+
+
+def _roles(connection: sa.Connection) -> Iterator[Metric]:
+    worker, dispatcher = backlogs(connection)
+    meaning = "How long the oldest work that is due has waited for a worker; 0 if there is none."
+    yield GaugeMetricFamily("hyeto_worker_lag_seconds", meaning, worker.waited_seconds)
+    family = partial(GaugeMetricFamily, labels=["role"])
+    running = family("hyeto_role_running", "1 if a worker, or a dispatcher, is connected to the database.")
+    waiting = family("hyeto_role_backlog", "Pieces of work that are due and wait for the role.")
+    oldest = family("hyeto_role_oldest_due_timestamp_seconds", "When the oldest of them came due; now if none.")
+    for backlog in (worker, dispatcher):
+        running.add_metric([backlog.role], backlog.running)
+        waiting.add_metric([backlog.role], backlog.waiting)
+        oldest.add_metric([backlog.role], backlog.oldest_due_at.timestamp())
+    yield from (running, waiting, oldest)
 
 
 def _latency(connection: sa.Connection) -> Metric:

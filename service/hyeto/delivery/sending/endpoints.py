@@ -9,12 +9,13 @@ from typing import Any, Self
 import orjson
 import psycopg
 
+from hyeto.db.backlog import SENDER_CONNECTION
 from hyeto.delivery.sending.attempts import AttemptResult, DueDelivery
 
 log = logging.getLogger(__name__)
 
-# The first halves of two advisory lock keys: one that every dispatcher shares, and one for each endpoint.
-PRESENCE_LOCK, _ENDPOINT_LOCK = 0x48594430, 0x48594431
+# The first half of an endpoint's advisory lock key.
+_ENDPOINT_LOCK = 0x48594431
 # Endpoints are taken a few at a time, so that dispatchers which wake together each get some.
 _TAKEN_AT_ONCE, _MOST_HELD = 32, 2000
 
@@ -26,7 +27,7 @@ _SESSION = f"""
     -- Plans are made while the queue is empty and used when it holds thousands, so only lookups by index will do.
     SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off;
     SET enable_hashjoin = off; SET enable_mergejoin = off; SET plan_cache_mode = force_generic_plan;
-    SELECT pg_advisory_lock_shared({PRESENCE_LOCK}, 0)
+    SET application_name = '{SENDER_CONNECTION}'
 """
 _OPEN = "w.disabled IS NULL AND coalesce(w.hold_until <= now(), true)"
 _LANE = "FROM deliveries o WHERE o.webhook_id = d.webhook_id AND o.lane = d.lane AND o.state = 'pending'"
