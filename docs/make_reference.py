@@ -14,7 +14,7 @@ from hyeto.api.settings import ApiSettings
 from hyeto.cli.main import build_app
 from hyeto.db.connection import open_database
 from hyeto.delivery.settings import DeliverySettings
-from hyeto.feeds.settings import FeedSettings
+from hyeto.providers.catalogue import FeedSettings
 from hyeto.settings import Settings
 
 PAGE = Path(__file__).with_name("reference.md")

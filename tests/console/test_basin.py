@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hyeto import clock
-from hyeto.feeds import guidance, official
+from hyeto.feeds import guidance, storing
 from hyeto.feeds.parsed import CountyWarning
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 from tests.console.client import chart, text
@@ -151,7 +151,7 @@ def test_the_weather_services_own_warnings_stand_beside_ours(user, creek):
     creek.rain(DRIZZLE, ending=this_hour())
     creek.sql("INSERT INTO station_facts (station_id, county) VALUES ('creek-0', '新北市')")
     with creek.database.begin() as connection:
-        official.keep(connection, [CountyWarning("新北市", "豪雨", "特報", clock.now(), None)])
+        storing.keep_warnings(connection, [CountyWarning("新北市", "豪雨", "特報", clock.now(), None)])
     assert "Extremely heavy rain · 新北市" in user.read(PAGE)
     assert "They could not be checked lately" in user.read(PAGE)
     assert "豪雨特報" in user.read(PAGE, lang="zh-TW")

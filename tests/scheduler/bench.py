@@ -7,10 +7,9 @@ from datetime import timedelta
 from hyeto.basins import membership, registry
 from hyeto.basins.definition import validate
 from hyeto.db.connection import driver
-from hyeto.feeds.catalogue import FEEDS
-from hyeto.feeds.settings import FeedSettings
+from hyeto.providers.catalogue import FEEDS, FeedSettings
 from hyeto.scheduler import live
-from hyeto.scheduler.freshness import statuses
+from hyeto.scheduler.status import statuses
 
 
 class Bench:

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from hyeto import clock
-from tests.feeds.provider import providing
+from tests.providers.provider import providing
 from tests.scheduler.bench import Bench
 
 

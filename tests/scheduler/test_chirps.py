@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.feeds.provider import FAULTS
+from tests.providers.provider import FAULTS
 from tests.scheduler.replies import geotiff
 
 CELL = "chirps-v3:6.125,43.525"

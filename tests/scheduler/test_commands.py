@@ -11,7 +11,7 @@ from hyeto import clock
 from hyeto.basins import registry
 from hyeto.cli.main import build_app
 from hyeto.worker.rounds import Worker
-from tests.feeds.provider import Answer
+from tests.providers.provider import Answer
 from tests.scheduler.replies import geotiff, snapshot
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from hyeto import clock
-from hyeto.feeds import official
-from hyeto.scheduler.sliding import basin_total_mm
-from tests.feeds.provider import Answer
+from hyeto.providers import official
+from hyeto.scheduler.between_hours import basin_total_mm
+from tests.providers.provider import Answer
 from tests.scheduler.replies import snapshot
 
 CIRCLE = {"lat": 24.9, "lon": 121.6, "radius_km": 10}

@@ -3,8 +3,8 @@ import pytest
 from hyeto.basins import registry
 from hyeto.basins.definition import validate
 from hyeto.basins.sources import default_feeds
-from hyeto.feeds.catalogue import FEEDS
 from hyeto.feeds.parsed import Place
+from hyeto.providers.catalogue import FEEDS
 from hyeto.scheduler.demand import Served, served_by
 
 

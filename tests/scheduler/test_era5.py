@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hyeto.feeds.catalogue import FEEDS
+from hyeto.providers.catalogue import FEEDS
 from hyeto.scheduler import backfill
-from tests.feeds.provider import Answer
+from tests.providers.provider import Answer
 
 
 class DataStore:

@@ -7,8 +7,8 @@ from datetime import timedelta
 import pytest
 
 from hyeto import clock
-from hyeto.feeds.catalogue import FEEDS
-from tests.feeds.provider import FAULTS, Answer
+from hyeto.providers.catalogue import FEEDS
+from tests.providers.provider import FAULTS, Answer
 
 KEY = "SECRET-0123/4567"
 

@@ -5,7 +5,8 @@ import pytest
 from hyeto.feeds import indices
 from hyeto.feeds.parsed import IndexSeries, IndexValue
 from hyeto.inference import channels
-from hyeto.scheduler import doctor, freshness, metrics
+from hyeto.scheduler import doctor, metrics
+from hyeto.scheduler import status as freshness
 from tests.catchment import DRIZZLE, Catchment, this_hour
 
 

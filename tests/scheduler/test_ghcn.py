@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from hyeto.scheduler.jobs import ghcn
-from tests.feeds.provider import FAULTS
+from hyeto.providers.ghcn import job as ghcn
+from tests.providers.provider import FAULTS
 
 
 def long_form(station, last_day):

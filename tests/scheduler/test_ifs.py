@@ -6,12 +6,12 @@ import pytest
 from hyeto import clock
 from hyeto.db.connection import driver
 from hyeto.feeds import grids, guidance
-from hyeto.feeds.clients.ifs import path_of
 from hyeto.feeds.parsed import Place
 from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
-from hyeto.scheduler.judging import judge_new
-from tests.feeds.provider import FAULTS
+from hyeto.providers.ifs.client import path_of
+from hyeto.scheduler.guidance_watch import judge_new
+from tests.providers.provider import FAULTS
 from tests.scheduler.replies import ifs
 
 RUN = datetime(2026, 7, 16, 12, tzinfo=UTC)

@@ -9,7 +9,7 @@ import psycopg
 from benchmarks.service.rig import wait_until
 from hyeto.db.connection import Database
 from hyeto.scheduler import role
-from tests.feeds.provider import FAULTS
+from tests.providers.provider import FAULTS
 
 
 def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, samples):
@@ -33,7 +33,7 @@ def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, 
 
 
 def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypatch, caplog):
-    monkeypatch.setattr(role, "_GLANCE_S", 0.2)
+    monkeypatch.setattr(role, "_CHECK_EVERY_S", 0.2)
     bench.add(["nino34"], "daily", gauges=["mine"])
     provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
     [(name,)], stop, database = (

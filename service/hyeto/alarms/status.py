@@ -27,14 +27,11 @@ from hyeto.alarms.state import (
 from hyeto.inference.calibrations import YEARS_TO_REPLACE, Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
+from hyeto.providers.catalogue import REANALYSES, STAND_IN
 from rmrnn.hazards.events import LEVELS
 
-# No reanalysis is published this soon, so a step of one that is issued sooner ran on the IFS fill.
-_REANALYSES, _REANALYSIS_LAG = ("era5", "era5-land", "open-meteo"), timedelta(days=4)
-_FILLED = (
-    "The rain of the last five days or so is the IFS weather model's, not measured, and can miss a local storm. "
-    "It is corrected towards the reanalysis only once the two have overlapped for long enough."
-)
+# No reanalysis is published this soon, so a step of one that is issued sooner ran on the stand-in.
+_REANALYSIS_LAG = timedelta(days=4)
 
 
 @dataclass(slots=True)
@@ -122,8 +119,8 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     status.defect = Defect(_figure(record["residual"]), _figure(record["defect_statistic"]), threshold)
     status.gauges = GaugeCount(int(record["reporting"]), issue.expected)
     status.model, status.provisional, status.caveats = brief.model, brief.provisional, caveats(track, brief, slot)
-    if track.product in _REANALYSES and issue.issued_at - issue.valid_time < _REANALYSIS_LAG:
-        status.caveats = (_FILLED, *status.caveats)
+    if track.product in REANALYSES and issue.issued_at - issue.valid_time < _REANALYSIS_LAG:
+        status.caveats = (STAND_IN.caveat, *status.caveats)
 
 
 def caveats(track: Track, brief: Brief, *slots: int) -> tuple[str, ...]:

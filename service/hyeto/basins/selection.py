@@ -11,13 +11,12 @@ import numpy as np
 from hyeto.basins import geometry
 from hyeto.basins.definition import Area, Definition
 from hyeto.basins.sources import FEED_PRODUCTS
-from hyeto.feeds.grids import CELL_DEGREES
+from hyeto.providers.catalogue import GRIDS, REANALYSES
 from rmrnn.features.gauges import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
 SEARCH_KM = 100.0  # how far `min_gauges` looks
 CONTEXT_KM = 42.0  # a cell and a half of the coarsest grid
-_CONTEXT_PRODUCTS = ("era5", "era5-land", "open-meteo")
 _RING_SECTORS, _RING_PER_SECTOR = 8, 4
 _ABANDONED = timedelta(days=45)  # a product this far behind another has stopped
 
@@ -78,7 +77,7 @@ def choose(
     # A daily neighbour may be read at another hour, and would then tell the forecast what is still to come.
     if step == "hourly":
         roles |= dict.fromkeys(_ring(area, [p for p in same_product if p.station.site not in sites]), RING)
-    for lender in _CONTEXT_PRODUCTS:
+    for lender in REANALYSES:
         cells = [p for p in placed if p.station.product == lender != product and p.distance_km <= CONTEXT_KM]
         if cells:
             roles[min(cells, key=lambda p: p.distance_km).station.pk] = CONTEXT
@@ -104,9 +103,10 @@ def _inside(area: Area, product: str, placed: list[_Placed]) -> list[_Placed]:
         return []  # A mean of other gauges counts only where it is asked for by name.
     else:
         inside = [p for p in placed if p.outside_km <= area.margin_km]
-        if not inside and product in CELL_DEGREES:
+        if not inside and product in GRIDS:
             nearest = min(placed, key=lambda p: p.distance_km)
-            inside = [nearest] if nearest.outside_km <= 1.5 * CELL_DEGREES[product] * geometry.KM_PER_DEGREE else []
+            cell_km = GRIDS[product].cell_degrees * geometry.KM_PER_DEGREE
+            inside = [nearest] if nearest.outside_km <= 1.5 * cell_km else []
     if product == "gauge" and area.min_gauges:
         for extra in sorted(placed, key=lambda p: p.outside_km):
             if len({p.station.site for p in inside}) < area.min_gauges and extra.outside_km <= SEARCH_KM:

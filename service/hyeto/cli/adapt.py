@@ -34,9 +34,10 @@ def adapt(
     from hyeto.inference import adapting
 
     if projector:
-        from hyeto.scheduler.jobs import ifs_fill
+        from hyeto.feeds.spec import load
+        from hyeto.providers.catalogue import STAND_IN
 
-        outcome = adapting.tune_projector(registry.open_basins(), basin, ifs_fill.matched, cut)
+        outcome = adapting.tune_projector(registry.open_basins(), basin, load(STAND_IN.overlap), cut)
     else:
         outcome = adapting.train_online(registry.open_basins(), basin, step.named, cut)
     typer.echo("\n".join(_told(outcome, basin, step)))

@@ -33,9 +33,9 @@ def backfill(
     from hyeto import clock
     from hyeto.basins import registry
     from hyeto.feeds.http import OFF
-    from hyeto.feeds.settings import FeedSettings
-    from hyeto.feeds.status import key_advice, lacks_key
+    from hyeto.providers.catalogue import FeedSettings, lacks_key
     from hyeto.scheduler import backfill as history
+    from hyeto.scheduler.status import key_advice
     from hyeto.settings import Settings
 
     since = clock.stamp("hourly", arguments.first_step("hourly", first, "--from"))

@@ -5,8 +5,7 @@ from fastapi import Response
 from hyeto.api.backend import Transaction
 from hyeto.console import security
 from hyeto.console.page import CurrentRequest
-from hyeto.feeds.status import FeedState
-from hyeto.scheduler.freshness import statuses
+from hyeto.scheduler.status import FeedState, statuses
 
 # The most troubled first, each with the state of a basin that it is drawn like.
 _LOOKS: dict[FeedState, str] = {

@@ -1,1 +1,1 @@
-"""Upstream providers: how to fetch each one and how to parse what it sends."""
+"""What every provider is built from: its spec, requests, rounds, and the storage of what is not a reading."""

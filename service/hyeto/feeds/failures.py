@@ -29,6 +29,10 @@ class Barred(FeedError):
         self.wait = wait
 
 
+class OtherFormat(Exception):
+    """Not a failure: the file starts like the reader's format, but is another provider's."""
+
+
 class Queued(Exception):
     """Not a failure: the provider is still preparing the reply."""
 

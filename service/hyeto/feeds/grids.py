@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +11,27 @@ from hyeto.feeds.parsed import Place
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Station
 
-# The width of a cell, in degrees.
-CELL_DEGREES = {"chirps-v3": 0.05, "chirps-v2": 0.05, "era5-land": 0.1, "era5": 0.25, "open-meteo": 0.25, "ifs": 0.25}
 # How many cells away a place over the sea may borrow a land cell from.
 COAST_CELLS = 1.5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A gridded product."""
+
+    name: str
+    cell_degrees: float
+    most_cells: int  # a larger basin is sampled by an even lattice of about this many
+    edges_on_degrees: bool = False  # whole degrees are the edges of cells, not their centres
+    land_only: bool = False
+    reanalysis: bool = False  # it has hours and weather, which it lends to basins that take their rain elsewhere
+    days_late: bool = False  # it comes after a flood is over
+
+    def snap(self, lat: float, lon: float) -> Place:
+        """The centre of the cell that holds a point."""
+        width = self.cell_degrees
+        shift = width / 2 if self.edges_on_degrees else 0
+        return place_of(*(math.floor((value - shift) / width + 0.5) * width + shift for value in (lat, lon)))
 
 
 def degrees_east(lon: float | np.ndarray, of: float) -> np.ndarray:
@@ -23,13 +41,6 @@ def degrees_east(lon: float | np.ndarray, of: float) -> np.ndarray:
 def place_of(lat: float, lon: float) -> Place:
     """A place without the float noise of a file's coordinates, its longitude from -180 up to 180."""
     return Place(round(float(lat), 3) + 0.0, round(float(degrees_east(round(float(lon), 3), 0)), 3) + 0.0)
-
-
-def snap(product: str, lat: float, lon: float) -> Place:
-    """The centre of the cell that holds a point. CHIRPS has cell edges on whole degrees; the others have centres."""
-    width = CELL_DEGREES[product]
-    shift = width / 2 if product.startswith("chirps") else 0
-    return place_of(*(math.floor((value - shift) / width + 0.5) * width + shift for value in (lat, lon)))
 
 
 def cell_station(product: str, place: Place, named: str | None = None) -> Station:

@@ -19,7 +19,7 @@ import httpx
 
 from hyeto import clock
 from hyeto.feeds.failures import Barred, FeedError, Forbidden, NotPublished, Stopped, Unreachable
-from hyeto.feeds.settings import FeedSettings
+from hyeto.feeds.settings import ProviderSettings
 from hyeto.settings import Settings
 
 OFF = "HYETO_FEEDS is off, so no feed is fetched: unset it to let requests out."
@@ -49,7 +49,7 @@ class Reply:
 
 @cache
 def tls_context() -> ssl.SSLContext:
-    """Chain and host are checked. Python 3.13's strict mode is not used, since it refuses Taiwan's government CA."""
+    """Chain and host are checked. Python 3.13's strict mode is not used, since it refuses some governments' CAs."""
     context = httpx.create_ssl_context()
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context
@@ -72,7 +72,7 @@ def unpacked(body: bytes, url: str) -> bytes:
 class Client:
     """One request at a time, at least `gap_s` apart."""
 
-    def __init__(self, settings: FeedSettings, gap_s: float = 0, stop: threading.Event | None = None) -> None:
+    def __init__(self, settings: ProviderSettings, gap_s: float = 0, stop: threading.Event | None = None) -> None:
         if not Settings.load().feeds:
             raise FeedError(OFF)
         self.settings, self._gap_s, self._stop = settings, gap_s * settings.feed_pace, stop or threading.Event()
@@ -173,7 +173,7 @@ def _check(reply: Reply, url: str) -> None:
 
 
 def _asked_wait(reply: Reply) -> timedelta:
-    """By Retry-After, or else by which of its limits Open-Meteo names."""
+    """By Retry-After, or else by the period of the limit that the reply names."""
     asked = reply.headers.get("Retry-After", "")
     try:
         wait_s = int(asked) if asked.isdecimal() else (parsedate_to_datetime(asked) - clock.now()).total_seconds()

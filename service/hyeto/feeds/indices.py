@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query
 from hyeto.errors import NotFound
 from hyeto.feeds.parsed import IndexSeries, IndexValue
 
@@ -42,8 +42,8 @@ def keep(connection: sa.Connection, series: IndexSeries, *, just_published: bool
 
 def names(connection: sa.Connection) -> list[str]:
     """The stored series, longest first."""
-    query = "SELECT name FROM index_values GROUP BY name ORDER BY max(day) - min(day) DESC, name"
-    return [name for (name,) in driver(connection).execute(query)]
+    statement = "SELECT name FROM index_values GROUP BY name ORDER BY max(day) - min(day) DESC, name"
+    return [row.name for row in query(connection, statement)]
 
 
 def known(connection: sa.Connection, name: str, days: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -56,8 +56,8 @@ def known(connection: sa.Connection, name: str, days: Sequence[int] | np.ndarray
     if chosen is None:
         held = f"only {', '.join(sorted(stored))}" if stored else "nor any other"
         raise NotFound(f"The index {name} is not stored, {held}: bring its file in with `hyeto import`.")
-    rows = driver(connection).execute("SELECT day, value, known_from FROM index_values WHERE name = %s", (chosen,))
-    return as_known(map(IndexValue._make, rows), days)
+    rows = query(connection, "SELECT day, value, known_from FROM index_values WHERE name = %s", (chosen,))
+    return as_known((IndexValue(row.day, row.value, row.known_from) for row in rows), days)
 
 
 def newest(connection: sa.Connection, name: str) -> Newest | None:
@@ -65,10 +65,11 @@ def newest(connection: sa.Connection, name: str) -> Newest | None:
     found = []
     for series in names(connection):
         if series == name or series.startswith(f"{name}-"):
-            query = "SELECT day, max(known_from) FROM index_values WHERE name = %s GROUP BY 1 ORDER BY 1 DESC LIMIT 24"
-            rows = driver(connection).execute(query, (series,)).fetchall()
-            carried = timedelta(days=_carried_days(np.array([(day - _EPOCH).days for day, _ in rows])))
-            found.append(Newest(clock.stamp("daily", clock.index_of("daily", rows[0][1])), carried))
+            statement = """SELECT day, max(known_from) AS known_from FROM index_values WHERE name = %s
+                       GROUP BY day ORDER BY day DESC LIMIT 24"""
+            rows = query(connection, statement, (series,)).fetchall()
+            carried = timedelta(days=_carried_days(np.array([(row.day - _EPOCH).days for row in rows])))
+            found.append(Newest(clock.stamp("daily", clock.index_of("daily", rows[0].known_from)), carried))
     return max(found, key=lambda each: each.published_at + each.carried, default=None)
 
 

@@ -43,6 +43,13 @@ class DayTotals:
     totals_mm: Mapping[tuple[str, datetime], float]
 
 
+class RecentTotal(NamedTuple):
+    """A gauge's rain in the 3 h up to some minute."""
+
+    time: datetime
+    rain_mm: float
+
+
 class IndexValue(NamedTuple):
     day: date  # the first day of the period that it describes
     value: float

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import sqlalchemy as sa
 
 from hyeto.errors import InvalidInput, TooLarge
-from hyeto.feeds import formats
+from hyeto.feeds import storing
 from hyeto.feeds.parsed import Extra
 from hyeto.files import decoding, delimited, documents, summing, tabular, unpacking, workbook, zones
 from hyeto.files.limits import MAX_BODY_BYTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_UPLOAD_BYTES, MIB
@@ -22,6 +22,7 @@ from hyeto.observations.batch import Batch
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
+from hyeto.providers import formats
 
 _FLAG = re.compile(rf"(?<= )--({'|'.join(name.replace('_', '-') for name in ReadOptions.model_fields)})\b|^--(\w+)")
 
@@ -82,7 +83,7 @@ def _store(connection: sa.Connection, reading: "Reading", members: list[Member],
     # A dry run does it all and takes it back: only so can it tell what is new, and what the neighbours make of it.
     trial = connection.begin_nested() if dry_run else None
     stored = store(connection, reading.of(members))
-    for sentence in formats.keep(connection, reading.extras):
+    for sentence in storing.keep(connection, reading.extras):
         reading.understood.note(sentence)
     if trial:
         trial.rollback()

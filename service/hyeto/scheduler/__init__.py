@@ -1,1 +1,1 @@
-"""Runs each feed at its own rhythm."""
+"""Runs each feed on its own schedule."""

@@ -11,13 +11,12 @@ from hyeto.basins import membership, registry
 from hyeto.basins.sources import FEED_PRODUCTS
 from hyeto.db.connection import Database
 from hyeto.errors import HyetoError, InvalidInput
-from hyeto.feeds.catalogue import FEEDS, Feed
+from hyeto.feeds.fetch_log import FetchLog
 from hyeto.feeds.http import Client
-from hyeto.feeds.settings import FeedSettings
-from hyeto.feeds.status import lacks_key
+from hyeto.feeds.rounds import Round
+from hyeto.feeds.spec import Feed
+from hyeto.providers.catalogue import FEEDS, REANALYSES, FeedSettings, lacks_key
 from hyeto.scheduler import demand, live
-from hyeto.scheduler.ledger import Ledger
-from hyeto.scheduler.rounds import Round
 from hyeto.scheduler.running import Outcome, Progress, work_through
 
 
@@ -34,8 +33,8 @@ def feeds_for(database: Database, basin_ids: Sequence[str]) -> list[Feed]:
     for basin_id in basin_ids:
         with database.begin() as connection:
             definition = registry.get(connection, basin_id)
-        named = [feed for feed in FEEDS.values() if feed.history and feed.wanted_by[0] in (definition.feeds or ())]
-        rain = [feed for feed in named if FEED_PRODUCTS[feed.wanted_by[0]]]
+        named = [feed for feed in FEEDS.values() if feed.history and feed.named_as in (definition.feeds or ())]
+        rain = [feed for feed in named if FEED_PRODUCTS[feed.named_as]]
         if not named or definition.simulated:
             choices = ", ".join(name for name, product in FEED_PRODUCTS.items() if product)
             raise InvalidInput(
@@ -43,9 +42,10 @@ def feeds_for(database: Database, basin_ids: Sequence[str]) -> list[Feed]:
                 f"or add it again with --replace and --feeds, from {choices}."
             )
         if rain and all(lacks_key(feed, settings) for feed in rain):
+            keyless = [name for name, product in FEED_PRODUCTS.items() if product in REANALYSES and not FEEDS[name].key]
             raise HyetoError(
                 f"The history of {basin_id} comes from {rain[0].title}, which needs a free key: "
-                f"set HYETO_{str(rain[0].key).upper()}, or give the basin the feed open-meteo."
+                f"set HYETO_{str(rain[0].key).upper()}, or give the basin the feed {' or '.join(keyless)}."
             )
         feeds |= set(named)
     return [feed for feed in FEEDS.values() if feed in feeds]
@@ -62,10 +62,10 @@ def run(database: Database, basin_ids: Sequence[str], feed: Feed, since: datetim
         error = f"Its provider has asked for no requests until {barred_until:%Y-%m-%d %H:%M} UTC."
         return Report(feed, 0, Outcome(errors=[error], cut_short=True))
     with Client(FeedSettings.load(), feed.gap_s) as client:
-        turn = Round(feed, database, client, Ledger(database, feed.name, eager=True), basins, since, backfill=True)
-        outcome = work_through(turn, progress)
+        round_ = Round(feed, database, client, FetchLog(database, feed.name, eager=True), basins, since, backfill=True)
+        outcome = work_through(round_, progress)
     if outcome.barred_for:
         live.bar(database, feed, outcome.barred_for)
     with database.begin() as connection:
         membership.refresh(connection)
-    return Report(feed, turn.stored, outcome)
+    return Report(feed, round_.stored, outcome)

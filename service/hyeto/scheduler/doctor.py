@@ -11,18 +11,18 @@ from hyeto import clock
 from hyeto.basins import registry
 from hyeto.basins.sources import FEED_PRODUCTS
 from hyeto.db import migrate
-from hyeto.db.connection import OUTAGES, Database, describe_outage, driver
+from hyeto.db.connection import OUTAGES, Database, describe_outage, query
 from hyeto.errors import HyetoError
-from hyeto.feeds.catalogue import FEEDS, Feed
 from hyeto.feeds.failures import Unreachable
+from hyeto.feeds.fetch_log import FetchLog
 from hyeto.feeds.http import OFF, Client
-from hyeto.feeds.settings import FeedSettings
-from hyeto.feeds.status import describe_age, key_advice, lacks_key
-from hyeto.scheduler import demand, freshness
-from hyeto.scheduler.jobs import job_of
-from hyeto.scheduler.ledger import Ledger
-from hyeto.scheduler.rounds import Round
-from hyeto.scheduler.running import explain
+from hyeto.feeds.rounds import Round
+from hyeto.feeds.settings import ProviderSettings
+from hyeto.feeds.spec import Feed
+from hyeto.providers.catalogue import FEEDS, FeedSettings, lacks_key
+from hyeto.scheduler import demand
+from hyeto.scheduler.running import explain, job_of
+from hyeto.scheduler.status import describe_age, key_advice, of_indices
 from hyeto.settings import Settings
 
 _BASINS_NAMED = 8
@@ -42,8 +42,7 @@ def examine() -> Iterator[Finding]:
         with database.begin() as connection:
             findings = [_database(database, connection), *_reading_times(connection), *_calibrations(connection)]
             findings += [
-                Finding("FIX" if each.stale else "ok", each.feed, each.summary)
-                for each in freshness.of_indices(connection)
+                Finding("FIX" if each.stale else "ok", each.feed, each.summary) for each in of_indices(connection)
             ]
     except (HyetoError, *OUTAGES) as error:
         cause = str(error) if isinstance(error, HyetoError) else describe_outage(error)
@@ -58,11 +57,11 @@ def examine() -> Iterator[Finding]:
     if not Settings.load().feeds:
         yield Finding("note", "feeds", OFF)
         return
-    lanes: dict[str, list[Feed]] = {}
+    by_server: dict[str, list[Feed]] = {}
     for feed in FEEDS.values():
-        lanes.setdefault(feed.provider or feed.name, []).append(feed)
-    with ThreadPoolExecutor(len(lanes)) as pool:
-        for found in pool.map(lambda lane: [_feed(database, feed, settings) for feed in lane], lanes.values()):
+        by_server.setdefault(feed.server_name, []).append(feed)
+    with ThreadPoolExecutor(len(by_server)) as pool:
+        for found in pool.map(lambda feeds: [_feed(database, feed, settings) for feed in feeds], by_server.values()):
             yield from found
 
 
@@ -76,20 +75,23 @@ def _database(database: Database, connection: sa.Connection) -> Finding:
 
 
 def _reading_times(connection: sa.Connection) -> Iterator[Finding]:
-    mixed = driver(connection).execute(
-        """SELECT t.basin_id, string_agg(DISTINCT f.reading_time, ', ') FROM tracks t
+    mixed = query(
+        connection,
+        """SELECT t.basin_id, string_agg(DISTINCT f.reading_time, ', ') AS times FROM tracks t
            JOIN members m ON m.track_id = t.id AND m.role = 0 JOIN station_facts f ON f.station_id = m.site
-           WHERE t.step = 'daily' GROUP BY 1 HAVING min(f.reading_time) < '12:00' AND max(f.reading_time) > '16:00'"""
+           WHERE t.step = 'daily' GROUP BY 1 HAVING min(f.reading_time) < '12:00' AND max(f.reading_time) > '16:00'""",
     )
-    for basin, times in mixed:
-        text = f"Its gauges are read at {times}, so one storm falls on two dates: list gauges of one reading time."
-        yield Finding("note", basin, text)
+    for row in mixed:
+        text = f"Its gauges are read at {row.times}, so one storm falls on two dates: list gauges of one reading time."
+        yield Finding("note", row.basin_id, text)
 
 
 def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
     """Basins that go on lacking a calibration of their own until someone fetches their history."""
-    rows = driver(connection).execute(
-        """SELECT t.step, (c.product <> t.product) IS TRUE, array_agg(t.basin_id ORDER BY t.basin_id)
+    rows = query(
+        connection,
+        """SELECT t.step, (c.product <> t.product) IS TRUE AS other_product,
+               array_agg(t.basin_id ORDER BY t.basin_id) AS basins
            FROM tracks t JOIN track_states s ON s.track_id = t.id JOIN calibrations c ON c.id = s.calibration_id
            JOIN basins b ON b.id = t.basin_id AND NOT b.simulated AND b.definition -> 'feeds' ?| %s
            WHERE c.product <> t.product OR ('drought' = ANY(t.hazards) AND c.body ->> 'spi' IS NULL)
@@ -97,10 +99,11 @@ def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
         ([feed for feed, product in FEED_PRODUCTS.items() if product],),
     )
     today = clock.now().date()
-    for step, other_product, basins in rows:
+    for row in rows:
+        basins = row.basins
         listed = " ".join(basins[:_BASINS_NAMED])
-        fetch = f"`hyeto backfill {listed} --from {today.year - _YEARS_ADVISED[step]}-01-01`"
-        if other_product:
+        fetch = f"`hyeto backfill {listed} --from {today.year - _YEARS_ADVISED[row.step]}-01-01`"
+        if row.other_product:
             text = f"Calibrated on other rain than now comes in, so levels may be off. {fetch} lets each recalibrate."
         else:
             calibrate = f"`hyeto calibrate {basins[0]} --step daily --until {today}`"
@@ -109,7 +112,7 @@ def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
         yield Finding("note", "calibration", text + more)
 
 
-def _feed(database: Database, feed: Feed, settings: FeedSettings) -> Finding:
+def _feed(database: Database, feed: Feed, settings: ProviderSettings) -> Finding:
     """A feed that no basin names is left alone, unless its key is set and can be tried."""
     with database.begin() as connection:
         basins = demand.served_by(connection, feed)
@@ -118,15 +121,15 @@ def _feed(database: Database, feed: Feed, settings: FeedSettings) -> Finding:
     if lacks_key(feed, settings):
         return Finding("note", feed.name, key_advice(feed))
     with Client(settings, feed.gap_s) as client:
-        turn = Round(feed, database, client, Ledger(database, feed.name), basins, clock.now())
+        round_ = Round(feed, database, client, FetchLog(database, feed.name), basins, clock.now())
         try:
-            newest_at = job_of(feed).probe(turn)
+            newest_at = job_of(feed).probe(round_)
         except Exception as error:
             advice = " Behind a proxy, set HTTPS_PROXY." if isinstance(error, Unreachable) else ""
-            return Finding("FIX", feed.name, explain(turn, error) + advice)
+            return Finding("FIX", feed.name, explain(round_, error) + advice)
     if newest_at is None:
-        if feed.provider == "cds":
-            return Finding("ok", feed.name, "The key is accepted. The dataset's licence must be accepted too, once.")
+        if feed.probe_note:
+            return Finding("ok", feed.name, feed.probe_note)
         return Finding("FIX", feed.name, "It answers, but with no value: try again later.")
     age = clock.now() - newest_at
     text = f"Its newest value is {describe_age(max(age.total_seconds(), 0))} old"

@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import psycopg
 from apscheduler.triggers.cron import CronTrigger
+from psycopg.rows import class_row
 
 from hyeto import clock
 from hyeto.db.connection import OUTAGES, Database, driver
-from hyeto.feeds.catalogue import FEEDS, Feed
 from hyeto.feeds.failures import Stopped
+from hyeto.feeds.fetch_log import FetchLog, back_off
 from hyeto.feeds.http import Client
-from hyeto.feeds.settings import FeedSettings
-from hyeto.feeds.status import lacks_key
-from hyeto.scheduler import demand
-from hyeto.scheduler.ledger import Ledger, back_off
-from hyeto.scheduler.rounds import Round
+from hyeto.feeds.rounds import Round
+from hyeto.feeds.settings import ProviderSettings
+from hyeto.feeds.spec import Feed
+from hyeto.providers.catalogue import FEEDS, lacks_key
+from hyeto.scheduler import between_hours, demand
 from hyeto.scheduler.running import Outcome, explain, work_through
 
 log = logging.getLogger(__name__)
@@ -35,11 +36,11 @@ class _State(NamedTuple):
     error: str | None
 
 
-def rhythm(feed: Feed) -> CronTrigger:
-    return CronTrigger.from_crontab(feed.rhythm, timezone=UTC)
+def schedule(feed: Feed) -> CronTrigger:
+    return CronTrigger.from_crontab(feed.schedule, timezone=UTC)
 
 
-def run_if_due(database: Database, feed: Feed, settings: FeedSettings, stop: threading.Event) -> Outcome | None:
+def run_if_due(database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event) -> Outcome | None:
     """None if it is not due, no basin wants it, or another scheduler is at it."""
     if _due(database, feed, settings) is None:
         return None
@@ -52,7 +53,7 @@ def run_if_due(database: Database, feed: Feed, settings: FeedSettings, stop: thr
 
 def bar(database: Database, feed: Feed, wait: timedelta) -> None:
     """Leave a provider alone, whichever of its feeds would ask."""
-    names = [each.name for each in FEEDS.values() if (each.provider or each.name) == (feed.provider or feed.name)]
+    names = [each.name for each in FEEDS.values() if (each.server_name) == (feed.server_name)]
     with database.begin() as connection:
         driver(connection).execute(
             """INSERT INTO feed_states (feed, barred_until) SELECT unnest(%s::text[]), %s
@@ -61,20 +62,19 @@ def bar(database: Database, feed: Feed, wait: timedelta) -> None:
         )
 
 
-def _due(database: Database, feed: Feed, settings: FeedSettings) -> _State | None:
+def _due(database: Database, feed: Feed, settings: ProviderSettings) -> _State | None:
     """The feed's state, with the basins that it now serves, if a round is due."""
     lacking, now = lacks_key(feed, settings), clock.now()
     with database.begin() as connection:
-        raw = driver(connection)
+        raw = driver(connection).cursor(row_factory=class_row(_State))
         found = raw.execute(f"SELECT {', '.join(_State._fields)} FROM feed_states WHERE feed = %s", (feed.name,))
-        state = next(map(_State._make, found), None)
+        state = found.fetchone()
         if state is None or state.lacks_key != lacking:
-            [row] = raw.execute(
+            [state] = raw.execute(
                 f"""INSERT INTO feed_states (feed, lacks_key) VALUES (%s, %s) ON CONFLICT (feed)
                     DO UPDATE SET lacks_key = excluded.lacks_key RETURNING {", ".join(_State._fields)}""",
                 (feed.name, lacking),
             )
-            state = _State(*row)
         served = None if lacking else demand.fingerprint(connection, feed)
     if served is None or (state.barred_until and state.barred_until > now):
         return None
@@ -82,19 +82,21 @@ def _due(database: Database, feed: Feed, settings: FeedSettings) -> _State | Non
     return state._replace(served=served) if due else None
 
 
-def _run(database: Database, feed: Feed, settings: FeedSettings, stop: threading.Event, state: _State) -> Outcome:
+def _run(database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event, state: _State) -> Outcome:
     started = clock.now()
     with database.begin() as connection:
         basins = demand.served_by(connection, feed)
     with Client(settings, feed.gap_s, stop) as client:
         since = (state.caught_up_at or started) - feed.window
-        turn = Round(feed, database, client, Ledger(database, feed.name), basins, since)
+        round_ = Round(feed, database, client, FetchLog(database, feed.name), basins, since)
         try:
-            outcome = work_through(turn)
+            outcome = work_through(round_)
+            if round_.recent_totals:
+                between_hours.check(database, basins, round_.recent_totals)
         except (Stopped, *OUTAGES):
             raise
         except Exception as error:
-            outcome = Outcome(errors=[explain(turn, error)], cut_short=True)
+            outcome = Outcome(errors=[explain(round_, error)], cut_short=True)
     _record(database, feed, state, started, outcome)
     if outcome.errors and not state.failures:
         log.warning(outcome.error, extra={"feed": feed.name})
@@ -105,8 +107,8 @@ def _run(database: Database, feed: Feed, settings: FeedSettings, stop: threading
 
 def _record(database: Database, feed: Feed, state: _State, started: datetime, outcome: Outcome) -> None:
     now, failures = clock.now(), state.failures + 1 if outcome.error else 0
-    # Counted from the start, so that a beat which passed during a long round is not lost.
-    due_at = rhythm(feed).get_next_fire_time(None, started + timedelta(microseconds=1))
+    # Counted from the start, so that a scheduled time which passed during a long round is not lost.
+    due_at = schedule(feed).get_next_fire_time(None, started + timedelta(microseconds=1))
     if failures:
         due_at = min(due_at, now + back_off(failures))
     if outcome.queued:

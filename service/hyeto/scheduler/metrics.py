@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 import sqlalchemy as sa
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from hyeto.feeds.status import FeedStatus
-from hyeto.scheduler.freshness import statuses
+from hyeto.scheduler.status import FeedStatus, statuses
 
 _GAUGES: tuple[tuple[str, str, Callable[[FeedStatus], float | None]], ...] = (
     ("running", "1 if a basin names the feed, feeds are on, and it has any key that it needs.", lambda s: s.running),

@@ -1,4 +1,4 @@
-"""The scheduler role: each feed at its own rhythm, and new guidance set against each basin's thresholds."""
+"""The scheduler role: each feed on its own schedule, and new guidance set against each basin's thresholds."""
 
 import logging
 import threading
@@ -14,41 +14,42 @@ from hyeto import clock
 from hyeto.db.connection import OUTAGES, Database
 from hyeto.db.loop import run_until_stopped
 from hyeto.feeds import guidance
-from hyeto.feeds.catalogue import FEEDS, Feed
 from hyeto.feeds.failures import Stopped
-from hyeto.feeds.settings import FeedSettings
-from hyeto.scheduler import judging, live
+from hyeto.feeds.settings import ProviderSettings
+from hyeto.feeds.spec import Feed
+from hyeto.providers.catalogue import FEEDS, FeedSettings
+from hyeto.scheduler import guidance_watch, live
 from hyeto.settings import Settings
 
 log = logging.getLogger(__name__)
 
-# Between its beats a feed is looked at this often, for a retry, a new basin, or a round that another scheduler dropped.
-_GLANCE_S = 15
-_PARTING_S = 0.5
+# A feed is also looked at this often, for a retry, a new basin, or a round that another scheduler dropped.
+_CHECK_EVERY_S = 15
+_EXIT_WAIT_S = 0.5
 
 
 def run(database: Database, stop: threading.Event) -> None:
     settings, enabled = FeedSettings.load(), Settings.load().feeds
-    lanes = [_Lane(database, feed, settings, stop) for feed in FEEDS.values() if enabled]
-    # A job only starts its lane's thread, so it can run in the scheduler's own.
+    threads = [_FeedThread(database, feed, settings, stop) for feed in FEEDS.values() if enabled]
+    # A job only starts its feed's thread, so it can run in the scheduler's own.
     scheduler = BackgroundScheduler(executors={"default": DebugExecutor()}, timezone=UTC)
-    for lane in lanes:
-        trigger = OrTrigger([live.rhythm(lane.feed), IntervalTrigger(seconds=_GLANCE_S, timezone=UTC)])
-        scheduler.add_job(lane.start, trigger, next_run_time=clock.now(), coalesce=True, misfire_grace_time=None)
+    for thread in threads:
+        trigger = OrTrigger([live.schedule(thread.feed), IntervalTrigger(seconds=_CHECK_EVERY_S, timezone=UTC)])
+        scheduler.add_job(thread.start, trigger, next_run_time=clock.now(), coalesce=True, misfire_grace_time=None)
     scheduler.start()
     try:
-        run_until_stopped(database, guidance.CHANNEL, lambda: judging.judge_new(database), stop, poll_s=10)
+        run_until_stopped(database, guidance.CHANNEL, lambda: guidance_watch.judge_new(database), stop, poll_s=10)
     finally:
         scheduler.shutdown(wait=False)
-        until = time.monotonic() + _PARTING_S
-        for lane in lanes:
-            lane.wait(until)
+        until = time.monotonic() + _EXIT_WAIT_S
+        for thread in threads:
+            thread.wait(until)
 
 
-class _Lane:
+class _FeedThread:
     """A feed's own thread. It is a daemon, unlike a pool's, so that a fetch which hangs cannot hold up the exit."""
 
-    def __init__(self, database: Database, feed: Feed, settings: FeedSettings, stop: threading.Event) -> None:
+    def __init__(self, database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event) -> None:
         self.feed, self._database, self._settings, self._stop = feed, database, settings, stop
         self._thread: threading.Thread | None = None
 

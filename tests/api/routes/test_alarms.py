@@ -1,7 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from hyeto import clock
-from hyeto.feeds import official
+from hyeto.feeds import storing
 from hyeto.feeds.parsed import CountyWarning
 from tests.api.serving import every_item, hour_text
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
@@ -89,6 +89,8 @@ def test_official_warnings_stand_beside_ours(api, database, creek):
     assert api.get("/basins/creek/warnings").json()["official"] is None
     creek.sql("INSERT INTO station_facts (station_id, county) VALUES ('creek-0', '新北市')")
     with database.begin() as connection:
-        official.keep(connection, [CountyWarning("新北市", "豪雨", "特報", clock.stamp("hourly", this_hour()), None)])
+        storing.keep_warnings(
+            connection, [CountyWarning("新北市", "豪雨", "特報", clock.stamp("hourly", this_hour()), None)]
+        )
     both = api.get("/basins/creek/warnings").json()
     assert (both["state"], [each["title"] for each in both["official"]["warnings"]]) == ("normal", ["豪雨特報"])

@@ -16,8 +16,8 @@ from hyeto.api.schemas.episodes import Episode, Wanted
 from hyeto.api.schemas.paging import Page, Paging, Window
 from hyeto.api.schemas.parameters import BasinId, From, Lang, Moment, Note, To
 from hyeto.api.security import Operator
-from hyeto.feeds import official
-from hyeto.feeds.official import OfficialWarnings
+from hyeto.providers import official
+from hyeto.providers.official import OfficialWarnings
 
 router = APIRouter(tags=["Alarms"])
 

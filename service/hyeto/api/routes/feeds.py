@@ -4,8 +4,7 @@ from fastapi import APIRouter
 
 from hyeto.api.backend import Transaction
 from hyeto.api.schemas.paging import Page, Paging
-from hyeto.feeds.status import FeedStatus
-from hyeto.scheduler.freshness import statuses
+from hyeto.scheduler.status import FeedStatus, statuses
 
 router = APIRouter(tags=["Service"])
 

@@ -20,7 +20,7 @@ from hyeto.console.basin.snapshot import Snapshot
 from hyeto.console.basin.view import BasinQuery, BasinView
 from hyeto.console.overview import name_of
 from hyeto.console.page import CurrentRequest, redirect
-from hyeto.feeds import official
+from hyeto.providers import official
 from hyeto.verification import stored
 
 _PARTS = (

@@ -1,1 +1,0 @@
-"""Providers' addresses and manners: requests out, bytes in. Nothing here parses readings or stores."""

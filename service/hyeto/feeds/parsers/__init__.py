@@ -1,1 +1,0 @@
-"""Providers' formats: bytes in, readings out. Nothing here fetches or stores."""

@@ -1,0 +1,1 @@
+"""CHIRPS: daily rain over land, from satellites and gauges."""

@@ -1,0 +1,1 @@
+"""Climate indices from NOAA and Australia's Bureau of Meteorology."""

@@ -1,0 +1,1 @@
+"""Taiwan's Central Weather Administration: its open data, and its archive CODiS."""

@@ -1,0 +1,1 @@
+"""NOAA's GHCN-Daily: daily gauges worldwide."""

@@ -1,0 +1,1 @@
+"""The open forecasts of ECMWF's weather model, IFS."""

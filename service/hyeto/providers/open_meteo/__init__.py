@@ -1,0 +1,1 @@
+"""Open-Meteo: ERA5 and IFS with no account."""
