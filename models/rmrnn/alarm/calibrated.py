@@ -118,7 +118,7 @@ class Calibration:
                 notes=tuple(stored["notes"]),
                 null=Null.from_dict(stored["null"]),
                 normals=dict(stored["normals"]),
-                climate=stored["climate"] and UsualRain(**_arrays(stored["climate"])),
+                climate=stored["climate"] and UsualRain.from_dict(stored["climate"]),
                 spi=stored["spi"] and SpiFit(**_arrays(stored["spi"])),
             )
         except (KeyError, TypeError) as error:

@@ -118,6 +118,9 @@ def frequency(measure: np.ndarray, threshold: float, gap: int, steps_a_year: flo
     if round(years, 2) == 0:
         return None
     # A threshold that is nearly always passed makes few events, each of them endless.
-    unsuited = passed < _FEWEST_TIMES_A_YEAR * years or np.count_nonzero(peaks(measure, gap) > threshold) > MOST_TIMES_A_YEAR * years
+    unsuited = (
+        passed < _FEWEST_TIMES_A_YEAR * years
+        or np.count_nonzero(peaks(measure, gap) > threshold) > MOST_TIMES_A_YEAR * years
+    )
     suggested = threshold_passed(measure, SUGGESTED_TIMES_A_YEAR, gap, steps_a_year) if unsuited else None
     return Frequency(round(years, 2), passed, suggested, fit_tail(measure, gap, steps_a_year))

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rmrnn.features.sub_hourly import SubHourly
+
 INSIDE, RING, CONTEXT = 0, 1, 2
 RING_KM = 50.0
 COVARIATES = (
@@ -39,6 +41,7 @@ class Gauges:
     longitude: np.ndarray  # [B] NaN where unknown
     latitude: np.ndarray
     indices: dict[str, np.ndarray] = field(default_factory=dict)  # extra channels, each [T] or [T, B]
+    sub_hourly: SubHourly | None = None  # where any of these gauges reports more often than hourly
 
     @property
     def steps(self) -> int:
@@ -67,6 +70,7 @@ class Gauges:
             doubtful=self.doubtful[part],
             covariates={name: values[part] for name, values in self.covariates.items()},
             indices={name: values[part] for name, values in self.indices.items()},
+            sub_hourly=self.sub_hourly and self.sub_hourly.rows(*part.indices(self.steps)[:2]),
         )
 
     def total(self, values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn.climatology.usual_rain import WET_MM
+from rmrnn.climatology.usual_rain import SEASON_FEATURES, WET_MM
 from rmrnn.features import covariates
 from rmrnn.features.areal_rainfall import BasinRain, basin_rain
 from rmrnn.features.gauges import RING, RING_KM, Gauges, ratio
@@ -48,13 +48,15 @@ def build(
         weather = np.full((gauges.basins, 2, len(channels)), np.nan, dtype=np.float32)
     rain = basin_rain(step, gauges, normals)
     history = RainHistory(remembered_mm.T, rain.rain_mm)
+    scale = rain_scale(blueprint, climate)
     groups = {
-        "precipitation": _inside(step, gauges, rain, history),
+        "precipitation": _inside(step, gauges, rain, history, _TYPICAL_MM[step] * scale),
         "calendar": _calendar(step, gauges),
-        "climate": climate,
+        "climate": climate[..., :SEASON_FEATURES],
     }
     if step == "hourly":
-        groups["nearby_rain"] = _ring(blueprint.weather_types.narrowed(gauges) if blueprint.weather_types else gauges)
+        around = blueprint.weather_types.narrowed(gauges) if blueprint.weather_types else gauges
+        groups["nearby_rain"] = _ring(around, scale)
     if channels:
         encoded, weather = covariates.encode(step, channels, covariates.basin_values(gauges, channels), weather)
         groups |= zip(channels, np.split(encoded, len(channels), axis=-1), strict=True)
@@ -62,7 +64,14 @@ def build(
         given = np.asarray(gauges.indices.get(name, np.full(gauges.steps, np.nan))).reshape(gauges.steps, -1)
         value = np.broadcast_to((given - mean) / spread, rain.rain_mm.shape)
         groups[f"index:{name}"] = _stacked([np.isfinite(value), value.clip(-6, 6)])
+    if blueprint.scaled:
+        groups["storms"] = _storms(gauges, climate[..., SEASON_FEATURES:])
     return Inputs(groups, rain, history, weather)
+
+
+def rain_scale(config: ModelConfig, climate: np.ndarray) -> np.ndarray:
+    """[T, B] what a scaled model divides rain by: the basin's storm scale over 10 mm, or 1 where that is unknown."""
+    return np.exp(climate[..., -1]) if config.scaled else np.ones(climate.shape[:2])
 
 
 def _stacked(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -71,8 +80,9 @@ def _stacked(columns: Sequence[np.ndarray]) -> np.ndarray:
     return stacked
 
 
-def _inside(step: StepName, gauges: Gauges, rain: BasinRain, history: RainHistory) -> np.ndarray:
-    typical_mm = _TYPICAL_MM[step]
+def _inside(
+    step: StepName, gauges: Gauges, rain: BasinRain, history: RainHistory, typical_mm: np.ndarray
+) -> np.ndarray:
     recent = [history.lagged_mm(lag) / typical_mm for lag in range(3)]
     fine = [np.log1p(50 * amount) / 3 for amount in recent]  # tells drizzle from nothing
     coarse = [np.log1p(amount) for amount in recent]
@@ -98,7 +108,7 @@ def _inside(step: StepName, gauges: Gauges, rain: BasinRain, history: RainHistor
     )
 
 
-def _ring(gauges: Gauges) -> np.ndarray:
+def _ring(gauges: Gauges, scale: np.ndarray) -> np.ndarray:
     """Rain around the basin: overall, close by, and to the east, north, west and south."""
     usable = (gauges.role == RING) & ~gauges.doubtful & np.isfinite(gauges.rain_mm)
     rain_mm = np.where(usable, gauges.rain_mm, 0.0).clip(min=0)
@@ -115,12 +125,20 @@ def _ring(gauges: Gauges) -> np.ndarray:
     return _stacked(
         [
             gauges.greatest(usable),
-            np.log1p(gauges.greatest(rain_mm)),
+            np.log1p(gauges.greatest(rain_mm) / scale),
             2 * mean(rain_mm >= WET_MM["hourly"], nearness),
-            *(np.log1p(2 * mean(rain_mm, weight)) for weight in weights),
+            *(np.log1p(2 * mean(rain_mm, weight) / scale) for weight in weights),
             *(mean(usable, weight) for weight in weights[1:]),
         ]
     )
+
+
+def _storms(gauges: Gauges, usual: np.ndarray) -> np.ndarray:
+    """The basin's own storms, with their daily cycle turned to the present hour. The scale's logarithm comes last."""
+    hour, cycle = 2 * np.pi * (gauges.index % 24) / 24, usual[..., 4:8]
+    turned = [(cycle[..., 2 * n + 1] + 1j * cycle[..., 2 * n]) * np.exp(-1j * (n + 1) * hour) for n in range(2)]
+    waves = _stacked([3 * part for each in turned for part in (each.real, each.imag)])
+    return np.concatenate([usual[..., :4], waves, usual[..., 8:]], axis=-1)
 
 
 def _calendar(step: StepName, gauges: Gauges) -> np.ndarray:

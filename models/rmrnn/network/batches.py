@@ -15,7 +15,7 @@ STRETCH = 32  # steps that are scored
 BURN_IN = 16  # steps before them, which only fill the hidden state
 _DROPPED = {"climate": 0.15, "nearby_rain": 0.1}  # the chance that a stretch goes without a group
 _ALL_WEATHER_DROPPED, _ONE_DRIVER_DROPPED = 0.15, 0.08
-_JITTER = 0.4
+JITTER = 0.4
 _DAY_APART = (slice(None, -24, 7), slice(24, None, 7))
 
 
@@ -38,8 +38,8 @@ def _lasting_spread(series: Sequence[Series]) -> np.ndarray:
 
 
 class Sampler:
-    def __init__(self, series: Sequence[Series], shares: Sequence[float]) -> None:
-        """`shares` weigh the steps of each series."""
+    def __init__(self, series: Sequence[Series], shares: Sequence[float], jitter: float = JITTER) -> None:
+        """`shares` weigh the steps of each series, and `jitter` blurs the slow inputs: see `_lasting_spread`."""
 
         def joined(arrays: list[np.ndarray], fill: float) -> np.ndarray:
             # Blank steps keep a stretch from running from one series into the next.
@@ -49,7 +49,7 @@ class Sampler:
         self.features = joined([each.features for each in series], 0)
         self.targets_mm = joined([each.targets_mm for each in series], np.nan)
         self._groups = series[0].groups
-        self._jitter = _JITTER * _lasting_spread(series)
+        self._jitter = jitter * _lasting_spread(series)
         counts = [np.ones(len(each.features)) if each.weights is None else each.weights for each in series]
         share = joined([count[:, None] * weight for count, weight in zip(counts, shares, strict=True)], 0)[:, 0]
         next_mm, stretch = self.targets_mm[:, 0], np.ones(STRETCH) / STRETCH

@@ -32,6 +32,7 @@ class ModelConfig:
     indices: tuple[tuple[str, float, float], ...]  # name, mean and spread of each extra channel
     weather_types: WeatherTypes | None = None  # they set the ring's radius
     blend: Blend | None = None  # of the defect with the guidance's residual
+    scaled: bool = False  # rain goes in and comes out in units of the basin's own storms
 
     @property
     def totals(self) -> tuple[int, ...]:

@@ -54,11 +54,14 @@ def _climate_features(step: StepName, rain_mm: np.ndarray, index: np.ndarray) ->
 
 
 def series(config: ModelConfig, record: Gauges) -> Series:
+    """One basin's examples. For a scaled model the targets, like the inputs, are divided by the basin's scale."""
     normals = [fit_normals(record)]
     rain = basin_rain(config.step, record, normals)
     rain_mm = rain.rain_mm[:, 0]
-    inputs = vector.build(config, record, normals, _climate_features(config.step, rain_mm, record.index[:, 0]))
+    climate = _climate_features(config.step, rain_mm, record.index[:, 0])
+    inputs = vector.build(config, record, normals, climate)
     targets = targets_mm(config, np.where(rain.unconfirmed[:, 0], np.nan, rain_mm))
+    targets /= vector.rain_scale(config, climate)
     return Series(inputs.joined(np.float32)[:, 0], targets, {name: x.shape[-1] for name, x in inputs.groups.items()})
 
 

@@ -119,4 +119,6 @@ class Ensemble:
         both = np.concatenate([hidden, np.broadcast_to(features, (len(hidden), *features.shape))], axis=-1)
         raw = self._apply("outer", np.maximum(self._apply("inner", both), 0)).mean(axis=0).reshape(-1, PARAMETERS)
         raw[:, 2:] = STEEPEST * _sigmoid(np.maximum(raw[:, 2:], -30))
+        if self._blueprint.scaled:
+            raw[:, 1] += np.repeat(features[..., -1], self._blueprint.outputs)  # the logarithm of the basin's scale
         return (raw @ self._knots).reshape(*features.shape[:2], -1, PARAMETERS)

@@ -16,7 +16,7 @@ from rmrnn.features.gauges import CONTEXT, INSIDE, Gauges
 from rmrnn.hazards.events import Hazard
 from rmrnn.model import Model, check_hazards
 from rmrnn.network import examples, losses
-from rmrnn.network.batches import BURN_IN, Sampler
+from rmrnn.network.batches import BURN_IN, JITTER, Sampler
 from rmrnn.network.config import Cell, Head, ModelConfig
 from rmrnn.network.layers import Network
 from rmrnn.steps import StepName
@@ -51,6 +51,9 @@ class TrainingOptions:
     in_mm: float = 1.0  # the weight of the loss in mm beside the one in log(mm)
     views: int = 42  # other basins made from the same hourly gauges, at most
     weather_types: int = 0  # each with its own radius for the ring
+    scaled: bool = False  # by each basin's own storms, for an hourly model of many climates
+    jitter: float = JITTER  # of the slow inputs; a long record needs less
+    lead_power: float = 1.0  # an output's loss counts for 1 / lead ^ this
 
     def __post_init__(self) -> None:
         if self.weather_types not in (0, *range(2, weather_types.MOST_TYPES + 1)):
@@ -61,7 +64,8 @@ class TrainingOptions:
         for name in ("hidden", "width", "members", "epochs"):
             if getattr(self, name) < 1:
                 raise ValueError(f"{name} must be at least 1.")
-        for name in ("seed", "updates", "rm_weight", "learning_rate", "weight_decay", "dropout", "in_mm", "views"):
+        numbers = ("seed", "updates", "rm_weight", "learning_rate", "weight_decay", "dropout", "in_mm", "views")
+        for name in (*numbers, "jitter", "lead_power"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be a number that is not negative.")
 
@@ -117,7 +121,7 @@ def fit_members(
     count = min(options.views, 3 * len(readings), room) if config.step == "hourly" else 0
     views = examples.views(records, count, np.random.default_rng(options.seed))
     shares = [1.0] * len(records) + [2 * len(records) / max(count, 1)] * count
-    sampler = Sampler([series(config, each) for source in (records, views) for each in source], shares)
+    sampler = Sampler([series(config, each) for source in (records, views) for each in source], shares, options.jitter)
     members = []
     for member in range(config.members):
         generator = np.random.default_rng([options.seed, member])
@@ -147,7 +151,7 @@ def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, ha
     peaks = tuple((hazard.window, hazard.horizon) for hazard in hazards if not hazard.is_drought)
     shape = (options.cell, options.head, options.hidden, options.width, options.members)
     types = weather_types.fit(records, options.weather_types, channels, options.seed) if options.weather_types else None
-    return ModelConfig(step, *shape, peaks, channels, tuple(indices), types)
+    return ModelConfig(step, *shape, peaks, channels, tuple(indices), types, scaled=options.scaled)
 
 
 def _readings_by_site(records: Sequence[Gauges]) -> dict[str, int]:
@@ -175,10 +179,10 @@ def reproducibly(generator: np.random.Generator) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def output_weights(config: ModelConfig) -> torch.Tensor:
-    """An output counts for one over its lead: the short leads warn, and the long ones are mostly noise."""
+def output_weights(config: ModelConfig, power: float = 1.0) -> torch.Tensor:
+    """An output counts for 1 / lead ^ `power`: the short leads warn, and the long ones are mostly noise."""
     leads = [*config.totals, *(max(horizon, window / 2) / 2 for window, horizon in config.peaks)]
-    weights = 1 / torch.tensor(leads, dtype=torch.float32)
+    weights = 1 / torch.tensor(leads, dtype=torch.float32) ** power
     return weights / weights.mean()
 
 
@@ -195,7 +199,7 @@ def _epochs(
         network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
     )
     scale_mm, total = torch.tensor(sampler.climate[2], dtype=torch.float32), options.epochs * updates
-    by_output = output_weights(config)
+    by_output = output_weights(config, options.lead_power)
     decay = 1.0 if options.rm_constant else losses.DECAY
     for epoch in range(options.epochs):
         weight, summed = losses.rm_weight(epoch + 1, options.epochs, options.rm_weight, decay), 0.0
