@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -54,7 +55,6 @@ def test_a_restore_that_is_refused_or_fails_changes_nothing(saved, tmp_path):
     creek, file = saved
     at_backup = contents(creek.database)
     creek.rain([20], ending=this_hour())
-    creek.sql("CREATE TABLE notes AS SELECT 1 AS n")
     before = contents(creek.database)
 
     def restore(source=file, replace=True):
@@ -71,8 +71,10 @@ def test_a_restore_that_is_refused_or_fails_changes_nothing(saved, tmp_path):
         restore(replace=False)
     with creek.database.begin(), pytest.raises(Conflict, match="in use"):
         backup.restore(creek.database, tmp_path, file, replace=True)
+    creek.sql("CREATE TABLE notes AS SELECT 1 AS n")
     with pytest.raises(Conflict, match="notes is not Hyeto's"):
         restore()
+    creek.sql("DROP TABLE notes")
     with pytest.raises(InvalidInput, match="damaged"):
         restore(altered("tables/basins.tsv", lambda _: b""))
     with pytest.raises(InvalidInput, match="newer Hyeto"):
@@ -82,7 +84,6 @@ def test_a_restore_that_is_refused_or_fails_changes_nothing(saved, tmp_path):
         restore(tmp_path / "cut.zip")
     assert contents(creek.database) == before
 
-    creek.sql("DROP TABLE notes")
     restore()
     assert contents(creek.database) == at_backup
 
@@ -101,3 +102,45 @@ def test_a_backup_of_an_older_schema_is_migrated_as_it_is_restored(new_database_
     assert (found["offered_basins"], found["alembic_version"]) == (["(tamsui)"], [f"({migrate.revisions()[-1]})"])
     old.close()
     new.close()
+
+
+LATER_MIGRATION = """
+from alembic import op
+
+revision, down_revision = "9000", "{head}"
+
+
+def upgrade():
+    op.execute('''
+        ALTER TABLE offered_basins RENAME TO offers;
+        CREATE TYPE size AS ENUM ('short', 'long');
+        CREATE FUNCTION size_of(id text) RETURNS size
+            RETURN CASE WHEN length(id) > 4 THEN 'long'::size ELSE 'short' END;
+        CREATE TABLE sizes AS SELECT id, size_of(id) FROM basins;
+        CREATE VIEW long_basins AS SELECT id FROM sizes WHERE size_of(id) = 'long';
+        CREATE FUNCTION add_size() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN INSERT INTO sizes VALUES (NEW.id, size_of(NEW.id)); RETURN NULL; END $$;
+        CREATE TRIGGER add_size AFTER INSERT ON basins FOR EACH ROW EXECUTE FUNCTION add_size();
+    ''')
+"""
+
+
+def test_a_restore_replaces_across_a_migration_that_renames_backfills_and_adds_views(saved, tmp_path, monkeypatch):
+    creek, old_file = saved
+    later = shutil.copytree(migrate.MIGRATIONS, tmp_path / "migrations")
+    (later / "versions/9000_later.py").write_text(LATER_MIGRATION.format(head=migrate.revisions()[-1]))
+    monkeypatch.setattr(migrate, "MIGRATIONS", later)
+    creek.sql("CREATE FUNCTION my_own() RETURNS int RETURN 7")
+
+    def restore(file):
+        creek.database.engine.dispose()
+        backup.restore(creek.database, tmp_path / "models", file, replace=True)
+        assert creek.sql("SELECT id, my_own() FROM long_basins") == [("creek", 7)]
+
+    restore(old_file)  # over the old schema
+    backup.write(creek.database, tmp_path / "models", tmp_path / "new.zip")
+    restore(old_file)  # over the new one
+    restore(tmp_path / "new.zip")
+    creek.sql("CREATE VIEW my_view AS SELECT * FROM long_basins")
+    with pytest.raises(Conflict, match="of yours depends"):
+        restore(old_file)

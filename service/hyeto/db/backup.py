@@ -20,7 +20,7 @@ from psycopg import sql
 from pydantic import BaseModel, ValidationError
 
 from hyeto import clock
-from hyeto.db import migrate
+from hyeto.db import discard, migrate
 from hyeto.db.connection import Database, driver
 from hyeto.errors import Conflict, InvalidInput
 
@@ -34,19 +34,11 @@ _TABLES = """
       AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.objid = c.oid AND d.deptype = 'e')
     GROUP BY 1 ORDER BY 1
 """
-_TRIGGER_FUNCTIONS = """
-    SELECT DISTINCT tgfoid::regprocedure::text FROM pg_trigger t JOIN pg_class c ON c.oid = t.tgrelid
-    WHERE c.relnamespace = current_schema()::regnamespace AND NOT t.tgisinternal
-"""
 _FOREIGN_KEYS = """
     SELECT conrelid::regclass::text, quote_ident(conname), pg_get_constraintdef(oid) FROM pg_constraint
     WHERE contype = 'f' AND connamespace = current_schema()::regnamespace AND conparentid = 0
 """
 _SEQUENCES = "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema() AND last_value > 0"
-_OTHERS = """
-    SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND usename = current_user
-    AND backend_type = 'client backend' AND pid <> pg_backend_pid()
-"""
 
 
 class Manifest(BaseModel):
@@ -125,8 +117,10 @@ def _load(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifes
 
     raw, config = driver(connection), migrate.alembic_config(connection)
     connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('hyeto.migrate'))")
-    found = migrate.current(connection)
-    dropped = _clear(connection, replace=replace) if found else set()
+    if migrate.current(connection):
+        if not replace:
+            raise Conflict("The database is not empty: give --replace to discard all that it holds.")
+        discard.everything(connection)
     others = set(_tables(connection))
     command.upgrade(config, manifest.revision)
     # Checked once at the end, which is far quicker than row by row, and frees the order of the tables.
@@ -135,46 +129,18 @@ def _load(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifes
         raw.execute(f"ALTER TABLE {table} DROP CONSTRAINT {name}")
     for table in set(_tables(connection)) - others:
         target = _named(table, manifest.columns[table])
-        raw.execute(sql.SQL("TRUNCATE {}").format(target[0]))
+        # What a trigger would write is in the backup already.
+        raw.execute(sql.SQL("ALTER TABLE {0} DISABLE TRIGGER USER; TRUNCATE {0}").format(target[0]))
         statement = sql.SQL("COPY {} ({}) FROM STDIN").format(*target)
         with archive.open(f"tables/{table}.tsv") as member, raw.cursor().copy(statement) as copy:
             shutil.copyfileobj(member, copy, _CHUNK_BYTES)
+        raw.execute(sql.SQL("ALTER TABLE {} ENABLE TRIGGER USER").format(target[0]))
     for table, name, definition in foreign_keys:
         raw.execute(f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}")
     for name, value in manifest.sequences.items():
         raw.execute("SELECT setval(to_regclass(quote_ident(%s)), %s)", (name, value))
     command.upgrade(config, "head")
-    # A newer version's tables are unknown here too, but going back a version means losing those.
-    if found in migrate.revisions() and (strangers := dropped - set(_tables(connection))):
-        raise Conflict(f"The table {min(strangers)} is not Hyeto's and would be lost: restore into an empty database.")
     raw.execute("ANALYZE")
-
-
-def _clear(connection: sa.Connection, *, replace: bool) -> set[str]:
-    if not replace:
-        raise Conflict("The database is not empty: give --replace to discard all that it holds.")
-    raw, tables = driver(connection), set(_tables(connection))
-    if _in_use(connection):
-        raise Conflict("The database is in use: stop Hyeto's other processes before restoring.")
-    functions = raw.execute(_TRIGGER_FUNCTIONS).fetchall()
-    try:
-        raw.execute(
-            sql.SQL("DROP TABLE {}").format(sql.SQL(", ").join(map(sql.Identifier, {*tables, "alembic_version"})))
-        )
-    except psycopg.errors.DependentObjectsStillExist:
-        raise Conflict("A view or table of yours depends on Hyeto's tables: restore into an empty database.") from None
-    for (function,) in functions:
-        raw.execute(f"DROP FUNCTION {function}")
-    return tables
-
-
-def _in_use(connection: sa.Connection) -> bool:
-    """A session that has just been closed stays listed for a moment."""
-    for _ in range(10):
-        if not connection.scalar(sa.text(_OTHERS)):
-            return False
-        connection.execute(sa.text("SELECT pg_sleep(0.1), pg_stat_clear_snapshot()"))
-    return True
 
 
 def _unpack_models(archive: zipfile.ZipFile, models: Path) -> None:
