@@ -1,14 +1,14 @@
 import contextlib
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hyeto.errors import InvalidInput
-from hyeto.files import amounts, dates, delimited
-from tests.files.reading import batches, read
+from hyeto.files import amounts, dates
+from tests.files.reading import batches
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 MOMENTS = st.datetimes(datetime(1972, 1, 1), datetime(2024, 12, 31)).map(lambda t: t.replace(second=0, microsecond=0))
@@ -51,19 +51,6 @@ def test_a_time_reads_back(moment, spelling):
 def test_an_amount_reads_back(micrometres, marks):
     cell = f"{micrometres / 1000:,.3f}".translate({ord(","): marks[0], ord("."): marks[1]})
     assert amounts.rain_mm(cell, "point" if marks[1] == "." else "comma", "mm") == micrometres / 1000
-
-
-@settings(seeded, max_examples=30)
-@given(st.sampled_from([5, 10, 15, 30]), st.integers(100, 600), st.data())
-def test_parts_sum_to_hours_wherever_the_file_is_cut(folder, minutes, chunk, data):
-    parts = 60 // minutes
-    tenths = data.draw(st.lists(st.integers(0, 99), min_size=3 * parts, max_size=3 * parts))
-    start = datetime(2024, 7, 24)
-    rows = [f"{start + timedelta(minutes=minutes * at):%FT%RZ},{value / 10}" for at, value in enumerate(tenths, 1)]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "CHUNK_CHARACTERS", chunk)
-        hours = read(folder, "\n".join(["time,mm", *rows]))
-    assert [value for *_, value in hours] == [sum(tenths[at * parts : (at + 1) * parts]) / 10 for at in range(3)]
 
 
 @settings(seeded, max_examples=200)

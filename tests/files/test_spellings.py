@@ -118,23 +118,6 @@ def test_empty_rows_for_days_to_come_are_passed_over(tmp_path, monkeypatch):
     ]
 
 
-def test_an_hour_may_span_two_files(tmp_path):
-    late = "date,time,mm\n" + "".join(f"2024-07-24,23{tens}0,1\n" for tens in range(1, 6))
-    early = "date,time,mm,temp_c\n" + "".join(f"2024-07-25,{hhmm},2,9\n" for hhmm in (0, 10, 20, 30, 40, 50, 100))
-    hours = read(tmp_path, zipped(a=late, b=early), timezone="UTC", station="A")
-    assert hours == [("A", "2024-07-25T00:00:00Z", 7), ("A", "2024-07-25T01:00:00Z", 12)]
-
-
-def test_gauges_in_one_file_may_report_at_different_intervals(tmp_path):
-    start = datetime(2024, 7, 24)
-    rows = [
-        f"{id},{start + timedelta(minutes=at):%FT%RZ},1"
-        for id, minutes in (("A", 10), ("B", 30), ("C", 60))
-        for at in range(minutes, 121, minutes)
-    ]
-    assert [value for *_, value in read(tmp_path, "\n".join(["station,time,mm", *rows]))] == [6, 6, 2, 2, 1, 1]
-
-
 def test_overlapping_downloads_are_no_mixture(tmp_path):
     content = CLEAN.replace("\n", ",\n").replace("precip_mm,", "precip_mm,battery") * 3
     assert read(tmp_path, content)[::3] == EXPECTED
@@ -201,26 +184,6 @@ def test_the_hour_that_comes_twice_in_autumn(tmp_path):
 def test_stamps_at_the_start_and_zones_off_the_hour(tmp_path):
     assert read(tmp_path, "time,mm\n2024-07-24T14:00Z,12.7", stamped="start") == EXPECTED[:1]
     assert read(tmp_path, "time,mm\n2024-07-24 21:00,12.7", timezone="Asia/Kolkata") == EXPECTED[:1]
-
-
-def test_an_hour_that_lacks_a_part_is_marked_and_preliminary(tmp_path):
-    rows = [
-        "14:15,1",
-        "14:30,2",
-        "14:30,2",
-        "14:45,3",
-        "15:00,4",
-        "15:15,0",
-        "15:30,",
-        "15:45,0",
-        "16:00,0",
-        "16:15,60",
-    ]
-    content = "time,mm\n" + "".join(f"2024-07-24T{row}\n" for row in rows)
-    assert [value for *_, value in read(tmp_path, content, timezone="UTC")] == [10, None, 60]
-    *_, last = batches(tmp_path, content, timezone="UTC")
-    assert not last.final
-    assert last.marks["partial_hour"].tolist() == [True]
 
 
 @pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "big5", "cp1252"])

@@ -7,7 +7,7 @@ import pytest
 
 from hyeto.access import audit
 from hyeto.errors import NotFound
-from hyeto.observations import companions
+from hyeto.observations import groups
 from hyeto.observations.overrule import overrule
 from hyeto.observations.readings import Station
 from tests.observations.gauges import START, column, placed, put, query, take_arrivals
@@ -84,12 +84,12 @@ def test_a_position_that_comes_late_brings_neighbours(database):
 def test_listed_gauges_check_each_other_without_positions(database):
     put(database, {"A": [90], "B": [0], "C": [0]}, stations=[])
     with database.begin() as connection:
-        companions.declare(connection, {"basin": ["A", "B", "C"]})
+        groups.declare(connection, {"basin": ["A", "B", "C"]})
     put(database, {"B": [0, 0, 0, 140]}, offset=1, stations=[])
     put(database, {"A": [0, 0, 0, 0]}, offset=1, stations=[])
     assert (column(database, "A", "quality")[0], column(database, "B", "quality")[-1]) == (1, 1)
     with database.begin() as connection:
-        companions.declare(connection, {"basin": []})
+        groups.declare(connection, {"basin": []})
     assert query(database, "SELECT count(*) FROM readings WHERE quality > 0") == [(0,)]
 
 

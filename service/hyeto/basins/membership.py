@@ -18,16 +18,20 @@ BEGINNING = datetime(1700, 1, 1, tzinfo=UTC)
 
 _CANDIDATES = """
     SELECT s.pk, s.id, coalesce(s.alias, s.id), s.product, s.lat, s.lon,
-           coalesce(bool_or(r.step = 'hourly' AND r.last_rain_at IS NOT NULL), false),
-           min(r.first_rain_at), max(r.last_rain_at)
+           coalesce(bool_or(r.step = 'hourly' AND coalesce(r.last_rain_at, p.last_at) IS NOT NULL), false),
+           min(coalesce(r.first_rain_at, p.first_at)), max(coalesce(r.last_rain_at, p.last_at))
     FROM stations s LEFT JOIN series r ON r.station_pk = s.pk
+    LEFT JOIN subhourly_series p ON p.station_pk = s.pk AND r.step = 'hourly' AND p.minutes IS NOT NULL
     WHERE {} GROUP BY s.pk ORDER BY s.id
 """
 _PASS_ON = """
     WITH taken AS (DELETE FROM arrivals RETURNING *)
-    INSERT INTO pending (track_id, earliest, daily)
-    SELECT m.track_id, min(a.earliest), a.step = 'daily'
-    FROM taken a JOIN members m USING (station_pk) GROUP BY m.track_id, a.step ORDER BY m.track_id
+    INSERT INTO pending (track_id, earliest, subhourly_from, daily)
+    SELECT m.track_id, min(a.earliest) FILTER (WHERE a.step <> 'subhourly'),
+           min(a.earliest) FILTER (WHERE a.step = 'subhourly'), a.step = 'daily'
+    FROM taken a JOIN members m USING (station_pk) JOIN tracks t ON t.id = m.track_id
+    WHERE a.step <> 'subhourly' OR t.step = 'hourly'
+    GROUP BY m.track_id, a.step = 'daily' ORDER BY m.track_id
 """
 
 

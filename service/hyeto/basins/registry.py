@@ -16,7 +16,7 @@ from hyeto.basins.definition import Definition, validate
 from hyeto.basins.sources import default_feeds
 from hyeto.db.connection import Database, driver, open_database
 from hyeto.errors import Conflict, InvalidInput, NotFound
-from hyeto.observations import companions
+from hyeto.observations import groups
 from rmrnn.features.gauges import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
@@ -140,7 +140,7 @@ def remove(connection: sa.Connection, basin_id: str, *, actor: str) -> None:
 
 def _lock(connection: sa.Connection, listed: Mapping[str, Sequence[str]]) -> None:
     """Tell quality control which gauges lie together, whose lock comes first, and then take the members' lock."""
-    companions.declare(connection, listed)
+    groups.declare(connection, listed)
     membership.lock(connection)
 
 

@@ -46,6 +46,7 @@ def import_files(
         Literal["start", "end"] | None, Option(help="Which end of its interval a time marks; the end if unset.")
     ] = None,
     rain_column: Annotated[str | None, Option(help="The heading of the column that holds the rain.")] = None,
+    wraps_at: Annotated[float | None, Option(help="The total at which a counter starts again from zero.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
 ) -> None:
     """Check and store readings from CSV, TSV, xlsx, JSON and providers' files. All are stored, or none."""
@@ -68,6 +69,7 @@ def import_files(
         encoding=encoding,
         stamped=stamped,
         rain_column=rain_column,
+        wraps_at=wraps_at,
     )
     # A forecast's file is stored as guidance for the basins that it covers, so the shipped ones must be there.
     with open_basins().begin() as connection:

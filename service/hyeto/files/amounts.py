@@ -8,6 +8,7 @@ from typing import Literal
 
 from hyeto.files.headings import RAIN_UNITS
 from hyeto.files.table import shown
+from hyeto.observations.variables import VARIABLES
 
 Decimal = Literal["point", "comma"]
 
@@ -19,7 +20,7 @@ MISSING_MARKS = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "none", "missing", "m", "nd", "n.d.", "no data", "nodata",
      "-", "--", "---", "—", "–", ".", "..", "...", "?", "*", "**", "***", "/", "//", "///", "x", "&", "v", "\\n",
      "缺", "缺測", "缺值", "無資料", "故障", "#value!", "#div/0!", "#ref!",
-     "#num!", "----", "****", "s/d"]
+     "#num!", "----", "****", "s/d", "ice", "eqp", "ssn"]
 )  # fmt: skip
 _TRACE_MARK = re.compile(r"t|tr\.?|trace|tce|微量|雨跡|< ?0[.,]\d+|-9998(\.0+)?|-9[.,]80*")
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
@@ -48,6 +49,13 @@ CONVERSIONS = {
         for unit in units.split()
     },
     "elevation_m": {"m": (1.0, 0.0), "ft": (0.3048, 0.0)},
+    "area_km2": {"km2": (1.0, 0.0), "mi2": (2.589988, 0.0)},
+    "counter_mm": {unit: (MM_PER[name], 0.0) for unit, name in RAIN_UNITS.items()},
+    **{
+        variable.column: {unit: (size, 0.0) for unit, size in {variable.unit: 1, **variable.other_units}.items()}
+        for variable in VARIABLES.values()
+        if variable.other_units
+    },
 }
 
 
@@ -123,7 +131,7 @@ def measure(cell: str, decimal: Decimal | None, scale: float, shift: float) -> f
     value, written = number(cell, decimal)
     if written not in ("", "%", "°"):
         raise BadCell(cell, "is not a number")
-    return math.nan if value <= -99 else value * scale + shift
+    return math.nan if value <= -99 else value if (scale, shift) == (1, 0) else round(value * scale + shift, 8)
 
 
 def direction_deg(cell: str, decimal: Decimal | None) -> float:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
+from hyeto.observations.variables import FLOW, LEVEL
 
 # Spelled in lower case with nothing between the words. For a role that several columns claim, the earlier name wins.
 _NAMES = {
@@ -31,6 +32,14 @@ _NAMES = {
     "lon": "lon longitude long lng 經度",
     "elevation_m": "elevation elev altitude alt 海拔 高程 海拔高度",
     "product": "product",
+    "area_km2": "area catchmentarea drainagearea basinarea 集水面積 集水區面積 流域面積",
+    "wraps_at_mm": "wrapsat",
+    "minutes": "minutes intervalminutes",
+    "counter_mm": "counter raincounter",
+    "flow_m3s": "flow inflow discharge streamflow riverflow meanflow meandischarge flowrate q qobs caudal vazao debit "
+    "abfluss durchfluss portata 入流量 進水量 入庫流量 流量",
+    "level_m": "level waterlevel riverlevel stage riverstage gageheight gaugeheight nivel niveau wasserstand pegel "
+    "水位 河川水位 水庫水位",
     "temp_c": "temp temperature airtemp airtemperature tavg tmean meantemp t2m 氣溫 溫度",
     "tmax_c": "tmax maxtemp tempmax maxtemperature 最高氣溫",
     "tmin_c": "tmin mintemp tempmin mintemperature 最低氣溫",
@@ -85,6 +94,7 @@ RAIN_UNITS = {
 }
 UNITS = {*RAIN_UNITS, "c", "f", "k", "degc", "degf", "pct", "%", "hpa", "mb", "kpa", "pa", "inhg", "ms", "m/s"}
 UNITS |= {"kmh", "km/h", "kph", "mbar", "mph", "kt", "knots", "deg", "m", "ft"}
+UNITS |= {"km2", "mi2", FLOW.unit, *FLOW.other_units, *LEVEL.other_units}
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*([+-]\d{1,2}(?::?\d\d)?))?(?![a-z])")
 _GLUED_UNIT = re.compile(rf"^({_RAIN.pattern}|prcp)(mm|cm|in|inch|inches)$")
 DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
@@ -127,6 +137,9 @@ def understand(text: str) -> Heading:
         return Heading(text[:200], "other")
     lowered = _GLUED_UNIT.sub(r"\1 \2", _without_accents(_plain(text)).lower())
     lowered = re.sub(r"tenths([ _]of)?[ _]mm$", "(tenths mm)", lowered)
+    lowered = re.sub(
+        r"cubic f(ee|oo)t per second", "cfs", re.sub(r"cubic met(re|er)s per second|m3_s$", "m3s", lowered)
+    )
     zone = None
     if found := _ZONE.search(lowered):
         zone, lowered = found[1] or "UTC", lowered.replace(found[0], " ")

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.feeds import storing
 from hyeto.feeds.parsed import Extra
-from hyeto.files import decoding, delimited, documents, summing, tabular, unpacking, workbook, zones
+from hyeto.files import decoding, delimited, documents, tabular, unpacking, workbook, zones
 from hyeto.files.limits import MAX_BODY_BYTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_UPLOAD_BYTES, MIB
 from hyeto.files.report import Report, Understanding
 from hyeto.files.table import NoReadings, Table
@@ -100,7 +100,6 @@ class Reading:
             zones.named(options.timezone)
         self.options, self.source, self.limit_bytes = options, source, limit_bytes
         self.understood = Understanding()
-        self.hours = summing.Hours(self.understood)
         self.providers_files = 0
         self.extras: list[Extra] = []
         self.passed_over: list[InvalidInput] = []
@@ -114,7 +113,6 @@ class Reading:
                     if not member.among_others:
                         raise
                     self.passed_over.append(error)
-        yield from self.hours.finish()
         if not self.understood.formats and not self.providers_files:
             raise self.passed_over[0] if self.passed_over else InvalidInput("The archive holds no files.")
         for cause in self.passed_over:
@@ -142,7 +140,7 @@ class Reading:
             yield readings
 
     def _table(self, table: Table) -> Iterator[Batch]:
-        return tabular.read(table, self.options, self.source, self.understood, self.hours)
+        return tabular.read(table, self.options, self.source, self.understood)
 
     def _text_tables(self, member: Member) -> Iterator[Table]:
         with member.path.open("rb") as file:

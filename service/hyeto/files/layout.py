@@ -12,7 +12,7 @@ from hyeto.files.headings import RAIN_UNITS, Heading
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from hyeto.files.table import NoReadings, Rows, Table, shown
 from hyeto.observations.options import ReadOptions
-from hyeto.observations.readings import COVARIATES
+from hyeto.observations.variables import BESIDE_RAIN
 
 _SUMMARY_ROW = re.compile(
     r"#(?!n/a$|value!$|ref!$|#+$).*|(grand )?totals?:?|sum|mean|average|max(imum)?|min(imum)?|合計|總計|小計|平均", re.I
@@ -25,6 +25,10 @@ _UNIT_IN_TITLE = re.compile(
 )
 # A reading whose cells are parted by another separator than the heading's.
 _STRAY_READING = re.compile(r"\d[-/.]\d+[-/.]\d.*[,;|\t] *-?[\d.]+ *($|[,;|\t])")
+
+# Flow in cubic feet would pass for 35 times as many cubic metres, so these are read only if the heading has a unit.
+# Chinese headings need none, since Taiwan's agencies always use m3/s and metres.
+NEED_A_UNIT = ("flow_m3s", "level_m", "counter_mm", "area_km2")
 
 
 @dataclass
@@ -113,7 +117,7 @@ def _is_count(cell: str) -> bool:
 
 def _without_heading(table: Table, top: Rows, otherwise: type[InvalidInput]) -> InvalidInput:
     if table.strict:
-        return table.fault(top.numbers[0], 'a reading needs "station", "time" or "date", and "precip_mm"')
+        return table.fault(top.numbers[0], 'a reading needs "station", "time" or "date", and "precip_mm" or the like')
     message = f"{table.name} has no heading row that names a time or date column, such as `time,precip_mm`."
     dated = any(row and (dates.read(row[0], "dmy") or dates.read(row[0], "mdy")) for row in top.head(200))
     return InvalidInput(message) if dated else otherwise(message)
@@ -139,7 +143,11 @@ def _assign_roles(layout: Layout) -> None:
         known_units = CONVERSIONS.get(column.role)
         if known_units and column.unit and column.unit not in known_units:
             continue
-        if column.role in COVARIATES:
+        if column.role in NEED_A_UNIT and not column.unit and column.text.isascii():
+            continue
+        if column.role == "minutes" and layout.having("hour"):
+            single.setdefault("minute", at)
+        elif column.role in (*BESIDE_RAIN, "minutes", "counter_mm"):
             layout.covariates.setdefault(column.role, []).append(at)
         elif column.role not in ("rain", "rain_of", "other", "unknown"):
             single.setdefault(column.role, at)
@@ -174,7 +182,15 @@ def _assign_rain(layout: Layout, table: Table, top: Rows, options: ReadOptions) 
     if len(names) < 26 and {name.lstrip("0hH") for name in names} >= set(map(str, range(1, 24))):
         raise table.fault(top.numbers[layout.heading_at], "each hour has a column; give each hour a row instead")
     # Covariates alone are welcome, but not beside a column that may be rain by a name that is not known here.
-    unsure = not layout.covariates or options.rain_column or layout.title_unit or having("unknown", "rain_of")
+    unsure = not layout.covariates.keys() - {"minutes"} or options.rain_column or having("rain_of")
+    if not layout.covariates.keys() & set(NEED_A_UNIT):
+        unsure = unsure or layout.title_unit or having("unknown")
+        if not layout.rain and (bare := having("flow_m3s", "level_m", "counter_mm")):
+            column = layout.columns[bare[0]]
+            cause = f"{shown(column.text)} names no known unit; call it {column.role}, or add one in brackets"
+            raise table.fault(top.numbers[layout.heading_at], cause)
+    if layout.rain and not table.strict:
+        layout.covariates.pop("counter_mm", None)
     if len(set(names)) < len(names) or (unsure and not layout.rain):
         listed = ", ".join(shown(column.text) for column in layout.columns[:12] if column.text)
         cause = "more than one column could be a station's rain" if layout.rain else "no column is known to be rain"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from hyeto.observations import notes
 from hyeto.observations.readings import Stored
 from rmrnn.steps import StepName
 
@@ -17,11 +18,19 @@ class PostedReading(BaseModel):
 
     station: str = Field(description="The station's id. A new one is added.", examples=["C0A530"])
     time: dt.datetime | None = Field(
-        None, description="The end of the hour, with its zone.", examples=["2024-07-24T10:00:00Z"]
+        None, description="The end of the interval, with its zone.", examples=["2024-07-24T10:00:00Z"]
     )
     date: dt.date | None = Field(None, description="For a daily reading, the station's own day, in place of `time`.")
     step: StepName | None = Field(None, description="Told from the times if left out.")
     precip_mm: float | None = Field(None, description="Rain in the step; null where it is missing.", examples=[12.5])
+    minutes: int | None = Field(
+        None, ge=1, le=60, description="How long `precip_mm` took to fall. Learnt from the times if left out."
+    )
+    counter_mm: float | None = Field(None, description="A running total, in place of `precip_mm`. It may reset.")
+    wraps_at_mm: float | None = Field(None, description="Where the counter starts again from zero. Needed only once.")
+    flow_m3s: float | None = Field(None, description="The river's flow, or a reservoir's inflow.")
+    level_m: float | None = Field(None, description="The water level.")
+    area_km2: float | None = Field(None, description="The catchment above a river gauge. Needed only once.")
     name: str | None = Field(None, description="The station's name.")
     lat: float | None = Field(None, description="The station's latitude. It is needed only once.")
     lon: float | None = Field(None, description="The station's longitude.")
@@ -42,7 +51,6 @@ class Understanding:
     formats: set[str] = field(default_factory=set)
     units: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
-    broken_hours: int = 0
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes and len(self.notes) < NOTES_KEPT:
@@ -62,7 +70,7 @@ class Report(BaseModel):
     first: dt.datetime | None = Field(description="The oldest reading: the end of its hour, or its date at 00:00 UTC.")
     last: dt.datetime | None = Field(description="The newest reading.")
     units: list[str] = Field(description="The units that the rain came in. It is stored in mm.", examples=[["mm"]])
-    readings: int = Field(description="How many readings were given, after summing to hours.")
+    readings: int = Field(description="How many readings were given. Each part of an hour is one.")
     stored: int = Field(description="Those that were new or revised.")
     unchanged: int = Field(description="Those that were stored already.")
     missing: int = Field(description="Those with no rain value.")
@@ -73,12 +81,8 @@ class Report(BaseModel):
 
     @classmethod
     def of(cls, stored: Stored, understood: Understanding, dry_run: bool) -> "Report":
-        if understood.broken_hours:
-            understood.note(f"Hours that lack a part, and so have no total: {understood.broken_hours:,}.")
-        if stored.repeated:
-            understood.note(f"Rows that repeat a station and time, of which the last counts: {stored.repeated:,}.")
-        if stored.impossible_covariates:
-            understood.note(f"Impossible values other than rain, left out: {stored.impossible_covariates:,}.")
+        for sentence in notes.on_storing(stored):
+            understood.note(sentence)
         return cls(
             dry_run=dry_run,
             formats=sorted(understood.formats),

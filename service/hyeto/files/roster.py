@@ -15,7 +15,7 @@ from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Station
 from hyeto.observations.stations import find_fault
 
-_DESCRIBING = ("name", "lat", "lon", "elevation_m", "product")
+_DESCRIBING = ("name", "lat", "lon", "elevation_m", "product", "area_km2", "wraps_at_mm")
 # A Chinese keyboard gives full-width letters and digits, and pasting brings spaces that cannot be seen.
 _AS_TYPED = {
     **{ord(char) + 0xFEE0: char for char in string.ascii_letters + string.digits + "_-"},
@@ -79,6 +79,11 @@ class Roster:
         scale, _ = amounts.CONVERSIONS["elevation_m"][unit or "m"]
         decimal = self._options.decimal or ("comma" if "," in cells.get("lat", "") else "point")
         elevation_m = amounts.number(cells.get("elevation_m", ""), decimal)[0] * scale
+        area_km2, wraps_at_mm = (amounts.number(cells.get(role, ""), decimal)[0] for role in _DESCRIBING[-2:])
+        if "area_km2" in cells:
+            area_km2 *= amounts.CONVERSIONS["area_km2"][
+                self._layout.columns[self._describing["area_km2"]].unit or "km2"
+            ][0]
         return Station(
             id,
             " ".join(unicodedata.normalize("NFC", cells.get("name", "")).split()) or None,
@@ -86,10 +91,13 @@ class Roster:
             _degrees(cells.get("lon", ""), "e", "w"),
             elevation_m if elevation_m > -500 else None,
             "derived" if cells.get("product", "").lower() == "derived" else "gauge",
+            area_km2=area_km2 if area_km2 > 0 else None,
+            wraps_at_mm=None if math.isnan(wraps_at_mm) else wraps_at_mm,
         )
 
     def _as_told(self, station: Station) -> Station:
         options = self._options
+        station = replace(station, wraps_at_mm=options.wraps_at) if options.wraps_at else station
         if options.station is None and options.lat is None:
             return station
         if self.stations:

@@ -13,7 +13,6 @@ from hyeto.files.headings import RAIN_UNITS
 from hyeto.files.limits import MAX_TITLE_ROWS
 from hyeto.files.report import Understanding
 from hyeto.files.roster import Roster
-from hyeto.files.summing import Hours
 from hyeto.files.table import NoReadings, Rows, Table, shown
 from hyeto.observations.batch import Batch, latest_s
 from hyeto.observations.options import ReadOptions
@@ -21,14 +20,14 @@ from hyeto.observations.readings import TRACE
 from rmrnn.steps import StepName
 
 
-def read(table: Table, options: ReadOptions, source: str, understood: Understanding, hours: Hours) -> Iterator[Batch]:
+def read(table: Table, options: ReadOptions, source: str, understood: Understanding) -> Iterator[Batch]:
     chunks = table.chunks()
     top = next(chunks, None)
     if top is None or not any(cell.strip() for row in top.head(MAX_TITLE_ROWS) for cell in row):
         raise NoReadings(f"{table.name} is empty.")
     reader = _Reader(table, layout.find(table, top, options), options, source, understood)
     rows = layout.body(table, reader.layout, chain([top], chunks))
-    yield from reader.readings(rows, hours) if reader.layout.timed else reader.stations(rows)
+    yield from reader.readings(rows) if reader.layout.timed else reader.stations(rows)
     understood.formats.add(table.kind)
 
 
@@ -49,7 +48,7 @@ class _Reader:
         nothing = np.zeros(0, np.int64)
         yield Batch("hourly", self.source, True, self.roster.stations, nothing, nothing, {})
 
-    def readings(self, chunks: Iterator[Rows], hours: Hours) -> Iterator[Batch]:
+    def readings(self, chunks: Iterator[Rows]) -> Iterator[Batch]:
         dated = (pair for pair in map(self._dated, chunks) if pair[0])
         if (first := next(dated, None)) is None:
             raise NoReadings(f"{self.table.name} has a heading but no readings.")
@@ -60,8 +59,8 @@ class _Reader:
         opening = self._batch(first[0], times, first[1], units)
         if units:
             self._refuse_other_than_amounts(opening, times.interval_s)
-        for batch in chain([opening], (self._batch(rows, times, stamps, units) for rows, stamps in dated)):
-            yield from hours.add(batch, times.interval_s) if times.interval_s < timing.HOUR_S else [batch]
+        yield opening
+        yield from (self._batch(rows, times, stamps, units) for rows, stamps in dated)
         self._tell(times)
 
     def _refuse_other_than_amounts(self, batch: Batch, interval_s: int) -> None:
@@ -93,12 +92,17 @@ class _Reader:
             note("Each time was read as the start of its interval.")
         if times.shifted:
             note("Intervals that end between two of UTC were stored under the earlier.")
-        if not self.layout.rain:
+        if not self.layout.rain and not self.layout.covariates.keys() & set(layout.NEED_A_UNIT):
             note(f"{self.table.name} has no column of rain.")
         if self.layout.wide:
             note("Each column was read as a gauge.")
         if alike := self.roster.alike():
             note(f"{shown(alike[0])} and {shown(alike[1])} were stored as two stations.")
+        for at in self.layout.having("flow_m3s", "level_m"):
+            if (column := self.layout.columns[at]).text in self.layout.ignored and column.text != "stage":
+                note(
+                    f"{shown(column.text)} names no known unit, and was not read: call it {column.role}, or add a unit."
+                )
         if ignored := self.layout.ignored:
             note(f"Columns not used: {', '.join(map(shown, ignored[:12]))}{', ...' if ignored[12:] else ''}.")
 
@@ -157,9 +161,13 @@ class _Reader:
 
     def _batch(self, rows: Rows, times: timing.Timing, stamps: dates.Stamps, units: dict[int, str]) -> Batch:
         station = self.roster.number(rows)
-        time_s = np.tile(times.ends_s(rows, stamps), len(station) // len(rows))
         values = {name: self._covariate(rows, name, columns) for name, columns in self.layout.covariates.items()}
-        marks = {}
+        minutes = values.get("minutes", np.full(len(rows), np.nan))
+        ends = times.ends_s(rows, stamps, minutes)
+        time_s, shift_minutes, minutes = (np.tile(each, len(station) // len(rows)) for each in (*ends, minutes))
+        measured, marks = [name for name in values if name != "minutes"] + ["precip_mm"] * bool(units), {}
+        if times.step == "hourly":
+            values |= {"minutes": minutes} | ({"shift_minutes": shift_minutes} if times.shifted else {})
         if units:
             rain_mm = np.concatenate([self._rain_mm(rows, at, unit) for at, unit in units.items()])
             self._refuse_stray_rain(rows, rain_mm)
@@ -169,7 +177,7 @@ class _Reader:
         if not (future := time_s > latest_s(times.step)).any():
             return batch
         # A sheet for this month or this year has its rows ready for the days to come.
-        filled = np.isfinite(list(values.values())).any(axis=0) | self.table.strict
+        filled = batch.has(*measured) | self.table.strict
         times.refuse(rows, (future & filled).reshape(-1, len(rows)).sum(axis=0) > 0, "is in the future")
         return batch.take(~future)
 

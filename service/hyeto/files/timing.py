@@ -17,6 +17,7 @@ from hyeto.observations.options import DateOrder, ReadOptions
 from rmrnn.steps import StepName
 
 HOUR_S, DAY_S = 3600, 86400
+_FEW_POSTED = 12  # readings: too few to show a step that the others must keep to
 _START = re.compile(r"start|begin|^from$|開始", re.I)
 _STEPS: dict[str, StepName] = {"hourly": "hourly", "daily": "daily"}
 
@@ -30,18 +31,21 @@ class Timing:
     zone: tzinfo | None
     stamped_at_start: bool
     newest_first: bool
+    any_minute: bool = False  # a reading may be stamped at any minute, as a logger's post may be
     shifted: bool = False  # some hours did not end on a whole hour of UTC
     _seen_once: set[tuple[str, int]] = field(default_factory=set)
 
-    def ends_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
-        """For each row, the end of its interval in UTC, or its date."""
+    def ends_s(self, rows: Rows, stamps: Stamps, minutes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, the end of its interval in UTC, or its date; and the minutes by which that was moved back."""
         self.refuse(rows, (stamps.wall_s < EARLIEST_S), "is before the year 1700")
         self.refuse(rows, stamps.wall_s > latest_s("daily") + 400 * DAY_S, "is in the future")
         if "step" in self.layout.single:
             steps = rows.column(self.layout.single["step"])
             odd = {cell for cell in set(steps) if cell.strip().lower() not in ("", self.step)}
             self.refuse(rows, np.isin(steps, list(odd)), f"is not {self.step} like the rows before it")
-        return self._days_s(rows, stamps) if self.step == "daily" else self._instants_s(rows, stamps)
+        if self.step == "daily":
+            return self._days_s(rows, stamps), np.zeros(len(rows))
+        return self._instants_s(rows, stamps, minutes)
 
     def _days_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
         days_s = stamps.wall_s // DAY_S * DAY_S
@@ -55,17 +59,23 @@ class Timing:
             self.refuse(rows, np.isin(np.arange(len(order)), order[1:][again]), "is a second daily reading for its day")
         return days_s
 
-    def _instants_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
+    def _instants_s(self, rows: Rows, stamps: Stamps, minutes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Spreadsheets leave the time off at midnight, but a column of bare dates cannot be hourly.
         self.refuse(rows, ~stamps.clocked & ~stamps.clocked.any(), "has no time of day, which an hourly reading needs")
         wall_s = _rounded(stamps.wall_s) if self.interval_s > 60 else stamps.wall_s
+        if self.any_minute or self.interval_s == 60:
+            wall_s = (stamps.wall_s + 30) // 60 * 60
         instants_s = wall_s - self._offsets_s(rows, wall_s, stamps.offset_s)
-        between = instants_s % self.interval_s
         grid = "a whole hour" if self.interval_s == HOUR_S else f"the file's step of {self.interval_s // 60} minutes"
-        self.refuse(rows, (between != 0) & (wall_s % self.interval_s != 0), f"is not on {grid}")
+        off_grid = (instants_s % self.interval_s != 0) & (wall_s % self.interval_s != 0)
+        self.refuse(rows, off_grid & (not self.any_minute), f"is not on {grid}")
         # India's and Nepal's hours end between two of UTC. The earlier one keeps a live reading out of the future.
-        self.shifted |= bool(between.any())
-        return instants_s - between + (self.interval_s if self.stamped_at_start else 0)
+        shift_s = instants_s % HOUR_S * (self.interval_s == HOUR_S and not (wall_s % HOUR_S).any())
+        self.shifted |= bool(shift_s.any())
+        length_s = np.where((minutes >= 1) & (minutes <= 60), 60 * minutes, self.interval_s).astype(np.int64)
+        if self.stamped_at_start:
+            shift_s = shift_s * (length_s == HOUR_S)
+        return instants_s - shift_s + length_s * self.stamped_at_start, shift_s / 60
 
     def _offsets_s(self, rows: Rows, wall_s: np.ndarray, written_s: np.ndarray) -> np.ndarray:
         naive = written_s == NO_ZONE
@@ -121,7 +131,9 @@ def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: Rea
     moments = _distinct(_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
     step = declared or options.step or _evident_step(table, layout, first, stamps, options)
     interval_s = HOUR_S if step == "hourly" else DAY_S
-    if step == "hourly" and not declared and len(moments) > 1:
+    told = bool(layout.covariates.keys() & {"minutes", "counter_mm"})
+    any_minute = table.strict or told or (table.stem is None and len(moments) < _FEW_POSTED)
+    if step == "hourly" and (any_minute or not declared) and len(moments) > 1:
         gaps, counts = np.unique(np.diff(moments), return_counts=True)
         usual = int(gaps[counts.argmax()])
         interval_s = usual if usual % 60 == 0 and HOUR_S % usual == 0 else HOUR_S
@@ -131,7 +143,7 @@ def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: Rea
     zone = zones.named(name) if name else None
     said = " ".join(layout.columns[at].text for role, at in layout.single.items() if role in TIME_ROLES)
     at_start = options.stamped == "start" if options.stamped else bool(_START.search(said))
-    return Timing(table, layout, step, interval_s, zone, at_start, newest_first)
+    return Timing(table, layout, step, interval_s, zone, at_start, newest_first, any_minute)
 
 
 def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None:
@@ -143,6 +155,8 @@ def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None
 
 def _evident_step(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: ReadOptions) -> StepName:
     """Totals of six hours, of a day or of a month must not pass for those of a shorter step."""
+    if stamps.clocked.any() and layout.covariates.keys() & {"minutes", "counter_mm"}:
+        return "hourly"
     gaps_s = np.diff(_distinct((_station_numbers(layout, first) << 40) + _rounded(stamps.wall_s)))
     gaps_s = gaps_s[gaps_s < 2**39]  # from each reading to the next of its station
     daily = not stamps.clocked.any() or _once_a_day(layout, stamps, gaps_s)

@@ -1,4 +1,7 @@
-"""NumPy arrays to and from Postgres in its binary form, with no Python object for each element."""
+"""NumPy arrays to and from Postgres in its binary form, with no Python object for each element.
+
+This is the one place for such tricks in storing readings. They make a large import several times faster.
+"""
 
 import struct
 from typing import Any
@@ -17,6 +20,7 @@ _COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0), 
 # The element's oid and the array's, for each type of array that is sent.
 _OIDS = {"float64": (701, 1022), "int64": (20, 1016), "int32": (23, 1007), "int16": (21, 1005)}
 _TIMESTAMPTZ_OIDS = (1184, 1185)
+_DTYPES = {"float8": "float64", "real": "float32", "int2": "int16", "bool": "bool"}
 
 
 class _ArrayDumper(Dumper):
@@ -67,6 +71,27 @@ def copy_rows(connection: sa.Connection, table: str, count: int, **columns: np.n
         copy.write(_COPY_HEADER + rows.tobytes() + _COPY_TRAILER)
 
 
+def copy_with_nulls(
+    connection: sa.Connection,
+    table: str,
+    nullable: dict[str, tuple[np.ndarray, str]],
+    **columns: np.ndarray | np.generic,
+) -> None:
+    """COPY rows of which some columns, each given as floats with its SQL type, are null where they are NaN."""
+    # Rows that lack the same columns are of one width, and go in one COPY.
+    shape = np.zeros(max(np.size(values) for values in columns.values()), np.int64)
+    for values, _ in nullable.values():
+        shape = 2 * shape + np.isnan(values)
+    for rows in (np.flatnonzero(shape == each) for each in np.unique(shape)):
+        present = {
+            name: values[rows].astype(_DTYPES[sql_type])
+            for name, (values, sql_type) in nullable.items()
+            if not np.isnan(values[rows[0]])
+        }
+        others = {name: values[rows] if isinstance(values, np.ndarray) else values for name, values in columns.items()}
+        copy_rows(connection, table, len(rows), **others, **present)
+
+
 def instants(time_s: np.ndarray) -> np.ndarray:
     """Seconds since 1970, as an array that is sent as `timestamptz[]`."""
     return time_s.astype("datetime64[s]")
@@ -84,3 +109,22 @@ def columns(connection: sa.Connection, rows: str, dtypes: dict[str, str], **para
     gathered = ", ".join(f"array_send(array_agg({name}))" for name in dtypes)
     (sent,) = execute(connection, f"WITH picked AS ({rows}) SELECT {gathered} FROM picked", **parameters)
     return [received(column, dtype) for column, dtype in zip(sent, dtypes.values(), strict=True)]
+
+
+def named_columns(
+    connection: sa.Connection, rows: str, dtypes: dict[str, str], **parameters: Any
+) -> dict[str, np.ndarray]:
+    """The columns of a query as arrays, by name. None may be null. `dtypes` has NumPy's names, or "time"."""
+    return dict(zip(dtypes, columns(connection, rows, dtypes, **parameters), strict=True))
+
+
+def sparse_columns(
+    connection: sa.Connection, rows: str, keys: dict[str, str], others: dict[str, str], where: str, **parameters: Any
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """In one pass: the `keys` of every row, and the keys and `others` of the few rows that meet a condition."""
+    gathered = [f"array_send(array_agg({name}))" for name in keys]
+    gathered += [f"array_send(array_agg({name}) FILTER (WHERE {where}))" for name in keys | others]
+    (row,) = execute(connection, f"WITH picked AS ({rows}) SELECT {', '.join(gathered)} FROM picked", **parameters)
+    sent = iter(row)
+    every, few = ({name: received(next(sent), kind) for name, kind in part.items()} for part in (keys, keys | others))
+    return every, few

@@ -17,6 +17,8 @@ from rmrnn.steps import StepName
 # What a full register or a logger's code for "no value" reads, where that is less than the world record.
 SENTINELS_MM = (999.0, 999.9, 999.99, 888.8, 777.7)
 FLOOD = {step: next(hazard for hazard in hazards if hazard.name == "flood") for step, hazards in HAZARDS.items()}
+# A check that gives one of these may be wrong, so a basin for which the reading could be a flood still heeds it.
+ON_SUSPICION = ("spike", "repeated", "quarantined")
 
 
 class Cause(IntEnum):
@@ -90,6 +92,11 @@ def impossible(step: StepName, rain_mm: np.ndarray) -> np.ndarray:
     large = rain_mm > 700
     cause[large] = np.where(np.isin(rain_mm[large], SENTINELS_MM), Cause.sentinel, cause[large])
     return cause
+
+
+def impossible_part(rain_mm: np.ndarray, minutes: np.ndarray) -> np.ndarray:
+    """Which amounts cannot fall in their minutes. World records grow about as the square root of the time."""
+    return (rain_mm < 0) | (rain_mm > RULES["hourly"].record_mm * np.sqrt(minutes / 60))
 
 
 def judge(

@@ -7,7 +7,8 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import driver
 from hyeto.observations import stations
-from hyeto.observations.readings import COVARIATES, REJECTED
+from hyeto.observations.readings import REJECTED
+from hyeto.observations.variables import BESIDE_RAIN, VARIABLES, Variable
 from rmrnn.steps import StepName
 
 _CHOSEN = "FROM readings WHERE station_pk = %(pk)s AND daily = %(daily)s AND time BETWEEN %(first)s AND %(last)s"
@@ -32,19 +33,37 @@ def as_csv(
     last: datetime | None = None,
     flags: bool = False,
 ) -> Iterator[bytes]:
-    """The readings stamped `first` to `last`, with the covariates that they hold. Rejected rain is left empty."""
+    """The readings stamped `first` to `last`, with the variables that they hold. A rejected value is left empty."""
     pk, step = stations.find(connection, station_id, step)
     first, last = first or datetime.min.replace(tzinfo=UTC), last or datetime.max.replace(tzinfo=UTC)
     chosen = {"pk": pk, "daily": step == "daily", "first": first, "last": last}
     cursor = driver(connection).cursor()
-    (counts,) = cursor.execute(f"SELECT {', '.join(f'count({name})' for name in COVARIATES)} {_CHOSEN}", chosen)
-    selected = [_STAMPS[step], f"CASE WHEN quality < {REJECTED} THEN {_spelled('precip_mm')} END AS precip_mm"]
-    selected += [f"{_spelled(name)} AS {name}" for name, count in zip(COVARIATES, counts, strict=True) if count]
+    optional = (*BESIDE_RAIN, "at_least_mm")
+    (counts,) = cursor.execute(f"SELECT {', '.join(f'count({name})' for name in optional)} {_CHOSEN}", chosen)
+    held = [name for name, count in zip(optional, counts, strict=True) if count]
+    variables = [VARIABLES[name] for name in ("precip_mm", *held) if name in VARIABLES]
+    selected = [_STAMPS[step], *map(_unless_rejected, variables)]
     if flags:
         selected += [f"{_spelled('precip_mm')} AS raw_mm", *_FLAGS]
+        selected += [f"{_spelled(name)} AS {name}" for name in held if name not in VARIABLES]
+        selected += [column for variable in variables[1:] if variable.name for column in _verdict(variable)]
     query = f"SELECT {', '.join(selected)} {_CHOSEN} ORDER BY readings.time"
     with cursor.copy(f"COPY ({query}) TO STDOUT (FORMAT csv, HEADER)", chosen) as copy:
         yield from map(bytes, copy)
+
+
+def _unless_rejected(variable: Variable) -> str:
+    usable = f"coalesce({variable.quality_column}, 0) < {REJECTED}" if variable.name else "true"
+    return f"CASE WHEN {usable} THEN {_spelled(variable.column)} END AS {variable.column}"
+
+
+def _verdict(variable: Variable) -> list[str]:
+    quality = f"(ARRAY['good', 'doubtful', 'rejected'])[coalesce({variable.quality_column}, 0) + 1]"
+    return [
+        f"{_spelled(variable.column)} AS raw_{variable.column}",
+        f"CASE WHEN {variable.column} IS NOT NULL THEN {quality} END AS {variable.quality_column}",
+        variable.flag_column,
+    ]
 
 
 def _spelled(column: str) -> str:

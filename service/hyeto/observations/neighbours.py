@@ -24,10 +24,10 @@ _GAUGES = """
     WHERE product = 'gauge' AND lat IS NOT NULL AND {}"""
 _BY_KEY = _GAUGES.format("pk = ANY(%(pk)s)")
 _IN_BOX = _GAUGES.format("lat BETWEEN %(south)s AND %(north)s AND lon BETWEEN %(west)s AND %(east)s")
-_COMPANIONS = """
+_IN_A_GROUP = """
     SELECT DISTINCT own.pk AS own, other.pk AS other
-    FROM stations own JOIN companions listed ON listed.station_id = own.id
-    JOIN companions beside ON beside.group_id = listed.group_id AND beside.station_id <> listed.station_id
+    FROM stations own JOIN gauge_groups listed ON listed.station_id = own.id
+    JOIN gauge_groups beside ON beside.group_id = listed.group_id AND beside.station_id <> listed.station_id
     JOIN stations other ON other.id = beside.station_id
     JOIN series ON series.station_pk = other.pk AND series.step = %(step)s
     WHERE own.pk = ANY(%(pk)s) AND (own.lat IS NULL OR other.lat IS NULL)
@@ -65,8 +65,8 @@ def around(connection: sa.Connection, step: StepName, pk: np.ndarray) -> tuple[n
 
     Stations that lie near one another come near one another, so that a slice of them shares its neighbours.
     """
-    _, companions = _companion_pairs(connection, step, pk)
-    seeds = np.union1d(pk, companions).astype(np.int32)
+    _, grouped = _grouped_pairs(connection, step, pk)
+    seeds = np.union1d(pk, grouped).astype(np.int32)
     stations, rows, close = _by_place(connection, step, seeds)
     unplaced = np.setdiff1d(seeds, stations)
     stations, rows = np.r_[stations, unplaced], np.pad(rows, ((0, len(unplaced)), (0, 0)), constant_values=NOBODY)
@@ -112,12 +112,12 @@ def _nearest(asked_km: np.ndarray, points_km: np.ndarray, count: int) -> tuple[n
     return np.sqrt(np.take_along_axis(np.asarray(squared), nearest, axis=1)), nearest
 
 
-def _companion_pairs(connection: sa.Connection, step: StepName, pk: np.ndarray) -> list[np.ndarray]:
-    return columns(connection, _COMPANIONS, {"own": "int32", "other": "int32"}, step=step, pk=pk.astype(np.int32))
+def _grouped_pairs(connection: sa.Connection, step: StepName, pk: np.ndarray) -> list[np.ndarray]:
+    return columns(connection, _IN_A_GROUP, {"own": "int32", "other": "int32"}, step=step, pk=pk.astype(np.int32))
 
 
 def _by_list(connection: sa.Connection, step: StepName, stations: np.ndarray) -> np.ndarray:
-    own, other = _companion_pairs(connection, step, stations)
+    own, other = _grouped_pairs(connection, step, stations)
     order = np.lexsort((other, own))
     own, other = own[order], other[order]
     place = np.arange(len(own)) - np.searchsorted(own, own)

@@ -26,6 +26,7 @@ class ReadOptions(BaseModel):
     encoding: str | None = Field(None, description="The text encoding, such as big5 or cp1252.")
     stamped: Literal["start", "end"] | None = Field(None, description="Which end of its interval a time marks (end).")
     rain_column: str | None = Field(None, description="The heading of the column that holds the rain.")
+    wraps_at: float | None = Field(None, gt=0, description="The total at which a counter starts again from zero.")
 
 
 def from_flags(**flags: Any) -> ReadOptions:

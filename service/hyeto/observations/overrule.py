@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from hyeto.access import audit
 from hyeto.errors import InvalidInput, NotFound
-from hyeto.observations import stations, store, turns
+from hyeto.observations import arrivals, locks, stations
 from hyeto.observations.arrays import columns
 from hyeto.observations.checks import RULES
 from hyeto.observations.readings import DOUBTFUL, GOOD, REJECTED, Station
@@ -21,7 +21,8 @@ _QUALITY = {"good": GOOD, "doubtful": DOUBTFUL, "rejected": REJECTED}
 _CHOSEN = "station_pk = %(pk)s AND daily = %(daily)s AND time BETWEEN %(first)s AND %(last)s"
 _SET = f"""
     UPDATE readings SET quality = %(quality)s, flag = '{OPERATOR}', overruled = true
-    WHERE {_CHOSEN} AND precip_mm BETWEEN 0 AND %(most)s RETURNING station_pk, time"""
+    WHERE {_CHOSEN} AND coalesce(precip_mm, nullif(at_least_mm, 0)) BETWEEN 0 AND %(most)s
+    RETURNING station_pk, time"""
 _LIFT = f"UPDATE readings SET overruled = NULL WHERE {_CHOSEN} AND overruled RETURNING station_pk, time"
 
 
@@ -45,7 +46,7 @@ def overrule(
     if reason is not None and (len(reason) > 1000 or not reason.isprintable()):
         raise InvalidInput("The reason must be one line of at most 1,000 characters.")
     pk, step = stations.find(connection, station_id, step)
-    turns.take(connection, [Station(station_id)])
+    locks.lock_stations(connection, [Station(station_id)])
     chosen = {"pk": pk, "daily": step == "daily", "first": first, "last": last}
     statement = _LIFT if verdict == "auto" else _SET
     dtypes = {"station_pk": "int32", "time": "time"}
@@ -55,7 +56,7 @@ def overrule(
     if not len(keys):
         kind = "overruled reading" if verdict == "auto" else "possible reading of rain"
         raise NotFound(f"The station {station_id} has no {kind} at that time.")
-    store.settle(connection, step, Spans.of(keys, time_s, time_s))
+    arrivals.check_and_queue(connection, step, Spans.of(keys, time_s, time_s))
     details = {"step": step, "first": first, "last": last, "verdict": verdict, "readings": len(keys), "reason": reason}
     audit.record(connection, actor, "readings.overruled", station_id, details)
     return len(keys)

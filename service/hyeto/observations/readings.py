@@ -2,33 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from hyeto.observations.quality import DOUBTFUL, GOOD, REJECTED
+from hyeto.observations.variables import COVARIATES
 from rmrnn.steps import StepName
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Each covariate, with the least and the most that it can be. A value outside them is stored as missing.
-COVARIATE_RANGES: dict[str, tuple[float, float]] = {
-    "temp_c": (-90, 65),
-    "tmax_c": (-90, 65),
-    "tmin_c": (-90, 65),
-    "rh_pct": (0, 110),
-    "dewpoint_c": (-98, 50),
-    "specific_humidity": (-0.001, 60),
-    "pressure_hpa": (300, 1100),
-    "wind_ms": (0, 120),
-    "wind_dir_deg": (0, 360),
-    "soil_moisture": (-0.1, 100),
-    "vorticity_850": (-0.9, 0.9),
-}
-COVARIATES = tuple(COVARIATE_RANGES)
-
-GOOD, DOUBTFUL, REJECTED = 0, 1, 2
+__all__ = ["COVARIATES", "DOUBTFUL", "GOOD", "REJECTED", "Readings", "Station", "Stored"]
 
 # A provider's marks. The first two leave a reading good; any other text counts against it.
 TRACE = "trace"
@@ -36,6 +22,7 @@ PRESUMED_ZERO = "presumed_zero"
 PROVIDER_CHECK = "provider_check"
 MULTI_DAY = "multi_day"
 PARTIAL_HOUR = "partial_hour"
+HARMLESS_MARKS = (TRACE, PRESUMED_ZERO)
 
 
 @dataclass(frozen=True)
@@ -49,6 +36,8 @@ class Station:
     elevation_m: float | None = None
     product: str = "gauge"
     alias: str | None = None
+    area_km2: float | None = None  # of the catchment above a river gauge
+    wraps_at_mm: float | None = None  # where its counter starts again from zero
 
 
 @dataclass(frozen=True)
@@ -56,8 +45,11 @@ class Readings:
     """Readings at one step from one source.
 
     `frame` has `station` (the id) and `time` (UTC: the end of the hour, or the date at midnight), and any of
-    `precip_mm` (NaN where missing), the `COVARIATES` and `flag` (the provider's mark). `stations` need not list
-    every station of the frame. Of two rows for one station and time, the later wins.
+    the `VARIABLES` (NaN where missing) and `flag` (the provider's mark). `stations` need not list every station of
+    the frame. Of two rows for one station and time, the later wins.
+
+    An hourly frame may hold readings at their own interval: `minutes` is how long each row's rain took to fall (NaN
+    to have it learnt from the stamps), and `counter_mm` is a running total in place of `precip_mm`.
     """
 
     step: StepName
@@ -82,7 +74,14 @@ class Stored:
     rejected: int = 0
     repeated: int = 0  # rows beyond `rows` that gave a station and time again
     impossible_covariates: int = 0
+    new_stations: tuple[str, ...] = ()
+    parts: int = 0  # rows that were parts of an hour
+    incomplete_hours: int = 0  # hours that were made from parts, and lack one
+    unexplained_counts: int = 0  # readings of a counter that give no amount
+    learnt_minutes: Mapping[str, int] = field(default_factory=dict)  # of sub-hourly stations that did not tell it
+    set_aside: tuple[tuple[str, datetime], ...] = ()  # the station and stamp of each stray, which `rows` leaves out
 
     @property
     def unchanged(self) -> int:
+        """The rows that were stored already."""
         return self.rows - self.stored

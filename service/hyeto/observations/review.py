@@ -7,41 +7,42 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto.observations import checks, neighbours, stations
-from hyeto.observations.arrays import POSTGRES_EPOCH_S, columns, execute, instants
+from hyeto.observations.arrays import columns, execute, instants, sparse_columns
 from hyeto.observations.batch import SECONDS
 from hyeto.observations.checks import Cause
-from hyeto.observations.readings import GOOD, PARTIAL_HOUR, PRESUMED_ZERO, REJECTED, TRACE
-from hyeto.observations.spans import NEVER_S, SPANS, Spans
+from hyeto.observations.readings import GOOD, HARMLESS_MARKS, PARTIAL_HOUR, REJECTED
+from hyeto.observations.spans import SPANS, Spans
 from rmrnn.steps import StepName
 
 OPERATOR = "operator"  # the flag of a reading that was overruled
 
 _TILE_STEPS = 2**14
 _BLOCK_CELLS = 500_000
+# A reading's flag as a number: a `Cause`, or one of these.
+_BY_MARK, _OTHER_FLAG = 14, 15  # the flag is the provider's mark; it is none that the checks give
 _CAUSES = [cause.name for cause in Cause][1:]
-_BY_MARK, _OTHER_FLAG = 14, 15  # beside the causes: the flag is the provider's mark, or is out of date
 
-# A reading's state is four bits of cause, two of quality, and these.
-_MARKED, _OVERRULED, _IN_PART = 64, 128, 256
-_STATE = f"""
-    CASE WHEN flag IS NULL THEN 0 WHEN flag = mark THEN {_BY_MARK}
-        ELSE coalesce(array_position(%(causes)s::text[], flag), {_OTHER_FLAG}) END
-    + 16 * quality + {_MARKED} * coalesce(mark NOT IN ('{TRACE}', '{PRESUMED_ZERO}'), false)::int
-    + {_OVERRULED} * (overruled IS TRUE)::int + {_IN_PART} * (mark = '{PARTIAL_HOUR}' IS TRUE)::int"""
-# Most readings are plain zeros, of which only the time is sent.
+# An hour that lacks a part is judged by the rain that it does hold. If that is none, it says nothing.
 _LOAD = f"""
-    SELECT string_agg(int4send(pk) || int8send(count), ''), string_agg(times, ''), string_agg(notable, '')
+    SELECT pk, time, rain_mm, quality, overruled IS TRUE AS overruled,
+        CASE WHEN flag IS NULL THEN 0 WHEN flag = mark THEN {_BY_MARK}
+            ELSE coalesce(array_position(%(causes)s::text[], flag), {_OTHER_FLAG}) END AS cause,
+        coalesce(mark <> ALL(%(harmless)s) AND precip_mm IS NOT NULL, false) AS marked,
+        mark = '{PARTIAL_HOUR}' IS TRUE AS in_part
     FROM {SPANS}, LATERAL (
-        SELECT count(*), string_agg(timestamptz_send(time), '') AS times,
-            string_agg(int4send(pk) || timestamptz_send(time) || float8send(precip_mm) || int4send({_STATE}), '')
-                FILTER (WHERE precip_mm <> 0 OR flag IS NOT NULL OR mark IS NOT NULL) AS notable
-        FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
-            AND precip_mm IS NOT NULL) found"""
-_LOADED: tuple[np.dtype, ...] = (
-    np.dtype([("pk", ">i4"), ("count", ">i8")]),
-    np.dtype(">i8"),
-    np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("state", ">i4")]),
-)
+        SELECT *, coalesce(precip_mm, nullif(at_least_mm, 0)) AS rain_mm FROM readings
+        WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last OFFSET 0) found
+    WHERE rain_mm IS NOT NULL"""
+_EVERY_ROW = {"pk": "int32", "time": "time"}
+_UNLESS_PLAIN_ZERO = {
+    "rain_mm": "float64",
+    "quality": "int16",
+    "cause": "int32",
+    "overruled": "bool",
+    "marked": "bool",
+    "in_part": "bool",
+}
+_NOT_PLAIN_ZERO = "rain_mm <> 0 OR cause > 0 OR marked"
 _WITH_A_PAST = f"""
     SELECT pk FROM {SPANS}, LATERAL (
         SELECT FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
@@ -90,17 +91,11 @@ def review(connection: sa.Connection, step: StepName, changed: Spans) -> Spans:
 
 def _targets(connection: sa.Connection, step: StepName, changed: Spans) -> _Targets:
     pk, around, close = neighbours.around(connection, step, changed.pk)
-    first_s, last_s = _looked_up(changed, np.c_[pk, around])
-    rain_first_s, rain_last_s = _looked_up(stations.whole_series(connection, step, pk.tolist()), pk)
+    first_s, last_s = changed.at(np.c_[pk, around])
+    rain_first_s, rain_last_s = stations.whole_series(connection, step, pk.tolist()).at(pk)
     first_s = np.maximum(first_s.min(axis=1), rain_first_s)
     last_s = np.minimum(last_s.max(axis=1) + checks.RULES[step].reach * SECONDS[step], rain_last_s)
     return _Targets(Spans(pk.astype(np.int32), first_s, last_s), around, close).take(first_s <= last_s)
-
-
-def _looked_up(spans: Spans, pk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last stamps of each station in `pk`, or an empty span where it has none."""
-    at = np.where(np.isin(pk, spans.pk), np.searchsorted(spans.pk, pk), -1)
-    return np.r_[spans.first_s, NEVER_S][at], np.r_[spans.last_s, -NEVER_S][at]
 
 
 def _tiles(targets: _Targets, step_s: int) -> Iterator[_Targets]:
@@ -134,22 +129,22 @@ def _judge(connection: sa.Connection, step: StepName, targets: _Targets, back: i
     """Store the verdicts that changed. Returns where, and the stations left alone for needing a longer look."""
     spans, count = targets.spans, len(targets.spans.pk)
     time_s = np.arange(spans.first_s.min() - back * SECONDS[step], spans.last_s.max() + 1, SECONDS[step])
-    rain_mm, state, around = _load(connection, step, targets, time_s, back)
-    impossible, marked = checks.impossible(step, rain_mm), state & _MARKED > 0
-    own_mm, state = rain_mm[:count], state[:count]
-    overruled, stored_quality = state & _OVERRULED > 0, state >> 4 & 3
+    stored, around = _load(connection, step, targets, time_s, back)
+    rain_mm, own = stored["rain_mm"], {name: values[:count] for name, values in stored.items()}
+    impossible, marked = checks.impossible(step, rain_mm), stored["marked"]
+    own_mm, overruled, stored_quality = own["rain_mm"], own["overruled"], own["quality"]
     credible_mm = np.where((impossible > 0) | marked, np.nan, rain_mm)
     verdicts = checks.judge(step, credible_mm, around, targets.close, overruled & (stored_quality == GOOD))
 
     impossible, marked = impossible[:count], marked[:count]
     # What fell in part of an hour did fall, whereas a value that its provider disowns may be anything.
     in_part = checks.spare_floods(step, own_mm, np.full(own_mm.shape, REJECTED))
-    quality = np.where(marked, np.where(state & _IN_PART, in_part, REJECTED), verdicts.quality)
+    quality = np.where(marked, np.where(own["in_part"], in_part, REJECTED), verdicts.quality)
     quality = np.where(impossible > 0, REJECTED, quality)
     cause = np.where(impossible > 0, impossible, np.where(marked, _BY_MARK, verdicts.cause))
     unsure = verdicts.troubled & (back < checks.RULES[step].reach)
     asked = (time_s >= spans.first_s[:, None]) & (time_s <= spans.last_s[:, None]) & ~unsure[:, None]
-    row, column = at = np.nonzero(asked & ~overruled & ((quality != stored_quality) | (cause != state & 15)))
+    row, column = at = np.nonzero(asked & ~overruled & ((quality != stored_quality) | (cause != own["cause"])))
     if len(row):
         verdict = {"quality": quality[at].astype(np.int16), "cause": cause[at].astype(np.int16), "causes": _CAUSES}
         execute(connection, _FLAG, pk=spans.pk[row], time=instants(time_s[column]), daily=step == "daily", **verdict)
@@ -158,8 +153,8 @@ def _judge(connection: sa.Connection, step: StepName, targets: _Targets, back: i
 
 def _load(
     connection: sa.Connection, step: StepName, targets: _Targets, time_s: np.ndarray, back: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rain and state as (station, step), the targets first and then their neighbours; and the rows of those."""
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The stored columns as (station, step), the targets first and then their neighbours; and the rows of those."""
     spans = targets.spans
     members = np.c_[spans.pk, targets.neighbours]
     real = members != neighbours.NOBODY
@@ -171,13 +166,15 @@ def _load(
     def rows(pk: np.ndarray) -> np.ndarray:
         return row_of[np.searchsorted(wanted.pk, pk)]
 
-    def steps(sent_us: np.ndarray) -> np.ndarray:
-        return (sent_us - (time_s[0] - POSTGRES_EPOCH_S) * 10**6) // (SECONDS[step] * 10**6)
+    def cells(found: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        return rows(found["pk"]), (found["time"] - time_s[0]) // SECONDS[step]
 
-    (sent,) = execute(connection, _LOAD, daily=step == "daily", causes=_CAUSES, **wanted.parameters())
-    counts, times, notable = (np.frombuffer(part or b"", kind) for part, kind in zip(sent, _LOADED, strict=True))
-    rain_mm, state = np.full((len(by_row), len(time_s)), np.nan), np.zeros((len(by_row), len(time_s)), np.int16)
-    rain_mm[np.repeat(rows(counts["pk"]), counts["count"]), steps(times)] = 0
-    at = rows(notable["pk"]), steps(notable["time"])
-    rain_mm[at], state[at] = notable["mm"], notable["state"]
-    return rain_mm, state, np.where(real, rows(members), -1)[:, 1:]
+    given = {"daily": step == "daily", "causes": _CAUSES, "harmless": list(HARMLESS_MARKS), **wanted.parameters()}
+    every, notable = sparse_columns(connection, _LOAD, _EVERY_ROW, _UNLESS_PLAIN_ZERO, _NOT_PLAIN_ZERO, **given)
+    stored = {name: np.zeros((len(by_row), len(time_s)), dtype) for name, dtype in _UNLESS_PLAIN_ZERO.items()}
+    stored["rain_mm"][:] = np.nan
+    stored["rain_mm"][cells(every)] = 0
+    at = cells(notable)
+    for name, values in stored.items():
+        values[at] = notable[name]
+    return stored, np.where(real, rows(members), -1)[:, 1:]

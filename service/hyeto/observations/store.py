@@ -1,53 +1,33 @@
 """The one way in for readings."""
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import notify
-from hyeto.observations import stations, turns, upsert
-from hyeto.observations.arrays import execute, instants
-from hyeto.observations.batch import SECONDS, Batch, from_readings
-from hyeto.observations.readings import DOUBTFUL, REJECTED, Readings, Stored
-from hyeto.observations.review import review
-from hyeto.observations.spans import NEVER_S, SPANS, Spans
-from hyeto.observations.spool import MEMORY_BYTES, Spool
+from hyeto.observations import arrivals, locks, stations, strays, upsert
+from hyeto.observations.arrays import execute, named_columns
+from hyeto.observations.batch import HOUR_S, SECONDS, Batch, from_readings
+from hyeto.observations.buffer import MEMORY_BYTES, Buffer
+from hyeto.observations.quality import DOUBTFUL, REJECTED
+from hyeto.observations.readings import Readings, Stored
+from hyeto.observations.spans import SPANS, Spans
+from hyeto.observations.subhourly import intervals, writing
+from hyeto.observations.variables import FLAGGED
 from rmrnn.steps import StepName
 
+_SUBHOURLY = "SELECT station_pk FROM subhourly_series WHERE station_pk = ANY(%(pk)s)"
 _FLAGGED = f"""
-    SELECT quality, count(*) FROM {SPANS}, LATERAL (
-        SELECT quality FROM readings
-        WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last AND quality > 0 OFFSET 0
-    ) found GROUP BY quality"""
-_ARRIVE = "INSERT INTO arrivals (station_pk, step, earliest) SELECT unnest(%(pk)s), %(step)s, unnest(%(first)s)"
-
-
-@dataclass
-class _Written:
-    """What was written at one step."""
-
-    given: list[Spans] = field(default_factory=list)
-    rain: list[Spans] = field(default_factory=list)
-    changed: list[Spans] = field(default_factory=list)
-    rows: int = 0
-    stored: int = 0
-    missing: int = 0
-
-    def write(self, connection: sa.Connection, batch: Batch, pk: np.ndarray) -> None:
-        given = Spans.of(pk, batch.time_s, batch.time_s)
-        changed, count = upsert.write(connection, batch, pk, given)
-        none = np.isnan(batch.values["precip_mm"]) if "precip_mm" in batch.values else np.ones(len(batch), bool)
-        self.given.append(given)
-        self.changed.append(changed)
-        self.rain.append(Spans.of(pk, np.where(none, NEVER_S, batch.time_s), np.where(none, -NEVER_S, batch.time_s)))
-        self.rows += len(batch)
-        self.stored += count
-        self.missing += int(none.sum()) if "precip_mm" in batch.values else 0
+    SELECT count(*) FILTER (WHERE verdict = {DOUBTFUL}), count(*) FILTER (WHERE verdict = {REJECTED})
+    FROM {SPANS}, LATERAL (
+        SELECT {{quality}} AS verdict FROM readings
+        WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last AND {{quality}} > 0 OFFSET 0
+    ) found"""
 
 
 def store(connection: sa.Connection, readings: Readings | Batch | Iterable[Readings | Batch]) -> Stored:
@@ -56,60 +36,116 @@ def store(connection: sa.Connection, readings: Readings | Batch | Iterable[Readi
     A final value replaces a preliminary one but not the reverse, and a missing value erases nothing. Other writers
     near these stations wait from the moment that `readings` is exhausted until the transaction ends.
     """
-    steps: dict[StepName, _Written] = defaultdict(_Written)
     with tempfile.SpooledTemporaryFile(MEMORY_BYTES) as file:
-        spool = Spool(file)
+        buffer = Buffer(file)
         for given in [readings] if isinstance(readings, Readings | Batch) else readings:
-            spool.add(given if isinstance(given, Batch) else from_readings(given))
-        if not spool.stations:
+            buffer.add(given if isinstance(given, Batch) else from_readings(given))
+        if not buffer.stations:
             return Stored()
-        turns.take(connection, spool.stations)
-        keys, moved = stations.register(connection, spool.stations)
-        for batch in spool:
-            steps[batch.step].write(connection, batch, keys[batch.station])
-    for step, written in steps.items():
-        stations.extend_series(connection, step, Spans.joined(written.rain))
-        settle(connection, step, Spans.joined(written.changed))
-    reconsider(connection, moved)
-    if not steps:
+        locks.lock_stations(connection, buffer.stations)
+        registered = stations.register(connection, buffer.stations)
+        storing = _Storing(connection)
+        for step, (station, time_s) in buffer.oldest().items():
+            storing.find_strays(step, registered.keys[station], time_s)
+        for batch in buffer:
+            storing.write(replace(batch, station=registered.keys[batch.station]).in_order())
+    storing.finish()
+    arrivals.recheck(connection, registered.moved)
+    if not storing.given:
         notify(connection, "worker")  # Stations alone may still join a basin.
-    return _account(connection, spool, steps)
-
-
-def settle(connection: sa.Connection, step: StepName, changed: Spans) -> None:
-    """After readings changed: bring the flags up to date, and tell the worker."""
-    _announce(connection, step, Spans.joined([changed, review(connection, step, changed)]))
-
-
-def reconsider(connection: sa.Connection, pks: list[int]) -> None:
-    """Judge the whole record of stations that have come to have other neighbours."""
-    for step in SECONDS if pks else ():
-        _announce(connection, step, review(connection, step, stations.whole_series(connection, step, pks)))
-
-
-def _announce(connection: sa.Connection, step: StepName, changed: Spans) -> None:
-    if len(changed.pk):
-        execute(connection, _ARRIVE, pk=changed.pk, step=step, first=instants(changed.first_s))
-        notify(connection, "worker")
-
-
-def _account(connection: sa.Connection, spool: Spool, steps: dict[StepName, _Written]) -> Stored:
-    flagged, ends = {DOUBTFUL: 0, REJECTED: 0}, []
-    for step, written in steps.items():
-        given = Spans.joined(written.given)
-        ends += [clock.stamp(step, end_s // SECONDS[step]) for end_s in (given.first_s.min(), given.last_s.max())]
-        for quality, count in execute(connection, _FLAGGED, daily=step == "daily", **given.parameters()):
-            flagged[quality] += count
-    return Stored(
-        stations=tuple(sorted(station.id for station in spool.stations)),
-        steps=tuple(step for step in SECONDS if step in steps),
-        first=min(ends, default=None),
-        last=max(ends, default=None),
-        rows=sum(written.rows for written in steps.values()),
-        stored=sum(written.stored for written in steps.values()),
-        missing=sum(written.missing for written in steps.values()),
-        doubtful=flagged[DOUBTFUL],
-        rejected=flagged[REJECTED],
-        repeated=spool.repeated,
-        impossible_covariates=spool.impossible_covariates,
+    ids = dict(zip(registered.keys.tolist(), (station.id for station in buffer.stations), strict=True))
+    return replace(
+        storing.account(ids),
+        stations=tuple(sorted(ids.values())),
+        new_stations=tuple(sorted(registered.new)),
+        repeated=buffer.repeated,
+        impossible_covariates=buffer.impossible_covariates,
     )
+
+
+class _Storing:
+    """Sends each row of one call to its table, and counts them. In its batches, `station` holds keys."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self.connection = connection
+        self.steps = {step: upsert.Writer(connection, step) for step in SECONDS}
+        self.parts = writing.Writer(connection, self.steps["hourly"])
+        self.given: dict[StepName, list[Spans]] = {}
+        self.columns: set[str] = set()
+        self.stray_keys: dict[StepName, np.ndarray] = {}
+        self.strays: list[tuple[int, int]] = []
+        self.rows = self.stored = self.missing = self.part_rows = 0
+
+    def find_strays(self, step: StepName, pk: np.ndarray, time_s: np.ndarray) -> None:
+        verdict = strays.find(self.connection, step, pk, time_s, clock.now().timestamp())
+        self.stray_keys[step] = verdict.keys
+        for batch in strays.release(self.connection, step, verdict.history):
+            self._write(batch)
+
+    def write(self, batch: Batch) -> None:
+        if len(self.stray_keys[batch.step]):
+            stray = np.isin(batch.keys(), self.stray_keys[batch.step])
+            strays.set_aside(self.connection, batch.take(stray))
+            self.strays += zip(batch.station[stray].tolist(), batch.time_s[stray].tolist(), strict=True)
+            batch = batch.take(~stray)
+        if len(batch):
+            self.given.setdefault(batch.step, []).append(batch.spans())
+            self.columns |= batch.values.keys()
+            self.rows += len(batch)
+            self.stored += self._write(batch)
+            if batch.values.keys() & {"precip_mm", "counter_mm"}:
+                self.missing += int((~batch.has("precip_mm", "counter_mm")).sum())
+
+    def finish(self) -> None:
+        self.parts.finish()
+        for writer in self.steps.values():
+            writer.finish()
+
+    def account(self, ids: dict[int, str]) -> Stored:
+        flagged, ends_s = np.array([0, self.parts.rejected]), []
+        for step, spans in self.given.items():
+            given = Spans.joined(spans)
+            ends_s += [given.first_s.min(), given.last_s.max()]
+            for variable in FLAGGED:
+                if variable.column in self.columns or variable.name == "rain":
+                    query = _FLAGGED.format(quality=variable.quality_column)
+                    flagged += execute(self.connection, query, daily=step == "daily", **given.parameters()).fetchone()
+        ends = [clock.EPOCH + timedelta(seconds=int(end_s)) for end_s in ends_s]
+        return Stored(
+            steps=tuple(step for step in SECONDS if step in self.given),
+            first=min(ends, default=None),
+            last=max(ends, default=None),
+            rows=self.rows,
+            stored=self.stored,
+            missing=self.missing,
+            doubtful=int(flagged[0]),
+            rejected=int(flagged[1]),
+            parts=self.part_rows,
+            incomplete_hours=self.parts.incomplete_hours,
+            unexplained_counts=self.parts.unexplained_counts,
+            learnt_minutes={ids[pk]: minutes for pk, minutes in self.parts.learnt_minutes.items()},
+            set_aside=tuple((ids[pk], clock.EPOCH + timedelta(seconds=time_s)) for pk, time_s in self.strays),
+        )
+
+    def _write(self, batch: Batch) -> int:
+        if batch.step == "daily" or not batch.values.keys() & {"minutes", "counter_mm"}:
+            return self.steps[batch.step].write(batch)
+        is_part, assumed = self._route(batch)
+        self.part_rows += int(is_part.sum())
+        shift_minutes = np.nan_to_num(batch.column("shift_minutes"))
+        hours = replace(batch, values=batch.values | {"assumed_at_minute": np.where(assumed, shift_minutes, np.nan)})
+        parts = replace(batch, time_s=batch.time_s + 60 * shift_minutes.astype(np.int64)).take(is_part).in_order()
+        return self.steps["hourly"].write(hours.take(~is_part)) + self.parts.write(parts)
+
+    def _route(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows are parts, and which are taken for hours until later stamps show otherwise."""
+        minutes = batch.column("minutes")
+        is_part = (batch.time_s % HOUR_S != 0) | (minutes < 60) | batch.has("counter_mm")
+        untold = np.isnan(minutes) & ~is_part
+        if not untold.any():
+            return is_part, untold
+        pk, number, sizes = np.unique(batch.station, return_inverse=True, return_counts=True)
+        few = sizes < intervals.BACK_TO_HOURS
+        known = named_columns(self.connection, _SUBHOURLY, {"station_pk": "int32"}, pk=pk[few].astype(np.int32))
+        subhourly = (np.isin(pk, known["station_pk"]) | (np.bincount(number, is_part) > 0))[number]
+        return is_part | (untold & subhourly), untold & ~subhourly & few[number]

@@ -16,6 +16,7 @@ from hyeto.inference import assignment, calibrations, models
 from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.layout import Layout
+from hyeto.observations import subhourly
 from hyeto.worker import checkpoints, claims, outcomes, readiness, runs, set_aside
 from hyeto.worker.claims import Claim
 
@@ -47,6 +48,8 @@ class Worker:
 
     def round(self) -> bool:
         """Advance some of the due tracks. False if there were none."""
+        with self._database.begin() as connection:
+            subhourly.close_overdue(connection)
         with self._database.begin() as connection:
             membership.refresh(connection)
         with self._database.begin() as connection:

@@ -13,7 +13,7 @@ from hyeto.db.connection import driver, query
 from hyeto.feeds import grids
 from hyeto.feeds.rounds import Round
 from hyeto.feeds.stored_cells import Cell, nearest_real_cells
-from hyeto.observations import turns
+from hyeto.observations import locks
 from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
 from hyeto.providers.ifs import quantile_map
@@ -62,7 +62,7 @@ def write(round_: Round, cells: Sequence[Cell]) -> None:
     """Give each cell the hours after the reanalysis's last, up to now."""
     with round_.database.begin() as connection:
         # No hour of the reanalysis may arrive between reading its last and writing after it.
-        turns.take(connection, [grids.cell_station(cell.product, cell.place) for cell in cells])
+        locks.lock_stations(connection, [grids.cell_station(cell.product, cell.place) for cell in cells])
         filled = [_filled(connection, cell) for cell in cells]
         round_.stored += store(connection, [readings for readings in filled if readings]).stored
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from psycopg.errors import LockNotAvailable
 
 from hyeto.db.connection import driver
-from hyeto.observations import companions
+from hyeto.observations import groups
 from hyeto.observations.readings import Station
 from hyeto.observations.store import store
 from tests.observations.gauges import column, placed, put, query, readings
@@ -39,7 +39,7 @@ def until_one_waits(database, pending):
 def test_only_writers_who_could_share_a_neighbour_wait(database):
     put(database, {"known": [0]}, stations=[at("known", 24.1, 121)])
     with database.begin() as connection:
-        companions.declare(connection, {"basin": ["listed", "beside"]})
+        groups.declare(connection, {"basin": ["listed", "beside"]})
     with database.begin() as importing:
         held = [at("A", 24, 121), Station("listed"), at("west", -17, 179.9), at("pole", -89.9, 0)]
         store(importing, readings({station.id: [0] for station in held}, stations=held))
