@@ -72,6 +72,22 @@ class RainForecast:
     only_at: Place | None = None
 
 
+class RunPeriod(NamedTuple):
+    """The rain that a run expects in a basin, between two hours after its start."""
+
+    basin: str
+    run_time: datetime
+    published: datetime
+    first_h: int
+    last_h: int
+    rain_mm: float
+
+
+@dataclass(frozen=True)
+class RunTable:
+    periods: Sequence[RunPeriod]
+
+
 @dataclass(frozen=True)
 class CountyWarning:
     county: str
@@ -86,5 +102,5 @@ class CountyWarnings:
     warnings: Sequence[CountyWarning]
 
 
-Extra = Remark | StationFacts | DayTotals | IndexSeries | RainForecast | CountyWarnings
+Extra = Remark | StationFacts | DayTotals | IndexSeries | RainForecast | RunTable | CountyWarnings
 Parsed = Readings | Extra

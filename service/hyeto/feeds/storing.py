@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import driver, query
-from hyeto.feeds import guidance, indices
+from hyeto.feeds import guidance, indices, run_table
 from hyeto.feeds.parsed import (
     CountyWarning,
     CountyWarnings,
@@ -16,6 +16,7 @@ from hyeto.feeds.parsed import (
     IndexSeries,
     RainForecast,
     Remark,
+    RunTable,
     StationFacts,
 )
 from hyeto.observations.readings import Readings
@@ -24,7 +25,7 @@ from hyeto.observations.store import store
 
 def keep(connection: sa.Connection, extras: Iterable[Extra]) -> list[str]:
     """Store each, after the readings that came with it, and say what was done."""
-    said, forecasts, totals = [], [], []
+    said, forecasts, totals, runs = [], [], [], []
     for extra in extras:
         match extra:
             case Remark():
@@ -37,6 +38,8 @@ def keep(connection: sa.Connection, extras: Iterable[Extra]) -> list[str]:
                 said.append(indices.keep(connection, extra))
             case RainForecast():
                 forecasts.append(extra)
+            case RunTable():
+                runs.append(extra)
             case CountyWarnings():
                 keep_warnings(connection, extra.warnings)
                 said.append(f"Official warnings: {len(extra.warnings)} stored.")
@@ -44,6 +47,8 @@ def keep(connection: sa.Connection, extras: Iterable[Extra]) -> list[str]:
         store(connection, list(_last_hours(connection, totals)))
     if forecasts:
         said.append(guidance.keep_imported(connection, forecasts))
+    if runs:
+        said += run_table.keep(connection, runs)
     return list(dict.fromkeys(said))
 
 

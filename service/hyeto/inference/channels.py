@@ -84,7 +84,8 @@ def _totals_mm(runs: Sequence[Run], ends_h: np.ndarray, spans_h: np.ndarray) -> 
         part = totals_mm[:, first:stop]
         if (missing := np.isnan(part)).any():
             hours = ends_h[first:stop] - run.run_time.timestamp() / _HOUR_S + spans_h.T[..., None]
-            running_mm = np.maximum.accumulate([0, *run.totals_mm])
+            running_mm = np.fmax.accumulate([0, *run.totals_mm])
             before_mm, after_mm = np.interp(hours, [0, *run.hours], running_mm, left=np.nan, right=np.nan)
-            part[missing] = (after_mm - before_mm)[missing]
+            gaps = np.interp(hours, [0, *run.hours], np.cumsum(np.isnan([0, *run.totals_mm])))
+            part[missing] = np.where(gaps[1] > gaps[0], np.nan, after_mm - before_mm)[missing]
     return totals_mm.clip(min=0)

@@ -8,7 +8,7 @@ from pathlib import Path
 from hyeto.errors import InvalidInput
 from hyeto.feeds import decoding
 from hyeto.feeds.failures import OtherFormat
-from hyeto.feeds.parsed import CountyWarnings, Extra, IndexSeries, Parsed, RainForecast
+from hyeto.feeds.parsed import CountyWarnings, Extra, IndexSeries, Parsed, RainForecast, RunTable
 from hyeto.feeds.spec import FileFormat, load
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings
@@ -49,7 +49,7 @@ def _readings(
             yield item
         elif extras is not None:
             extras.append(item)
-        elif isinstance(item, IndexSeries | RainForecast | CountyWarnings):
+        elif isinstance(item, IndexSeries | RainForecast | RunTable | CountyWarnings):
             raise InvalidInput(f"{path.name} is {kind}, not readings: bring it in with `hyeto import`.")
 
 
