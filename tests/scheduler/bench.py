@@ -21,11 +21,12 @@ class Bench:
         with self.database.begin() as connection:
             registry.add(connection, [definition], actor="cli", replace=True)
 
-    def run(self, name, *, days=None, force=True):
+    def run(self, name, *, days=None, force=True, **changes):
         """One round, looking `days` back. With `force` the feed is due, whatever its rhythm."""
         if force:
             self.rows("UPDATE feed_states SET due_at = NULL, barred_until = NULL RETURNING 1")
         feed = FEEDS[name] if days is None else replace(FEEDS[name], window=timedelta(days=days))
+        feed = replace(feed, **changes)
         outcome = live.run_if_due(self.database, feed, FeedSettings.load(), threading.Event())
         with self.database.begin() as connection:
             membership.refresh(connection)

@@ -36,11 +36,11 @@ def snapshot(moment, gauges):
     return json.dumps({"cwaopendata": {"dataset": {"Station": stations}}}).encode()
 
 
-def geotiff(rain_mm, *, size=40):
+def geotiff(rain_mm, *, size=40, **layout):
     """A CHIRPS day whose north-west corner is 7 N 43 E."""
     values = np.broadcast_to(np.float32(rain_mm), (size, size))
     with rasterio.MemoryFile() as file:
-        shape = {"width": size, "height": size, "count": 1, "dtype": "float32"}
+        shape = {"width": size, "height": size, "count": 1, "dtype": "float32", **layout}
         with file.open(
             driver="GTiff", crs="EPSG:4326", transform=rasterio.Affine(0.05, 0, 43, 0, -0.05, 7), **shape
         ) as raster:

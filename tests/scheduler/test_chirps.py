@@ -3,7 +3,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.providers.provider import FAULTS
+from hyeto.basins import registry
+from hyeto.worker.rounds import Worker
+from tests.providers.provider import FAULTS, Answer
 from tests.scheduler.replies import geotiff
 
 CELL = "chirps-v3:6.125,43.525"
@@ -11,16 +13,17 @@ CELL = "chirps-v3:6.125,43.525"
 
 @pytest.fixture
 def gode(bench, set_clock):
-    set_clock("2026-05-04T12:00Z")
+    set_clock("2026-05-07T12:00Z")
     bench.add(["chirps"], "daily", lat=6.11, lon=43.53, radius_km=2)
     return bench
 
 
 def test_final_replaces_preliminary_and_neither_is_fetched_twice(gode, provider, set_clock):
+    set_clock("2026-05-04T12:00Z")
     provider.serve(r"prelim\.2026\.04", geotiff(2))
     gode.run("chirps", days=5)
     assert gode.rain(CELL, "precip_mm, final") == {"2026-04-29": (2, False), "2026-04-30": (2, False)}
-    provider.serve(r"final/sat/2026/chirps-v3.0.sat.2026.04", geotiff(3))
+    provider.serve(r"final/sat/cogs/2026/chirps-v3.0.sat.2026.04", geotiff(3))
     for day, back_to_april in ((20, 5), (25, 21)):
         set_clock(f"2026-05-{day}T12:00Z")
         gode.run("chirps", days=back_to_april)
@@ -33,16 +36,16 @@ def test_after_downtime_it_catches_up_from_its_last_round(gode, provider, set_cl
     gode.run("chirps", days=3)
     set_clock("2026-05-24T12:00Z")
     gode.run("chirps", days=3)
-    assert list(gode.rain(CELL)) == [f"2026-05-{day:02d}" for day in range(1, 23)]
+    assert list(gode.rain(CELL)) == [f"2026-05-{day:02d}" for day in range(4, 21)]
 
 
 def test_an_unreadable_or_empty_day_costs_only_itself(gode, provider):
     provider.serve("prelim", geotiff(1))
-    provider.serve("2026.04.30", geotiff(1)[:900])
-    provider.serve("2026.05.01", geotiff(-9999))
+    provider.serve("2026.05.03", geotiff(1)[:900])
+    provider.serve("2026.05.04", geotiff(-9999))
     outcome = gode.run("chirps", days=5)
-    assert gode.rain(CELL) == {"2026-04-29": 1, "2026-05-02": 1}
-    assert [error[:10] for error in outcome.errors] == ["2026-05-01", "2026-04-30"]
+    assert gode.rain(CELL) == {"2026-05-02": 1, "2026-05-05": 1}
+    assert [error[:10] for error in outcome.errors] == ["2026-05-04", "2026-05-03"]
 
 
 def test_a_damaged_final_leaves_the_day_its_preliminary_value(gode, provider, set_clock):
@@ -59,28 +62,67 @@ def test_a_basin_that_is_moved_is_fetched_at_once(gode, provider):
     assert gode.run("chirps", days=2, force=False) is None
     gode.add(["chirps"], "daily", lat=6.51, lon=43.53, radius_km=2)
     gode.run("chirps", days=2, force=False)
-    assert gode.rain("chirps-v3:6.525,43.525") == {"2026-05-02": 1}
+    assert gode.rain("chirps-v3:6.525,43.525") == {"2026-05-05": 1}
 
 
-@pytest.mark.parametrize("from_request", [0, 1])
-def test_a_ban_stops_every_request_and_is_not_taken_for_a_missing_file(gode, provider, from_request):
+@pytest.mark.parametrize(("fault", "from_request"), [("403", 0), ("403", 1), ("429", 0), ("hang", 1)])
+def test_a_ban_stops_every_request_for_hours(gode, provider, monkeypatch, set_clock, fault, from_request):
     large = geotiff(1, size=2000)
-    provider.serve("prelim", lambda _: large if len(provider.asked) <= from_request else FAULTS["403"][0])
+    if fault == "hang":
+        monkeypatch.setenv("HYETO_FEED_TIMEOUT_S", "0.5")
+    provider.serve("prelim", lambda _: large if len(provider.asked) <= from_request else FAULTS[fault][0])
     gode.add(["chirps-v2"], "daily", "older", lat=6.11, lon=43.53, radius_km=2)
     gode.run("chirps")
     assert "bans an address" in gode.status("chirps").last_error
-    assert gode.run("chirps-v2", force=False) is None
-    assert len(provider.asked) == from_request + 1
+    set_clock("2026-05-07T15:30Z")
+    assert gode.run("chirps", force=False) is gode.run("chirps-v2", force=False) is None
+    assert len(provider.asked) == from_request + 1 + (fault == "hang")
 
 
-def test_only_the_window_is_read_and_files_keep_their_distance(gode, provider, monkeypatch):
+@pytest.mark.parametrize("layout", [{}, {"tiled": True, "blockxsize": 64, "blockysize": 64}])
+def test_a_day_costs_two_requests_and_each_keeps_its_distance(gode, provider, monkeypatch, layout):
     monkeypatch.setenv("HYETO_FEED_PACE", "0.05")
-    rows = np.arange(2000)[:, None]
-    provider.serve("prelim", whole := geotiff(rows, size=2000))
+    gode.add(["chirps"], "daily", "wide", lat=3, lon=46, radius_km=150)
+    provider.serve("prelim", whole := geotiff(np.arange(2000)[:, None], size=2000, **layout))
     gode.run("chirps", days=3)
-    assert set(gode.rain(CELL).values()) == {17}  # 6.125 N is 17 rows below 6.975 N.
-    assert sum(asked.sent for asked in provider.asked) < len(whole) / 20
-    assert [b.at - a.at > 0.06 for a, b in pairwise(provider.asked) if a.path != b.path] == [True]
+    assert gode.rain(CELL) == {"2026-05-04": 17, "2026-05-05": 17}  # 6.125 N is 17 rows below 6.975 N.
+    assert sum(asked.sent for asked in provider.asked) < len(whole) / 5
+    assert [b.at - a.at > 0.06 for a, b in pairwise(provider.asked)] == [True] * 3
+
+
+def test_it_asks_for_no_file_that_cannot_be_out_and_once_for_a_pentad_that_is_late(gode, provider, set_clock):
+    set_clock("2026-05-11T12:00Z")
+    gode.run("chirps", days=16)
+    assert [path[-21:-4] for path in provider.paths()] == [f"prelim.2026.{day}" for day in ("05.05", "04.30", "04.25")]
+
+
+def test_late_days_are_told_apart_from_a_failure(gode, provider, set_clock):
+    set_clock("2026-05-18T12:00Z")
+    provider.serve(r"prelim\.2026\.04", geotiff(1))
+    gode.run("chirps", days=19)
+    status = gode.status("chirps")
+    assert (status.state, status.stale, status.last_error) == ("late", False, None)
+    assert "18 days late with nothing wrong" in status.summary
+    set_clock("2026-05-23T12:00Z")
+    gode.run("chirps", days=19)
+    assert gode.status("chirps").stale
+
+
+def test_a_basin_calibrated_on_other_rain_gets_its_history_a_little_at_a_time(bench, provider, set_clock):
+    set_clock("2026-05-07T12:00Z")
+    with bench.database.begin() as connection:
+        registry.add(connection, [registry.shipped()["ethiopia-gode"]], actor="test")
+    provider.serve("", geotiff(1))
+    bench.run("chirps", days=2)
+    Worker(bench.database).catch_up()
+    days = []
+    for minute, reply in (("01", geotiff(1)), ("17", Answer(b"slow down", 429))):
+        provider.serve("", reply)
+        set_clock(f"2026-05-07T12:{minute}Z")
+        assert bench.run("chirps", days=2, force=minute == "01", unasked_pieces=3)
+        days.append(list(bench.rain(CELL)))
+    assert days == [["2026-05-02", "2026-05-03", "2026-05-04", "2026-05-05"]] * 2
+    assert f"{bench.status('chirps').next_attempt_at:%H:%M}" == "16:17"
 
 
 def test_v2_falls_back_from_a_missing_cog_and_keeps_to_its_own_cells(bench, provider, samples, set_clock):

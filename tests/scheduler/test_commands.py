@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from typer.testing import CliRunner
@@ -10,9 +10,10 @@ from typer.testing import CliRunner
 from hyeto import clock
 from hyeto.basins import registry
 from hyeto.cli.main import build_app
+from hyeto.feeds import guidance
 from hyeto.worker.rounds import Worker
 from tests.providers.provider import Answer
-from tests.scheduler.replies import geotiff, snapshot
+from tests.scheduler.replies import geotiff, ifs, snapshot
 
 
 @pytest.fixture
@@ -28,7 +29,7 @@ def command(bench, monkeypatch):
 
 
 def open_meteo(asked):
-    assert (asked.query["timezone"], "daily" in asked.query) == ("GMT", False)
+    assert (asked.query["timezone"], asked.query["cell_selection"], "daily" in asked.query) == ("GMT", "nearest", False)
     first = date.fromisoformat(asked.query.get("start_date", str(clock.now().date())))
     times = [f"{first + timedelta(days=hour // 24)}T{hour % 24:02d}:00" for hour in range(48)]
     hourly = {"time": times, "precipitation": [None, *[0.5] * 47], "temperature_2m": [20] * 48}
@@ -56,14 +57,35 @@ def test_backfill_carries_on_past_a_failure_and_then_resumes(bench, provider, co
 
 
 def test_basins_share_a_backfills_files_and_only_a_named_index_is_fetched(bench, provider, command, set_clock, samples):
-    set_clock("2026-05-04T12:00Z")
+    set_clock("2026-05-07T12:00Z")
     bench.add(["chirps"], "daily", lat=6.11, lon=43.53, radius_km=2)
     bench.add(["chirps", "nino34"], "daily", "there", lat=6.51, lon=43.53, radius_km=2)
     provider.serve("prelim", geotiff(1))
     provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
-    assert command("backfill", "here", "there", "--from", "2026-05-01")[1] == ""
+    assert command("backfill", "here", "there", "--from", "2026-05-04")[1] == ""
     assert (len(provider.paths("chirps")), provider.paths("IODMI")) == (2, [])
     assert bench.rows("SELECT (SELECT count(*) FROM readings), count(*) FROM index_values") == [(4, 882)]
+
+
+def test_backfill_takes_past_runs_from_the_archives_and_resumes_within_a_run(bench, provider, command, set_clock):
+    set_clock("2026-07-16T20:00Z")
+    bench.add(["ifs"], lat=25, lon=121.5, radius_km=10)
+    runs = ifs(datetime(2026, 7, 12, tzinfo=UTC), lambda run, hours: hours / 6 * run.day)
+    provider.serve("/ifs_(archive|google)/", runs)
+    provider.serve("20260711000000-12h", Answer(b"SlowDown", 503))
+    assert "again to resume" in command("backfill", "here", "--from", "2026-07-10T23:00Z")[1]
+    provider.serve("20260711000000-12h", runs)
+    provider.asked.clear()
+    assert command("backfill", "here", "--from", "2026-07-10T23:00Z")[1] == ""
+    assert [path.split("-")[1] for path in provider.paths("grib2")] == ["12h", "6h"]
+    with bench.database.begin() as connection:
+        before, after = (guidance.run_at(connection, "here", datetime(2026, 7, 12, h, tzinfo=UTC)) for h in (7, 8))
+    assert (before.run_time.day, after.run_time.day) == (11, 12)
+    assert after.total_mm(after.run_time, after.run_time + timedelta(days=1)) == pytest.approx(48)
+    assert bench.rows("SELECT * FROM ifs_saved_steps") == []
+    provider.asked.clear()
+    command("backfill", "here", "--from", "2026-07-10", "--skip", "ifs")
+    assert provider.asked == []
 
 
 def test_backfill_says_what_stands_in_its_way(bench, command):
@@ -117,7 +139,7 @@ def test_doctor_says_how_the_shipped_grid_basins_get_their_calibrations(bench, p
         registry.add(connection, [registry.shipped()["ethiopia-gode"]], actor="test")
     bench.add(["chirps"], "daily", lat=6.51, lon=43.53, radius_km=2)
     provider.serve("prelim", geotiff(1))
-    bench.run("chirps", days=3)
+    bench.run("chirps", days=8)
     Worker(bench.database).catch_up()
     monkeypatch.setenv("HYETO_FEEDS", "off")
     unfitted, other_product = (line for line in command("doctor")[0].splitlines() if "calibration" in line)

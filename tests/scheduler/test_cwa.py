@@ -155,3 +155,30 @@ def test_codis_gives_a_new_basin_its_past_even_one_day_at_a_time(bench, provider
     rain = bench.rain("C0A001")
     assert (len(rain), rain["2026-05-08 16"], rain["2026-05-08 17"]) == (9 * 24, 0.8, 0.9)
     assert bench.run("codis").fetched == 0
+
+
+@pytest.mark.parametrize(
+    ("day", "worse", "heavy_alone"), [("20230605", {"嘉義縣", "臺南市"}, 11), ("20260529", {"南投縣"}, 5)]
+)
+def test_a_county_gets_its_own_grade_and_not_the_bulletins_title(bench, provider, samples, day, worse, heavy_alone):
+    bench.add(["cwa"], **CIRCLE)
+    provider.serve("W-C0033-001", (samples / f"cwa/W-C0033-001-{day}.json").read_bytes())
+    bench.run("cwa-warnings")
+    extreme, heavy = (
+        dict(bench.rows("SELECT county, areas FROM official_warnings WHERE phenomenon = %s", grade))
+        for grade in ("豪雨", "大雨")
+    )
+    assert (set(extreme), len(heavy.keys() - worse)) == (worse, heavy_alone)
+    assert extreme[min(worse)] == ["山區"]
+
+
+def test_codis_is_asked_for_agricultural_stations_by_their_kind(bench, provider):
+    bench.add(["cwa"], "daily", gauges=["C2A650", "72C440", "C1A730", "L1A790"])
+    provider.serve("/codis/", b'{"code": 200, "data": []}')
+    bench.run("codis", days=2)
+    forms = [dict(parse_qsl(asked.body.decode())) for asked in provider.asked]
+    assert {form["stn_ID"]: form["stn_type"] for form in forms} == {
+        "C2A650": "agr",
+        "72C440": "agr",
+        "C1A730": "auto_C1",
+    }

@@ -13,11 +13,11 @@ from hyeto.scheduler.demand import Served, served_by
     [
         ("hourly", (24.9, 121.6), [], ("cwa", "ifs")),
         ("hourly", (25.3, 119.5), [], ("era5-land", "ifs")),
-        ("daily", (6, 43), [], ("chirps",)),
+        ("daily", (6, 43), [], ("chirps", "ifs")),
         ("daily", (65, 20), [], ("era5-land", "ifs")),
-        ("daily", (None, None), ["USC00411429", "US1TXKR0012"], ("ghcn",)),
+        ("daily", (None, None), ["USC00411429", "US1TXKR0012"], ("ghcn", "ifs")),
         ("hourly", (None, None), ["C0A530"], ("cwa", "ifs")),
-        ("daily", (None, None), ["chirps-v2:6.525,7.525"], ("chirps-v2",)),
+        ("daily", (None, None), ["chirps-v2:6.525,7.525"], ("chirps-v2", "ifs")),
         ("hourly", (None, None), ["RAINGAUGE01"], ()),
     ],
 )
@@ -42,5 +42,5 @@ def test_each_of_two_tracks_gets_the_product_that_suits_it(database, steps):
     with database.begin() as connection:
         registry.add(connection, [validate({"id": "b", "area": area, "tracks": {s: {} for s in steps}}, "b")], actor="")
         [served] = served_by(connection, FEEDS["era5-land"])
-    assert served.definition.feeds == ("chirps", "era5-land", "ifs")
+    assert served.definition.feeds == ("chirps", "ifs", "era5-land")
     assert len(served.cells("era5-land")) > 1

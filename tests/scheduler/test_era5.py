@@ -1,7 +1,10 @@
+import io
 import json
+import zipfile
 from datetime import UTC, datetime
 
 import pytest
+import xarray as xr
 
 from hyeto.providers.catalogue import FEEDS
 from hyeto.scheduler import backfill
@@ -45,11 +48,20 @@ class DataStore:
         return json.dumps(body).encode()
 
 
+def with_every_variable(recorded, folder):
+    """The recorded reply was to a request without pressure and soil moisture."""
+    with zipfile.ZipFile(recorded) as archive, xr.open_dataset(archive.extract(archive.namelist()[0], folder)) as grid:
+        grid.assign(sp=grid.t2m * 0 + 1e5, swvl1=grid.t2m * 0 + 0.3).to_netcdf(folder / "whole.nc")
+    with zipfile.ZipFile(body := io.BytesIO(), "w") as archive:
+        archive.write(folder / "whole.nc", "data_0.nc")
+    return body.getvalue()
+
+
 @pytest.fixture
-def store(bench, provider, samples, monkeypatch, set_clock):
+def store(bench, provider, samples, monkeypatch, set_clock, tmp_path):
     monkeypatch.setenv("HYETO_CDS_KEY", "token")
     set_clock("2025-09-16T20:00Z")
-    zipped = (samples / "cds/era5land_2025-09-11.zip").read_bytes()
+    zipped = with_every_variable(samples / "cds/era5land_2025-09-11.zip", tmp_path)
     return DataStore(provider, lambda _: zipped)
 
 
@@ -103,8 +115,14 @@ def test_years_come_as_one_time_series_whose_rain_is_not_differenced(bench, stor
     bench.add(["era5-land"], lat=-22.9, lon=-47.1, radius_km=3)
     series, grid = (samples / "cds/era5land_timeseries_pressure-precipitation.nc").read_bytes(), store.result
     store.result, store.polls = lambda job: series if "location" in job else grid(job), 0
-    backfill.run(bench.database, ["here"], FEEDS["era5-land"], datetime(2021, 1, 1, tzinfo=UTC), lambda *_: None)
+    report = backfill.run(
+        bench.database, ["here"], FEEDS["era5-land"], datetime(2021, 1, 1, tzinfo=UTC), lambda *_: None
+    )
     assert [job["date"] for job in store.jobs if "timeseries" in job["dataset"]] == [["2021-01-01/2025-09-01"]]
+    assert "volumetric_soil_water_level_1" in store.jobs[-1]["variable"]
+    # The recorded series has only pressure and rain.
+    assert "lacks 2m_temperature, " in report.outcome.error
+    assert "volumetric_soil_water_level_1;" in report.outcome.error
     assert bench.rows("SELECT sum(precip_mm) FROM readings WHERE time < '2022-01-01'") == [
         (pytest.approx(940.5, abs=0.1),)
     ]

@@ -8,6 +8,7 @@ import pytest
 
 from hyeto import clock
 from hyeto.providers.catalogue import FEEDS
+from hyeto.settings import Settings
 from tests.providers.provider import FAULTS, Answer
 
 KEY = "SECRET-0123/4567"
@@ -32,7 +33,7 @@ def test_each_fault_is_told_in_plain_words_and_stores_nothing(every_feed, provid
         monkeypatch.setenv("HYETO_FEED_TIMEOUT_S", "0.03")
     caplog.set_level(logging.DEBUG, "hyeto")
     for name in FEEDS:
-        every_feed.run(name, days=17 if fault == "404" and "chirps" in name else 3)
+        every_feed.run(name, days=25 if fault == "404" and "chirps" in name else 8 if "chirps" in name else 3)
         status = every_feed.status(name)
         assert provider.asked, name
         assert status.newest_value_at is None, name
@@ -109,3 +110,10 @@ def test_a_feed_without_its_key_is_not_failing(bench, provider, api):
     assert feeds["open-meteo"]["state"] == "unused"
     assert 'hyeto_feed_stale{feed="era5-land"} 0.0' in api.get("/metrics").text
     assert not provider.asked
+
+
+def test_a_reply_of_another_shape_is_an_error_and_is_kept_without_the_key(every_feed, provider):
+    provider.serve("", b'{"hourly": "moved", "echo": "%s"}' % KEY.encode())
+    every_feed.run("open-meteo", days=3)
+    [name] = re.findall(r"kept for a bug report as (\S+) in", every_feed.status("open-meteo").last_error)
+    assert (Settings.load().home / name).read_bytes() == b'{"hourly": "moved", "echo": "[key]"}'

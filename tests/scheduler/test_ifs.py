@@ -1,4 +1,4 @@
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 import pytest
@@ -11,7 +11,7 @@ from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
 from hyeto.providers.ifs.client import path_of
 from hyeto.scheduler.guidance_watch import judge_new
-from tests.providers.provider import FAULTS
+from tests.providers.provider import FAULTS, Answer
 from tests.scheduler.replies import ifs
 
 RUN = datetime(2026, 7, 16, 12, tzinfo=UTC)
@@ -60,9 +60,39 @@ def test_a_run_is_taken_only_when_whole_and_from_the_archive_if_need_be(bench, p
     assert provider.paths("grib2") == []
 
 
+def test_reads_go_round_the_three_sources_and_outlast_their_503s(bench, provider):
+    bench.add(["ifs"], lat=25, lon=121.5, radius_km=10)
+    runs = ifs(RUN, lambda _, hours: hours)
+    provider.serve("", lambda asked: runs(asked) if len(provider.asked) % 5 == 0 else Answer(b"SlowDown", 503))
+    assert not bench.run("ifs").error
+    assert guidance_at(bench).run_time == RUN
+    served = {asked.path.split("/")[1] for asked in provider.asked[4::5]}
+    assert served == {"ifs", "ifs_google", "ifs_archive"}
+
+
+def test_the_days_that_chirps_lacks_are_bridged_apart_from_the_readings(bench, provider):
+    cell = grids.cell_station("chirps-v3", Place(25.025, 121.525))
+
+    def real_until(day):
+        frame = pd.DataFrame({"station": cell.id, "time": [pd.Timestamp(day, tz="UTC")], "precip_mm": 1.0})
+        with bench.database.begin() as connection:
+            store(connection, Readings("daily", frame, [cell], "chirps-v3"))
+        bench.run("dmi")  # Any round lets the basin find its cell.
+        assert not bench.run("ifs").error
+        return dict(bench.rows("SELECT day, precip_mm FROM bridged_days"))
+
+    bench.add(["chirps", "ifs"], "daily", lat=25.02, lon=121.52, radius_km=2)
+    # A run gives as many mm each hour as its day of the month.
+    provider.serve("", ifs(RUN, lambda run, hours: hours * run.day))
+    assert real_until("2026-07-12") == {date(2026, 7, day): pytest.approx(24 * day) for day in (13, 14, 15)}
+    assert list(real_until("2026-07-14")) == [date(2026, 7, 15)]
+    assert bench.rain(cell.id) == {"2026-07-12": 1, "2026-07-14": 1}
+
+
 @pytest.mark.parametrize(
     ("run", "path"),
     [
+        ("2023-06-01T00:00Z", "20230601/00z/0p4-beta/oper/20230601000000-24h-oper-fc"),
         ("2024-02-10T00:00Z", "20240210/00z/0p25/oper/20240210000000-24h-oper-fc"),
         ("2026-05-11T18:00Z", "20260511/18z/ifs/0p25/scda/20260511180000-24h-scda-fc"),
         ("2026-05-12T18:00Z", "20260512/18z/ifs/0p25/oper/20260512180000-24h-oper-fc"),

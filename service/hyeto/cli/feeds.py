@@ -28,12 +28,16 @@ def backfill(
         list[str], typer.Argument(metavar="BASIN...", help="Several basins share each file that is fetched.")
     ],
     first: FromOption,
+    skip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FEED", help="A feed to leave out, such as `ifs`, whose past runs are about 6 GB a year."),
+    ] = None,
 ) -> None:
     """Fetch a basin's history from its feeds. Run it again to resume, or to retry what failed."""
     from hyeto import clock
     from hyeto.basins import registry
     from hyeto.feeds.http import OFF
-    from hyeto.providers.catalogue import FeedSettings, lacks_key
+    from hyeto.providers.catalogue import FEEDS, FeedSettings, lacks_key
     from hyeto.scheduler import backfill as history
     from hyeto.scheduler.status import key_advice
     from hyeto.settings import Settings
@@ -44,7 +48,11 @@ def backfill(
     if not Settings.load().feeds:
         raise HyetoError(OFF)
     database, reports = registry.open_basins(), []
+    if unknown := set(skip or ()) - set(FEEDS):
+        raise InvalidInput(f"--skip {min(unknown)} is not one of {', '.join(FEEDS)}.")
     for feed in history.feeds_for(database, basins):
+        if feed.name in (skip or ()):
+            continue
         if lacks_key(feed, FeedSettings.load()):
             typer.echo(f"{feed.name}: skipped. {key_advice(feed)}")
             continue

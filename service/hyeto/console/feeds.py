@@ -12,6 +12,7 @@ _LOOKS: dict[FeedState, str] = {
     "failing": "alarm",
     "stale": "watch",
     "waiting": "warming_up",
+    "late": "warming_up",
     "ok": "normal",
     "needs_key": "no_data",
     "off": "no_data",

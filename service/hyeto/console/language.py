@@ -61,6 +61,7 @@ NAMES = {
     "failed": N_("Failed"),
     "ok": N_("Fresh"),
     "waiting": N_("Waiting"),
+    "late": N_("Running late"),
     "stale": N_("Stale"),
     "failing": N_("Failing"),
     "needs_key": N_("Needs a key"),

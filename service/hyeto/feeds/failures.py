@@ -21,6 +21,14 @@ class Unreachable(FeedError):
     """The provider does not answer at all."""
 
 
+class TimedOut(Unreachable):
+    """It took the request and stayed silent."""
+
+
+class UnexpectedReply(FeedError):
+    """What came is not what the provider promises. The reply is kept for a bug report."""
+
+
 class Barred(FeedError):
     """Further requests would be useless or unwelcome for a while."""
 
@@ -31,6 +39,10 @@ class Barred(FeedError):
 
 class OtherFormat(Exception):
     """Not a failure: the file starts like the reader's format, but is another provider's."""
+
+
+class TooManyRequests(Barred):
+    """HTTP 429."""
 
 
 class Queued(Exception):

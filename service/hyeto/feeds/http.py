@@ -18,7 +18,17 @@ from typing import Any, Self
 import httpx
 
 from hyeto import clock
-from hyeto.feeds.failures import Barred, FeedError, Forbidden, NotPublished, Stopped, Unreachable
+from hyeto.feeds.failures import (
+    Barred,
+    FeedError,
+    Forbidden,
+    NotPublished,
+    Stopped,
+    TimedOut,
+    TooManyRequests,
+    UnexpectedReply,
+    Unreachable,
+)
 from hyeto.feeds.settings import ProviderSettings
 from hyeto.settings import Settings
 
@@ -77,6 +87,7 @@ class Client:
             raise FeedError(OFF)
         self.settings, self._gap_s, self._stop = settings, gap_s * settings.feed_pace, stop or threading.Event()
         self._free_at = 0.0
+        self.last_reply: Reply | None = None
         self._http = httpx.Client(
             verify=tls_context(),
             timeout=settings.feed_timeout_s,
@@ -90,16 +101,17 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self._http.close()
 
-    def get(self, url: str, params: Mapping[str, str] | None = None) -> bytes:
-        return self._request("GET", url, params=params).body
+    def get(self, url: str, params: Mapping[str, str] | None = None, *, retry: bool = True) -> bytes:
+        """Without `retry` a passing fault is raised at once, for a caller that has another source to try."""
+        return self._request("GET", url, retry=retry, params=params).body
 
     def post(self, url: str, form: Mapping[str, str], headers: Mapping[str, str]) -> bytes:
         return self._request("POST", url, data=form, headers=headers).body
 
-    def get_range(self, url: str, offset: int, length: int, *, paced: bool = True) -> Reply:
+    def get_range(self, url: str, offset: int, length: int, *, retry: bool = True) -> Reply:
         """Part of a file, with status 206; or all of it, with 200, from a server that has no ranges."""
         headers = {"Range": f"bytes={offset}-{offset + length - 1}", "Accept-Encoding": "identity"}
-        return self._request("GET", url, paced=paced, headers=headers)
+        return self._request("GET", url, retry=retry, headers=headers)
 
     def rest(self) -> None:
         """Wait until the next request may go."""
@@ -109,10 +121,10 @@ class Client:
         if self._stop.wait(max(seconds, 0)):
             raise Stopped
 
-    def _request(self, method: str, url: str, *, paced: bool = True, **parts: Any) -> Reply:
-        pauses_s = iter(_RETRY_PAUSES_S)
+    def _request(self, method: str, url: str, *, retry: bool = True, **parts: Any) -> Reply:
+        pauses_s = iter(_RETRY_PAUSES_S if retry else ())
         while True:
-            self.rest() if paced else self.pause(0)
+            self.rest()
             try:
                 return self._once(method, url, parts)
             except _Passing as error:
@@ -128,13 +140,14 @@ class Client:
             with self._http.stream(method, url, **parts) as response:
                 reply = Reply(self._body(response, url), response.status_code, response.headers)
         except httpx.TimeoutException:
-            raise Unreachable(f"{host} did not answer within {self.settings.feed_timeout_s:g} s.") from None
+            raise TimedOut(f"{host} did not answer within {self.settings.feed_timeout_s:g} s.") from None
         except (httpx.ConnectError, httpx.ProxyError) as error:
             if "CERTIFICATE" in str(error):
                 raise Unreachable(f"{host} has a certificate that cannot be trusted: check any proxy.") from None
             raise Unreachable(f"{host} cannot be reached: check the network and the feed's URL.") from None
         except httpx.HTTPError:
             raise _Passing(f"The reply from {spell(url)} was cut short.") from None
+        self.last_reply = reply
         _check(reply, url)
         return reply
 
@@ -159,7 +172,7 @@ def _check(reply: Reply, url: str) -> None:
     if status == 403:
         raise Forbidden(f"{where} refused the request (HTTP 403).")
     if status == 429:
-        raise Barred(f"{where} says that there were too many requests (HTTP 429).", _asked_wait(reply))
+        raise TooManyRequests(f"{where} says that there were too many requests (HTTP 429).", _asked_wait(reply))
     if status >= 500:
         raise _Passing(f"{where} has a fault of its own (HTTP {status}).")
     if status not in (200, 206):
@@ -167,7 +180,7 @@ def _check(reply: Reply, url: str) -> None:
         because = f": {reason[1].decode(errors='replace').rstrip('.')}" if reason else ""
         raise FeedError(f"{where} rejected the request (HTTP {status}){because}.")
     if status == 200 and _WEB_PAGE.match(reply.body[:2000]):
-        raise FeedError(f"{where} sent a web page in place of data.")
+        raise UnexpectedReply(f"{where} sent a web page in place of data.")
     if not reply.body:
         raise FeedError(f"{where} sent an empty reply.")
 

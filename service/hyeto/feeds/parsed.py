@@ -95,6 +95,7 @@ class CountyWarning:
     significance: str
     starts_at: datetime
     ends_at: datetime | None
+    areas: tuple[str, ...] = ()  # the parts of the county, where it is not all of it
 
 
 @dataclass(frozen=True)

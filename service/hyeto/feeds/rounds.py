@@ -49,12 +49,14 @@ class ServedBasin(Protocol):
     """What a job may know of a basin that its feed serves."""
 
     id: str
+    timezone: str
     steps: list[StepName]
     area: AreaRules
     centre: Place | None
     reach_km: float  # how far from the centre a gauge can be of use
     named_stations: tuple[str, ...]
-    grids: list[Grid]  # those of the feeds that it names
+    feeds: list[Feed]  # those that it names
+    grids: list[Grid]  # and their grids
 
     def cells(self, product: str) -> list[Place]:
         """The cells of a gridded product that stand for this basin."""

@@ -33,11 +33,14 @@ class Feed:
     job: str  # a module with `plan` and `probe`; see `rounds.Job`
     schedule: str  # as in a crontab, UTC
     stale_after: timedelta
+    late_after: timedelta | None = None  # older than this its newest value is late, though nothing is wrong
+    late_note: str = ""  # says so, on the feed and on its basins
     window: timedelta = timedelta(0)  # how far back a round looks, beyond the time since the last one
     gap_s: float = 0.0  # between two requests
     server: str = ""  # feeds of one server take turns and share its bans; unset, the feed has its own
     key: str | None = None  # the setting that it cannot do without
     history: bool = False  # whether `hyeto backfill` uses it
+    unasked_pieces: int = 0  # of history in a round, for basins that were calibrated on another product
     probe_note: str | None = None  # what `hyeto doctor` says if the probe passes but cannot tell the newest value
 
     # Which basins it runs for.
@@ -50,6 +53,7 @@ class Feed:
     # What it gives.
     product: str | None = None  # what its rain is stored as: GAUGE or a grid's name
     steps: tuple[StepName, ...] = ("hourly", "daily")
+    bridged: bool = False  # the stand-in bridges the days by which it comes late
 
     @property
     def named_as(self) -> str:

@@ -58,10 +58,11 @@ def keep_warnings(connection: sa.Connection, warnings: Sequence[CountyWarning], 
     if complete:
         raw.execute("UPDATE official_warnings SET withdrawn_at = %s WHERE withdrawn_at IS NULL", (clock.now(),))
     raw.cursor().executemany(
-        """INSERT INTO official_warnings (county, phenomenon, starts_at, significance, ends_at)
-           VALUES (%s, %s, %s, %s, %s) ON CONFLICT (county, phenomenon, starts_at)
-           DO UPDATE SET significance = excluded.significance, ends_at = excluded.ends_at, withdrawn_at = NULL""",
-        [(each.county, each.phenomenon, each.starts_at, each.significance, each.ends_at) for each in warnings],
+        """INSERT INTO official_warnings (county, phenomenon, starts_at, significance, ends_at, areas)
+           VALUES (%(county)s, %(phenomenon)s, %(starts_at)s, %(significance)s, %(ends_at)s, %(areas)s)
+           ON CONFLICT (county, phenomenon, starts_at) DO UPDATE SET significance = excluded.significance,
+               ends_at = excluded.ends_at, areas = excluded.areas, withdrawn_at = NULL""",
+        [vars(each) | {"areas": list(each.areas)} for each in warnings],
     )
 
 

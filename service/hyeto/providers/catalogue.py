@@ -20,9 +20,9 @@ PROVIDERS = (
     GHCN,
     CHIRPS,
     ERA5,
-    IFS,
     OPEN_METEO,
     CLIMATE_INDICES,
+    IFS,  # Its history is the largest and the least needed, so a backfill fetches it last.
 )
 
 FEEDS = {feed.name: feed for provider in PROVIDERS for feed in provider.feeds}

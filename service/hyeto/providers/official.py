@@ -22,6 +22,7 @@ class OfficialWarning:
     title_en: str | None
     starts_at: datetime
     ends_at: datetime | None
+    areas: Annotated[list[str], Field(description="The parts of the county, if it names any.", examples=[["山區"]])]
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def for_basin(connection: sa.Connection, basin_id: str, moment: datetime | None 
         return None
     found = query(
         connection,
-        """SELECT county, phenomenon, significance, starts_at, ends_at FROM official_warnings
+        """SELECT county, phenomenon, significance, starts_at, ends_at, areas FROM official_warnings
            WHERE county = ANY(%s) AND least(coalesce(ends_at, starts_at + %s), withdrawn_at) > %s
                AND (%s OR starts_at <= %s) ORDER BY starts_at, county, phenomenon""",
         (counties, _OPEN_ENDED, when, moment is None, when),
@@ -56,7 +57,12 @@ def for_basin(connection: sa.Connection, basin_id: str, moment: datetime | None 
     english, feed = WARNING_SERVICE.english.get, FEEDS[WARNING_SERVICE.feed]
     warnings = [
         OfficialWarning(
-            row.county, row.phenomenon + row.significance, english(row.phenomenon), row.starts_at, row.ends_at
+            row.county,
+            row.phenomenon + row.significance,
+            english(row.phenomenon),
+            row.starts_at,
+            row.ends_at,
+            row.areas,
         )
         for row in found
     ]

@@ -28,7 +28,8 @@ class Served(ServedBasin):
         self.id, self.steps, self.area = definition.id, list(definition.tracks), cast(AreaRules, definition.area)
         listed = (*definition.area.gauges, *definition.feed_stations)
         self.named_stations = tuple(name for name in listed if name not in definition.area.exclude)
-        self.grids = [GRIDS[product] for feed in definition.feeds or () if (product := FEEDS[feed].product) in GRIDS]
+        self.timezone, self.feeds = definition.timezone, [FEEDS[name] for name in definition.feeds or ()]
+        self.grids = [GRIDS[feed.product] for feed in self.feeds if feed.product in GRIDS]
 
     def cells(self, product: str) -> list[Place]:
         if listed := [_place_in(name) for name in self.named_stations if name.startswith(f"{product}:")]:

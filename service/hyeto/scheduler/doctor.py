@@ -135,4 +135,6 @@ def _feed(database: Database, feed: Feed, settings: ProviderSettings) -> Finding
     text = f"Its newest value is {describe_age(max(age.total_seconds(), 0))} old"
     if age > feed.stale_after:
         return Finding("FIX", feed.name, f"{text}: the provider has stopped updating this address.")
+    if feed.late_after and age > feed.late_after:
+        return Finding("note", feed.name, f"{text}. {feed.late_note}")
     return Finding("ok", feed.name, f"{text}.")

@@ -18,11 +18,12 @@ from hyeto.feeds.rounds import Round
 from hyeto.feeds.settings import ProviderSettings
 from hyeto.feeds.spec import Feed
 from hyeto.providers.catalogue import FEEDS, lacks_key
-from hyeto.scheduler import between_hours, demand
+from hyeto.scheduler import between_hours, demand, unasked_history
 from hyeto.scheduler.running import Outcome, explain, work_through
 
 log = logging.getLogger(__name__)
 
+_HISTORY_PAUSE = timedelta(minutes=15)
 _QUEUE_POLL = timedelta(seconds=50)
 
 
@@ -93,6 +94,10 @@ def _run(database: Database, feed: Feed, settings: ProviderSettings, stop: threa
             outcome = work_through(round_)
             if round_.recent_totals:
                 between_hours.check(database, basins, round_.recent_totals)
+            if feed.unasked_pieces and not outcome.cut_short:
+                history = unasked_history.fetch_some(round_)
+                outcome.unfinished, outcome.barred_for = history.unfinished, history.barred_for
+                outcome.errors += history.errors[-1:] if history.barred_for else []
         except (Stopped, *OUTAGES):
             raise
         except Exception as error:
@@ -113,6 +118,8 @@ def _record(database: Database, feed: Feed, state: _State, started: datetime, ou
         due_at = min(due_at, now + back_off(failures))
     if outcome.queued:
         due_at = min(due_at, now + _QUEUE_POLL)
+    if outcome.unfinished:
+        due_at = min(due_at, now + _HISTORY_PAUSE)
     if outcome.barred_for:
         bar(database, feed, outcome.barred_for)
         due_at = now + outcome.barred_for

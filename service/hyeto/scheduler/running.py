@@ -12,8 +12,9 @@ import psycopg
 
 from hyeto import clock
 from hyeto.db.connection import OUTAGES, driver
-from hyeto.errors import HyetoError
-from hyeto.feeds.failures import Barred, Queued, Stopped, Unreachable
+from hyeto.errors import HyetoError, InvalidInput
+from hyeto.feeds import kept_replies
+from hyeto.feeds.failures import Barred, Queued, Stopped, UnexpectedReply, Unreachable
 from hyeto.feeds.rounds import Job, Round, Task
 from hyeto.feeds.spec import Feed, load
 
@@ -37,6 +38,7 @@ class Outcome:
     standing_errors: list[str] = field(default_factory=list)
     queued: bool = False
     cut_short: bool = False
+    unfinished: bool = False  # tasks were left for the next round
     barred_for: timedelta | None = None
 
     @property
@@ -55,11 +57,11 @@ def job_of(feed: Feed) -> Job:
     return load(feed.job)
 
 
-def work_through(round_: Round, progress: Progress = lambda *_: None) -> Outcome:
-    """Run every task that is due. A backfill also waits for what is queued."""
+def work_through(round_: Round, progress: Progress = lambda *_: None, most: int | None = None) -> Outcome:
+    """Run every task that is due, or only the first `most`. A backfill also waits for what is queued."""
     outcome = Outcome()
     with psycopg.connect(round_.database.conninfo, autocommit=True) as locks:
-        runner = _TaskRunner(round_, outcome, locks, progress)
+        runner = _TaskRunner(round_, outcome, locks, progress, most)
         for tasks in job_of(round_.feed).plan(round_):
             outcome.planned += len(tasks)
             round_.fetch_log.load([key for task in tasks for key in task.keys])
@@ -85,7 +87,10 @@ def explain(round_: Round, error: Exception) -> str:
             "A feed met an unforeseen fault.", extra={"feed": round_.feed.name, "cause": cause, "traceback": frames}
         )
         return f"An unforeseen fault ({type(error).__name__}) is described in the log."
-    return "".join(filter(str.isprintable, round_.client.settings.without_keys(str(error))))
+    sentence = "".join(filter(str.isprintable, round_.client.settings.without_keys(str(error))))
+    if isinstance(error, InvalidInput | UnexpectedReply):
+        sentence += kept_replies.keep_last(round_.client, round_.feed.name)
+    return sentence
 
 
 @dataclass
@@ -94,6 +99,7 @@ class _TaskRunner:
     outcome: Outcome
     locks: psycopg.Connection[Any]
     progress: Progress
+    most: int | None
     unanswered: int = 0
 
     def run_all(self, tasks: list[Task]) -> list[Task]:
@@ -107,6 +113,9 @@ class _TaskRunner:
                 outcome.skipped += 1
                 outcome.standing_errors += [*filter(None, map(fetch_log.error_of, task.keys))][:1]
                 continue
+            if outcome.fetched + len(outcome.errors) == self.most:
+                outcome.cut_short = outcome.unfinished = True
+                break
             self.progress(outcome.finished, outcome.planned, task.label)
             try:
                 self._run(task, due)
@@ -115,6 +124,7 @@ class _TaskRunner:
         return waiting
 
     def _run(self, task: Task, keys: list[str]) -> None:
+        self.round_.client.last_reply = None
         try:
             again = self._run_through_short_ban(task)
         except (Queued, Stopped, *OUTAGES):

@@ -20,10 +20,11 @@ from hyeto.providers.catalogue import FEEDS, FeedSettings, lacks_key
 from hyeto.settings import Settings
 from rmrnn.extensions import guidance
 
-FeedState = Literal["ok", "waiting", "stale", "failing", "needs_key", "off", "unused"]
+FeedState = Literal["ok", "late", "waiting", "stale", "failing", "needs_key", "off", "unused"]
 
 _STATES = (
-    "`ok`; `waiting` for its first value; `stale`: it answers, but its newest value is too old; `failing`: its last "
+    "`ok`; `late`: its newest value is older than usual, as happens with this provider when nothing is wrong; "
+    "`waiting` for its first value; `stale`: it answers, but its newest value is too old; `failing`: its last "
     "round met an error; `needs_key`; `off`: HYETO_FEEDS is off; `unused`: no basin names it."
 )
 
@@ -97,6 +98,7 @@ def _status(feed: Feed, row: dict[str, Any], basins: int, enabled: bool) -> Feed
         (row.get("failures"), "failing", f"{row.get('error')} {age}"),
         (stale, "stale", age),
         (age_s is None, "waiting", age),
+        (feed.late_after and (age_s or 0) > feed.late_after.total_seconds(), "late", f"{age} {feed.late_note}"),
         (True, "ok", age),
     )
     state, summary = next((state, summary) for holds, state, summary in cases if holds)

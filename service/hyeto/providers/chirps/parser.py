@@ -80,6 +80,17 @@ def read_cells(raster: rasterio.DatasetReader, places: Sequence[Place]) -> dict[
     return cells
 
 
+def byte_spans(raster: rasterio.DatasetReader, places: Sequence[Place]) -> list[tuple[int, int]]:
+    """Where the tiles or strips that `read_cells` may need start and stop in the file."""
+    (height, width), (lats, lons) = raster.block_shapes[0], _axes(raster)
+    cells = (cell for place in places for cell in grids.cells_near(place, lats, lons, raster.res[0]))
+    spans = []
+    for block in {f"{column // width}_{row // height}" for row, column in cells}:
+        offset, size = (int(raster.get_tag_item(f"BLOCK_{tag}_{block}", "TIFF", 1) or 0) for tag in ("OFFSET", "SIZE"))
+        spans.append((offset, offset + size))
+    return spans
+
+
 def readings_of(
     cells: dict[Place, float], product: str, day: date, *, final: bool, named: str | None = None
 ) -> Readings:

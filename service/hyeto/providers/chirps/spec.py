@@ -23,14 +23,19 @@ _V3 = Feed(
     "CHIRPS v3",
     f"{__package__}.job",
     "20 */6 * * *",
-    timedelta(days=12),
+    timedelta(days=20),
+    late_after=timedelta(days=8),
+    late_note="CHIRPS can come up to 18 days late with nothing wrong.",
     window=timedelta(days=180),
     gap_s=1.2,
     server="chc",
     history=True,
+    unasked_pieces=40,
     default_at=lambda step, place: abs(place.lat) < 60,
+    brings=("ifs",),
     product="chirps-v3",
     steps=("daily",),
+    bridged=True,
 )
 _V2 = replace(_V3, name="chirps-v2", title="CHIRPS v2", schedule="50 */6 * * *", default_at=None, product="chirps-v2")
 

@@ -1,5 +1,6 @@
 """CWA's open data, and CODiS."""
 
+import re
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -11,8 +12,9 @@ from rmrnn.steps import StepName
 
 RAIN, WEATHER, WARNINGS = "O-A0002-001", "O-A0001-001", "W-C0033-001"
 
-# CODiS holds only the administration's own stations, whose kind shows in their id.
+# CODiS holds the administration's own stations and the agricultural ones. The kind shows in the id.
 _CODIS_KINDS = {"46": "cwb", "C0": "auto_C0", "C1": "auto_C1"}
+_AGRICULTURAL = re.compile(r"[0-9A-Z]2|CA|A0")
 
 
 def from_mirror(client: Client, dataset: str) -> bytes:
@@ -30,14 +32,14 @@ def past_snapshot(client: Client, moment: datetime) -> bytes:
 
 
 def in_codis(station: str) -> bool:
-    return len(station) == 6 and station[:2] in _CODIS_KINDS
+    return len(station) == 6 and (station[:2] in _CODIS_KINDS or bool(_AGRICULTURAL.match(station)))
 
 
 def from_codis(client: Client, station: str, step: StepName, first: date, last: date) -> bytes:
     form = {
         "type": "report_date" if step == "hourly" else "report_month",
         "stn_ID": station,
-        "stn_type": _CODIS_KINDS[station[:2]],
+        "stn_type": _CODIS_KINDS.get(station[:2], "agr"),
         "date": f"{first}T00:00:00",
         "start": f"{first}T00:00:00",
         "end": f"{last}T23:59:59",

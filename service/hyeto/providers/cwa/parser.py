@@ -240,11 +240,23 @@ def _history(locations: list[dict[str, Any]]) -> Iterator[Readings]:
 def _warnings(locations: list[dict[str, Any]]) -> CountyWarnings:
     warnings = []
     for location in locations:
-        for hazard in _listed(_dig(location, "hazardconditions", "hazards")):
-            starts_at, ends_at = (local_time(_dig(hazard, "validtime", end)) for end in ("starttime", "endtime"))
-            phenomenon, significance = _dig(hazard, "info", "phenomena"), _dig(hazard, "info", "significance")
-            if not phenomenon or starts_at is None:
-                # An empty list would pass for calm.
-                raise ValueError(f"a warning for {location.get('locationname')} has no kind or no start")
-            warnings.append(CountyWarning(location["locationname"], phenomenon, significance or "", starts_at, ends_at))
+        county = location["locationname"]
+        for bulletin in _listed(_dig(location, "hazardconditions", "hazards")):
+            starts_at, ends_at = (local_time(_dig(bulletin, "validtime", end)) for end in ("starttime", "endtime"))
+            significance = _dig(bulletin, "info", "significance") or ""
+            for phenomenon, areas in _grades(bulletin).items():
+                if not phenomenon or starts_at is None:
+                    # An empty list would pass for calm.
+                    raise ValueError(f"a warning for {county} has no kind or no start")
+                warnings.append(CountyWarning(county, phenomenon, significance, starts_at, ends_at, areas))
     return CountyWarnings(warnings)
+
+
+def _grades(bulletin: dict[str, Any]) -> dict[str, tuple[str, ...]]:
+    """A county's own grades, each with its areas. The bulletin's title is the worst grade of any county."""
+    grades: dict[str, tuple[str, ...]] = {}
+    for hazard in _listed(bulletin.get("hazard")) or [bulletin]:
+        phenomenon = _dig(hazard, "info", "phenomena") or _dig(bulletin, "info", "phenomena")
+        areas = (area["locationname"] for area in _listed(_dig(hazard, "info", "affectedareas", "location")))
+        grades[phenomenon] = (*grades.get(phenomenon, ()), *areas)
+    return grades

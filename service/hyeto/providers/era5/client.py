@@ -3,7 +3,7 @@
 import logging
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -19,15 +19,17 @@ from hyeto.feeds.parsed import Place
 from hyeto.feeds.settings import revealed
 from hyeto.providers.era5.spec import GRIDS, CdsSettings
 
-_SURFACE = [
-    "total_precipitation",
-    "2m_temperature",
-    "2m_dewpoint_temperature",
-    "surface_pressure",
-    "10m_u_component_of_wind",
-    "10m_v_component_of_wind",
-]
-_SOIL = "volumetric_soil_water_layer_1"
+# Each variable by its name in a request, with its name in the reply.
+_SURFACE = {
+    "total_precipitation": "tp",
+    "2m_temperature": "t2m",
+    "2m_dewpoint_temperature": "d2m",
+    "surface_pressure": "sp",
+    "10m_u_component_of_wind": "u10",
+    "10m_v_component_of_wind": "v10",
+}
+_SOIL, _SOIL_IN_SERIES = "volumetric_soil_water_layer_1", "volumetric_soil_water_level_1"
+_IN_REPLY = {**_SURFACE, _SOIL: "swvl1", _SOIL_IN_SERIES: "swvl1", "vorticity": "vo"}
 # Only a person can mend a key or accept a licence, and should not then have to wait long.
 _UNTIL_MENDED = timedelta(minutes=15)
 _SURFACE_DATASETS = {"era5-land": "reanalysis-era5-land", "era5": "reanalysis-era5-single-levels"}
@@ -58,6 +60,10 @@ class Request:
     dataset: str
     inputs: dict[str, Any]
 
+    def absent_from(self, fields: Collection[str]) -> list[str]:
+        """The variables that were asked for and are not among a reply's fields. The store drops them in silence."""
+        return [variable for variable in self.inputs["variable"] if _IN_REPLY[variable] not in fields]
+
 
 def surface(product: str, places: Sequence[Place], first: date, last: date) -> Request:
     """Days of one month. Every hour is asked for: `tp` covers only the hour before its stamp."""
@@ -74,7 +80,7 @@ def vorticity(product: str, places: Sequence[Place], first: date, last: date) ->
 def series(product: str, place: Place, first: date, last: date) -> Request:
     """Any number of years at one place, in one quick job."""
     inputs = {
-        "variable": [*_SURFACE, _SOIL] if product == "era5-land" else _SURFACE,
+        "variable": [*_SURFACE, _SOIL_IN_SERIES] if product == "era5-land" else list(_SURFACE),
         "location": {"latitude": place.lat, "longitude": place.lon},
         "date": [f"{first}/{last}"],
         "data_format": "netcdf",

@@ -85,7 +85,7 @@ class _Month:
                     raise
                 round_.fetch_log.succeeded([f"{key} whole"])
             else:
-                return _save(round_, key, parsed, last)
+                return _is_complete(parsed, last)
         middle = first + (last - first) // 2
         return self._half(first, middle, f"{part}a") & self._half(middle + timedelta(days=1), last, f"{part}b")
 
@@ -107,13 +107,11 @@ def _series(round_: Round, key: str, place: Place, first: date, last: date) -> N
     product = round_.feed.name
     place = nearest_real_cells(round_, GRIDS[product], [place])[0].place
     request = client.series(product, place, first, last)
-    _save(round_, key, queue.retrieve(round_, key, request, Kind(product, running=False), [place]), last)
+    _is_complete(queue.retrieve(round_, key, request, Kind(product, running=False), [place]), last)
 
 
-def _save(round_: Round, key: str, parsed: list[Parsed], last: date) -> bool:
+def _is_complete(parsed: list[Parsed], last: date) -> bool:
     readings = [item for item in parsed if isinstance(item, Readings)]
-    round_.save(parsed)
-    queue.forget(round_, key)
     if not readings:
         raise FeedError("The reply has no value for the basin: ERA5-Land has none over the sea.")
     # A request that is partly too recent succeeds, with fewer hours.

@@ -64,6 +64,12 @@ def _picked_cell(dataset: xr.Dataset, origin: str, options: ReadOptions) -> Iter
     yield from _readings(table, station, kind)
 
 
+def fields_in(path: Path) -> list[str]:
+    """The names of a file's fields."""
+    with netcdf.opened(path) as dataset:
+        return [str(name) for name in dataset.data_vars]
+
+
 def parse_reply(path: Path, kind: Kind, places: Sequence[Place]) -> list[Parsed]:
     """The cells for `places` in a file that was requested, and whose kind is therefore known."""
     with netcdf.opened(path) as dataset:

@@ -10,7 +10,7 @@ from hyeto import clock
 from hyeto.db.connection import driver, query
 from hyeto.errors import InvalidInput
 from hyeto.feeds.decoding import readable
-from hyeto.feeds.failures import FeedError, Queued
+from hyeto.feeds.failures import FeedError, Queued, UnexpectedReply
 from hyeto.feeds.parsed import Parsed, Place
 from hyeto.feeds.rounds import Round
 from hyeto.providers.era5 import client, parser
@@ -23,24 +23,32 @@ _ABANDONED = timedelta(minutes=15)
 def retrieve(
     round_: Round, key: str, request: client.Request, kind: parser.Kind, places: Sequence[Place]
 ) -> list[Parsed]:
-    """The reply to a request. Raises `Queued` until it is ready; after storing it, call `forget`."""
+    """Store the reply to a request, and give it. Raises `Queued` until it is ready."""
     job_id, submitted_at, store = _job(round_, key, request)
     try:
         with tempfile.TemporaryDirectory(prefix="hyeto-cds-") as folder:
             if (paths := store.collect(job_id, Path(folder))) is not None:
                 with readable("The reply", "ERA5"):
-                    return [item for path in paths for item in parser.parse_reply(path, kind, places)]
+                    parsed = [item for path in paths for item in parser.parse_reply(path, kind, places)]
+                    absent = request.absent_from({name for path in paths for name in parser.fields_in(path)})
+                round_.save(parsed)
+                _forget(round_, key)
+                if absent:
+                    raise UnexpectedReply(
+                        f"The reply from {request.dataset} lacks {', '.join(absent)}; the rest was stored."
+                    )
+                return parsed
         if clock.now() - submitted_at > _LONGEST_WAIT:
             with suppress(FeedError):
                 store.dismiss(job_id)
             raise client.JobLost("A job waited at the Climate Data Store for a day and a half, and was withdrawn.")
     except (client.JobLost, client.TooCostly, client.TooRecent, client.QueueFull, InvalidInput):
-        forget(round_, key)
+        _forget(round_, key)
         raise
     raise Queued
 
 
-def forget(round_: Round, key: str) -> None:
+def _forget(round_: Round, key: str) -> None:
     with round_.database.begin() as connection:
         driver(connection).execute("DELETE FROM queued_jobs WHERE key = %s", (key,))
 

@@ -14,6 +14,7 @@ class IfsSettings(ProviderSettings):
     ifs_archive_url: Url = Field(
         "https://ecmwf-forecasts.s3.eu-central-1.amazonaws.com", description="A copy of it that keeps older runs."
     )
+    ifs_google_url: Url = Field("https://storage.googleapis.com/ecmwf-open-data", description="Google's copy of it.")
 
 
 GRID = Grid("ifs", 0.25, most_cells=36)
@@ -35,6 +36,7 @@ IFS = Provider(
             timedelta(days=1),
             window=timedelta(days=6),
             gap_s=0.1,
+            history=True,
         ),
     ),
     formats=(

@@ -30,6 +30,7 @@ def _query(place: Place, variables: Iterable[str]) -> dict[str, str]:
         "longitude": str(place.lon),
         "hourly": ",".join(variables),
         "timezone": "GMT",
+        "cell_selection": "nearest",  # By default it may answer for a neighbouring cell of like height.
         "wind_speed_unit": "ms",
         **({"apikey": revealed(key)} if key else {}),
     }
