@@ -49,6 +49,14 @@ def rain_skill(unit: str, marks: dict[int, tuple[float, float]]) -> tuple[Goal, 
     )
 
 
+def outlook_skill(marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
+    """The drought outlook's Brier skill: a floor and an aim at each lead."""
+    return tuple(
+        Goal(f"outlook, Brier skill, {days} d", ("outlook_brier_skill", str(days)), floor, aim=aim)
+        for days, (floor, aim) in marks.items()
+    )
+
+
 def upper_tail() -> Goal:
     """About 0.005 of outcomes should lie above the top quantile of the shortest lead."""
     return Goal("share above the 0.995 quantile", ("score", "forecast", "1", "above_top_quantile"), 0.002, 0.01)

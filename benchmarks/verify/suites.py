@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.verify.goals import Goal, margin, rain_skill, served, upper_tail
+from benchmarks.verify.goals import Goal, margin, outlook_skill, rain_skill, served, upper_tail
 
 Definition = dict[str, Any]  # as in a basin's TOML file
 Basins = Callable[[Path, "Suite"], list[Definition]]  # given the reference folder
@@ -114,7 +114,11 @@ SUITES = (
             served("drought", "early", 0.85, aim=0.95),
             served("drought", "false_alarm_ratio", most=0.36, aim=0.25),
             served("drought", "arl0", 375),
+            margin("drought", 0),
+            served("drought", "quiet_time_under_alarm", most=0.15),
+            *outlook_skill({30: (0.51, 0.56), 60: (0.21, 0.26), 90: (0.015, 0.06)}),
         ),
+        records=("texas-daily", "indices"),
     ),
     Suite(
         "horn-daily",
@@ -127,6 +131,10 @@ SUITES = (
             served("drought", "early", 0.80, aim=0.90),
             served("drought", "false_alarm_ratio", most=0.30, aim=0.20),
             served("drought", "arl0", 375),
+            margin("drought", 0),
+            served("drought", "quiet_time_under_alarm", most=0.15),
+            *outlook_skill({30: (0.35, 0.42), 60: (0.155, 0.22), 90: (0.0, 0.06)}),
         ),
+        records=("horn-daily", "indices"),
     ),
 )

@@ -31,6 +31,8 @@ def assert_scorer_agrees(shared, out, figures):
             ours, theirs = (np.array([each[key] for key in ours], float) for each in (ours, theirs))
             np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1.1e-3, err_msg=f"{hazard} {detector}")
     compared = comparer(shared).compare([out])
+    skills = {str(lead.days): lead.brier_skill.value for lead in figures.drought_outlook}
+    assert skills == pytest.approx(compared.get("outlook_brier_skill", {}), abs=5e-3)
     for hazard in compared.keys() & figures.hazards.keys():
         ours, theirs = figures.hazards[hazard], compared[hazard]
         assert ours.detectors["best_rule"].early.value == pytest.approx(theirs["best_rule"]["early"], abs=1e-3)

@@ -61,11 +61,11 @@ def fit(rain_mm: np.ndarray, start: int) -> SpiFit:
         wet = sample[sample > 0]
         if len(np.unique(wet.round(4))) >= _FEWEST_DISTINCT_TOTALS:
             dry[date], mean_mm[date], mean_log[date] = 1 - len(wet) / len(sample), wet.mean(), np.log(wet).mean()
-    shape = _gamma_shape(np.maximum(np.log(mean_mm) - mean_log, 1e-9))
+    shape = gamma_shape(np.maximum(np.log(mean_mm) - mean_log, 1e-9))
     return SpiFit(dry, shape, mean_mm / shape)
 
 
-def _gamma_shape(spread: np.ndarray) -> np.ndarray:
+def gamma_shape(spread: np.ndarray) -> np.ndarray:
     """Solves the likelihood equation log(a) - digamma(a) = spread, by Newton's method from Thom's estimate."""
     shape = (1 + np.sqrt(1 + 4 * spread / 3)) / (4 * spread)
     for _ in range(8):

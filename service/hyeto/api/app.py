@@ -24,6 +24,7 @@ ROUTERS = [
     "alarms",
     "history",
     "forecasts",
+    "outlook",
     "ingest",
     "observed",
     "skill",

@@ -10,10 +10,11 @@ from hyeto.alarms.episodes import Steps
 from hyeto.basins import registry
 from hyeto.basins.definition import Definition
 from hyeto.errors import InvalidInput
-from hyeto.inference import assignment, channels, inputs
+from hyeto.feeds.parsed import IndexValue
+from hyeto.inference import assignment, channels, inputs, season
 from hyeto.inference.calibrations import InUse, brief_of
 from hyeto.inference.tracks import Track
-from hyeto.verification import detectors, leads, stored
+from hyeto.verification import detectors, leads, outlooks, stored
 from hyeto.verification.figures import BacktestFigures
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
@@ -41,6 +42,7 @@ class Subject:
     in_use: InUse
     fingerprint: str
     record: Gauges
+    indices: dict[str, list[IndexValue]]  # for the drought outlook
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,16 @@ class Backtest:
     trials: dict[str, Trial]  # the hazards that could be scored
     figures: BacktestFigures
     seen: str | None  # what had seen the period, as a sentence
+    drought_outlook: np.ndarray | None  # [step of the test, lead]
 
 
 def load(connection: sa.Connection, track: Track) -> Subject:
     model, in_use = assignment.current(connection, track)
     record = inputs.record(connection, track, channels=channels.of(model))
     definition = registry.get(connection, track.basin_id)
-    return Subject(definition, track, model, in_use, stored.fingerprint(connection, in_use.id, definition), record)
+    fingerprint = stored.fingerprint(connection, in_use.id, definition)
+    indices = season.stored_indices(connection) if track.step == "daily" else {}
+    return Subject(definition, track, model, in_use, fingerprint, record, indices)
 
 
 def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtest:
@@ -78,6 +83,10 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
     raised, trials = _alarms(subject, rain, records)
     records = records[rain.test]
     quantiles_mm = np.empty((len(records), len(LEADS[track.step]), len(QUANTILES)), np.float32)
+    outlook = season.over_record(
+        calibration, rain.mm, rain.start, min(calibration.until, period.start), subject.indices
+    )
+    chances = outlook.probability[rain.test] if outlook else None
     figures = BacktestFigures(
         basin=track.basin_id,
         step=track.step,
@@ -90,10 +99,11 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         fingerprint=subject.fingerprint,
         forecasts=leads.compare(rain, records["forecast"], records["reporting"] > 0, quantiles_mm),
         hazards={name: trial.figures(watched=name in track.hazards) for name, trial in trials.items()},
+        drought_outlook=[] if chances is None else outlooks.compare(rain, chances, season.threshold_of(calibration)),
         notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen) + _notes(subject, rain, trials),
     )
     name = subject.definition.name or track.basin_id
-    return Backtest(name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen)
+    return Backtest(name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen, chances)
 
 
 def _rain(subject: Subject, period: range) -> Rain:

@@ -59,6 +59,15 @@ class HazardFigures(BaseModel):
     onset_reliability: ChanceFigures | None = Field(None, description="Of the onset probability, on quiet steps.")
 
 
+class OutlookFigures(BaseModel):
+    """The chance of drought so many days on. A day with no outlook scores as the climate."""
+
+    days: int
+    count: int = Field(description="The days whose outcome is known.")
+    brier: float
+    brier_skill: Estimate = Field(description="Over the date's share of drought before the period.")
+
+
 class Figures(BaseModel):
     step: StepName
     first: datetime = Field(description="The stamp of the first step scored: the end of its hour, or its date.")
@@ -82,6 +91,7 @@ class BacktestFigures(Figures):
     provisional: bool = Field(description="The calibration was a provisional one.")
     in_sample: bool = Field(description="The model or its calibration had seen the period, so the figures flatter it.")
     fingerprint: str = Field(description="Stands for the model, the calibration and the area that were tested.")
+    drought_outlook: list[OutlookFigures] = []
     outdated: bool = Field(False, description="One of those has changed since.")
     shipped: bool = Field(False, description="The figures came with Hyeto, and were not measured on this install.")
 

@@ -13,6 +13,7 @@ from hyeto.verification import report
 from hyeto.verification.backtest import Backtest
 from rmrnn.hazards.events import LEVELS, NORMAL
 from rmrnn.scoring.forecasts import QUANTILES
+from rmrnn.season.predictors import DAYS as OUTLOOK_DAYS
 from rmrnn.steps import LEADS
 
 REPORT, FIGURES, ALARMS, SERIES = NAMES = ("report.html", "figures.json", "alarms.csv", "backtest.nc")
@@ -77,6 +78,9 @@ def _write_series(backtest: Backtest, path: Path) -> None:
         _add(data, "quantile", QUANTILES, ("quantile",))
         _add(data, "rain", rain.mm, ("time",), units="mm", long_name="basin rain")
         _add(data, "forecast", backtest.quantiles_mm, ("issued", "lead", "quantile"), units="mm")
+        if backtest.drought_outlook is not None:
+            _add(data, "outlook_days", np.array(OUTLOOK_DAYS, np.int32), ("outlook_days",))
+            _add(data, "drought_outlook", backtest.drought_outlook, ("issued", "outlook_days"))
         threshold = backtest.calibration.hazards[0].defect_threshold
         _add(data, "defect_statistic", backtest.records["defect_statistic"], threshold=threshold)
         for slot in range(len(backtest.calibration.hazards)):

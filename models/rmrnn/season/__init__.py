@@ -1,0 +1,1 @@
+"""The chance of drought one, two and three months ahead."""
