@@ -10,7 +10,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 
-from hyeto.api import openapi, problems, security
+from hyeto.api import near_misses, openapi, problems, security
 from hyeto.api.backend import Backend
 from hyeto.api.middleware.alarm_fast_path import AlarmFastPath
 from hyeto.api.middleware.requests import RequestMiddleware
@@ -27,6 +27,7 @@ ROUTERS = [
     "outlook",
     "ingest",
     "observed",
+    "stations",
     "skill",
     "admin",
     "feeds",
@@ -65,7 +66,7 @@ def create_app(database: Database, *, loopback: bool = False, extend: Extension 
     )
     routers: list[APIRouter] = [import_module(f"hyeto.api.routes.{name}").router for name in ROUTERS]
     for router in routers:
-        app.include_router(router, dependencies=[security.may_read])
+        app.include_router(router, dependencies=[security.may_read, near_misses.check])
     app.include_router(health.router)
     routes = [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
     problems.install(app, routes)

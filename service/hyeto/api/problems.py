@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from hyeto.api import near_misses
 from hyeto.db.connection import OUTAGES
 from hyeto.errors import Conflict, HyetoError, InvalidInput, NotFound, TooLarge, Unavailable
 
@@ -52,6 +53,8 @@ def install(app: FastAPI, routes: Sequence[APIRoute]) -> None:
             here = [route for route in routes if route.path_regex.match(request.scope["path"])]
             if allowed := ", ".join(sorted({method for route in here for method in route.methods or ()})):
                 return reply(405, f"This route takes {allowed}.", {"Allow": allowed})
+        if isinstance(error, RequestValidationError):
+            _name_what_was_meant(request, error)
         return present(error)
 
     for kind in (HyetoError, HTTPException, RequestValidationError):
@@ -111,6 +114,14 @@ def _outage_sentence(error: Exception) -> str:
     if isinstance(_cause(error), psycopg.errors.ReadOnlySqlTransaction):
         return "The database is read-only."
     return "The database cannot be used now: try again shortly."
+
+
+def _name_what_was_meant(request: Request, error: RequestValidationError) -> None:
+    for each in error.errors()[:_MOST_ERRORS]:
+        if each["type"] == "extra_forbidden":
+            known = near_misses.body_fields(request) - {each["loc"][-1]}
+            if right := near_misses.meant(str(each["loc"][-1]), known):
+                each["msg"] = f"There is no such field, but there is {right}"
 
 
 def _invalid(error: RequestValidationError) -> Response:

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.alarms import lookup
-from hyeto.basins import registry
+from hyeto.basins import mismatches, registry
 from hyeto.basins.definition import Area, Definition
 from hyeto.inference import calibrations, layout, tracks
 from rmrnn.alarm.calibrated import Calibration
@@ -19,6 +19,7 @@ def basin(connection: sa.Connection, definition: Definition) -> Iterator[str]:
     yield f"Area: {_area(definition.area)}"
     yield f"Time zone: {definition.timezone}"
     yield f"Feeds: {', '.join(definition.feeds or ()) or 'none'}"
+    yield from mismatches.of_basin(connection, definition)
     members, status = registry.members(connection, definition.id), lookup.now(connection, definition.id)
     for track in tracks.of_basin(connection, definition.id):
         yield f"\n{track.step.capitalize()} track"

@@ -12,6 +12,7 @@ from hyeto.errors import HyetoError
 COMMAND_MODULES = [
     "serve",
     "readings",
+    "station",
     "basin",
     "feeds",
     "models",

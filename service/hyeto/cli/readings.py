@@ -51,6 +51,7 @@ def import_files(
 ) -> None:
     """Check and store readings from CSV, TSV, xlsx, JSON and providers' files. All are stored, or none."""
     gc.disable()  # Loading the libraries leaves no garbage, and searching them for some is a fifth of the start.
+    from hyeto.basins import mismatches
     from hyeto.basins.registry import open_basins
     from hyeto.files.intake import import_paths
     from hyeto.observations.options import from_flags
@@ -73,7 +74,7 @@ def import_files(
     )
     # A forecast's file is stored as guidance for the basins that it covers, so the shipped ones must be there.
     with open_basins().begin() as connection:
-        report = import_paths(connection, paths, options, dry_run=dry_run)
+        report = import_paths(connection, paths, options, dry_run=dry_run, annotate=mismatches.of_stations)
     typer.echo("\n".join(report.lines()))
 
 
@@ -88,7 +89,7 @@ def export(
     from hyeto.db.connection import open_database
     from hyeto.observations.export import as_csv
 
-    first, last = _span(start, "--from")[0] if start else None, _span(end, "--to")[1] if end else None
+    first, last = stamps_of(start, "--from")[0] if start else None, stamps_of(end, "--to")[1] if end else None
     with open_database().begin() as connection:
         sys.stdout.buffer.writelines(as_csv(connection, station, step, first=first, last=last, flags=flags))
         sys.stdout.buffer.flush()
@@ -109,14 +110,14 @@ def flag(
     from hyeto.db.connection import open_database
     from hyeto.observations.overrule import overrule
 
-    first, last = _span(start, "--from")[0], _span(end or start, "--to")[1]
+    first, last = stamps_of(start, "--from")[0], stamps_of(end or start, "--to")[1]
     with open_database().begin() as connection:
         count = overrule(connection, station, step, first, last, verdict, actor="cli", reason=reason)
     outcome = "handed back to the checks" if verdict == "auto" else f"marked {verdict}"
     typer.echo(f"{count:,} reading{'s' * (count != 1)} of {station} {outcome}.")
 
 
-def _span(text: str, name: str) -> tuple[datetime, datetime]:
+def stamps_of(text: str, name: str) -> tuple[datetime, datetime]:
     """The first and last stamps that a date or a time stands for."""
     from hyeto.errors import InvalidInput
 

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from fastapi import Response
 
 from hyeto.api.backend import Transaction
+from hyeto.basins import mismatches
 from hyeto.console import forms, security
 from hyeto.console.forms import FormValues, SentForm
 from hyeto.console.page import CurrentRequest
@@ -41,4 +42,11 @@ def _take_in(connection: sa.Connection, form: FormValues) -> Report:
     if (file := form.file("file")) is None:
         raise InvalidInput("Choose a file.")
     options = ReadOptions(**form.given(*ReadOptions.model_fields))
-    return take_in(connection, file.file, str(file.filename), options, dry_run=bool(form["dry_run"]))
+    return take_in(
+        connection,
+        file.file,
+        str(file.filename),
+        options,
+        dry_run=bool(form["dry_run"]),
+        annotate=mismatches.of_stations,
+    )

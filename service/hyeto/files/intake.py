@@ -4,7 +4,7 @@ import io
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,19 +20,27 @@ from hyeto.files.table import NoReadings, Table
 from hyeto.files.unpacking import Member
 from hyeto.observations.batch import Batch
 from hyeto.observations.options import ReadOptions
-from hyeto.observations.readings import Readings
+from hyeto.observations.readings import Readings, Stored
 from hyeto.observations.store import store
 from hyeto.providers import formats
 
 _FLAG = re.compile(rf"(?<= )--({'|'.join(name.replace('_', '-') for name in ReadOptions.model_fields)})\b|^--(\w+)")
 
+# Adds notes that need more than the readings. It runs while they are stored, in a dry run too.
+Annotate = Callable[[sa.Connection, Stored], Iterable[str]]
+
 
 def import_paths(
-    connection: sa.Connection, paths: Sequence[Path], options: ReadOptions, *, dry_run: bool = False
+    connection: sa.Connection,
+    paths: Sequence[Path],
+    options: ReadOptions,
+    *,
+    dry_run: bool = False,
+    annotate: Annotate | None = None,
 ) -> Report:
     """Store the readings in files and folders."""
     members = [member for path in paths for member in _members(path)]
-    return _store(connection, Reading(options, "import", MAX_UNPACKED_BYTES), members, dry_run)
+    return _store(connection, Reading(options, "import", MAX_UNPACKED_BYTES), members, dry_run, annotate)
 
 
 def take_in(
@@ -43,6 +51,7 @@ def take_in(
     *,
     source: str = "api",
     dry_run: bool = False,
+    annotate: Annotate | None = None,
 ) -> Report:
     """Store the readings in a request's body, which is a JSON list or any file that `import_paths` reads.
 
@@ -57,7 +66,7 @@ def take_in(
             raise TooLarge(f"{name} is over the limit of {MAX_BODY_BYTES // MIB} MiB; pack it, or use `hyeto import`.")
         member = Member(path, name, unpacking.stem_of(name) if "." in name else None)
         try:
-            return _store(connection, Reading(options, source, MAX_UNPACKED_UPLOAD_BYTES), [member], dry_run)
+            return _store(connection, Reading(options, source, MAX_UNPACKED_UPLOAD_BYTES), [member], dry_run, annotate)
         except InvalidInput as error:
             raise type(error)(_with_parameters(str(error))) from None
 
@@ -79,11 +88,15 @@ def _members(path: Path) -> list[Member]:
     return [Member(file, str(file), unpacking.stem_of(file.name), among_others=True) for file in files]
 
 
-def _store(connection: sa.Connection, reading: "Reading", members: list[Member], dry_run: bool) -> Report:
+def _store(
+    connection: sa.Connection, reading: "Reading", members: list[Member], dry_run: bool, annotate: Annotate | None
+) -> Report:
     # A dry run does it all and takes it back: only so can it tell what is new, and what the neighbours make of it.
     trial = connection.begin_nested() if dry_run else None
     stored = store(connection, reading.of(members))
     for sentence in storing.keep(connection, reading.extras):
+        reading.understood.note(sentence)
+    for sentence in annotate(connection, stored) if annotate else ():
         reading.understood.note(sentence)
     if trial:
         trial.rollback()

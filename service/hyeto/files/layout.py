@@ -11,6 +11,7 @@ from hyeto.files.amounts import CONVERSIONS, MISSING_MARKS
 from hyeto.files.headings import RAIN_UNITS, Heading
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from hyeto.files.table import NoReadings, Rows, Table, shown
+from hyeto.observations import near_matches
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.variables import BESIDE_RAIN
 
@@ -88,6 +89,8 @@ def find(table: Table, top: Rows, options: ReadOptions) -> Layout:
     ]
     _disown_false_stations(layout, sample)
     _assign_roles(layout)
+    if table.strict:
+        _refuse_near_misses(table, layout, top)
     placed = {"lat", "lon", "station"} <= layout.single.keys()
     if not layout.timed and (not placed or layout.having("rain")):
         dated = (at for row in sample for at, cell in enumerate(row) if headings.DATE.match(cell))
@@ -98,6 +101,16 @@ def find(table: Table, top: Rows, options: ReadOptions) -> Layout:
     if layout.timed:
         _assign_rain(layout, table, top, options)
     return layout
+
+
+def _refuse_near_misses(table: Table, layout: Layout, top: Rows) -> None:
+    """A posted field that is passed over must not be one that changes what the reading means."""
+    unused = [*layout.ignored, *(["minute"] if layout.single.keys() & {"minute", "hour"} == {"minute"} else [])]
+    for name in unused:
+        if name.lower() in ("minute", "mins", "interval", "interval_min", "duration_min") or (
+            near_matches.among(name, ["minutes"], cutoff=0.8)
+        ):
+            raise table.fault(top.numbers[0], f"there is no field {shown(name)}; its name is minutes")
 
 
 def _disown_false_stations(layout: Layout, sample: list[list[str]]) -> None:

@@ -66,6 +66,7 @@ class Report(BaseModel):
     formats: list[str] = Field(description="The kinds of file that were read.", examples=[["CSV in Big5"]])
     station_count: int = Field(description="How many stations were named.")
     stations: list[str] = Field(description=f"The first {STATIONS_LISTED} of their ids.", examples=[["C0A530"]])
+    new_stations: list[str] = Field(description=f"The first {STATIONS_LISTED} of those that were not known before.")
     steps: list[StepName] = Field(description="The steps at which readings were stored.")
     first: dt.datetime | None = Field(description="The oldest reading: the end of its hour, or its date at 00:00 UTC.")
     last: dt.datetime | None = Field(description="The newest reading.")
@@ -88,6 +89,7 @@ class Report(BaseModel):
             formats=sorted(understood.formats),
             station_count=len(stored.stations),
             stations=list(stored.stations[:STATIONS_LISTED]),
+            new_stations=list(stored.new_stations[:STATIONS_LISTED]),
             steps=list(stored.steps),
             first=stored.first,
             last=stored.last,

@@ -9,6 +9,11 @@ _NAMED = 5  # stations in one note
 
 def on_storing(stored: Stored) -> Iterator[str]:
     """A sentence for each thing that was assumed or left out."""
+    if stored.running_totals:
+        yield (
+            f"The rain of {listed(stored.running_totals)} never falls back, and so looks like a running total. It was "
+            "stored as amounts. If it is a total, send it as counter_mm in place of precip_mm."
+        )
     for minutes in sorted(set(stored.learnt_minutes.values())):
         ids = listed([id for id, its in stored.learnt_minutes.items() if its == minutes])
         yield f"By its times, the rain of {ids} was taken as {minutes}-minute amounts; `minutes` can say otherwise."

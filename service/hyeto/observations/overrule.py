@@ -43,8 +43,7 @@ def overrule(
     """
     if first > last:
         raise InvalidInput("The first time is after the last.")
-    if reason is not None and (len(reason) > 1000 or not reason.isprintable()):
-        raise InvalidInput("The reason must be one line of at most 1,000 characters.")
+    stations.check_reason(reason)
     pk, step = stations.find(connection, station_id, step)
     locks.lock_stations(connection, [Station(station_id)])
     chosen = {"pk": pk, "daily": step == "daily", "first": first, "last": last}

@@ -79,6 +79,7 @@ class Stored:
     incomplete_hours: int = 0  # hours that were made from parts, and lack one
     unexplained_counts: int = 0  # readings of a counter that give no amount
     learnt_minutes: Mapping[str, int] = field(default_factory=dict)  # of sub-hourly stations that did not tell it
+    running_totals: tuple[str, ...] = ()  # stations whose amounts, as a person sent them, look like one
     set_aside: tuple[tuple[str, datetime], ...] = ()  # the station and stamp of each stray, which `rows` leaves out
 
     @property

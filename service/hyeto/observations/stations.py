@@ -1,6 +1,5 @@
 """Keeping `stations` and `series` true to what was stored."""
 
-import difflib
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -13,6 +12,7 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import query
 from hyeto.errors import InvalidInput, NotFound
+from hyeto.observations import near_matches
 from hyeto.observations.arrays import columns, execute
 from hyeto.observations.readings import Station
 from hyeto.observations.spans import SPANS, Spans
@@ -66,7 +66,6 @@ _EXTEND = f"""
 _WHOLE_SERIES = """
     SELECT station_pk, {first_at} AS first, {last_at} AS last FROM series
     WHERE station_pk = ANY(%(pk)s) AND step = %(step)s AND {first_at} IS NOT NULL"""
-_SERIES_OF = "SELECT pk, step FROM stations LEFT JOIN series ON station_pk = pk WHERE id = %(id)s"
 
 
 def find_fault(station: Station) -> str | None:
@@ -172,21 +171,38 @@ def span_columns(variable: Variable) -> dict[str, str]:
     return {"first_at": f"first_{variable.name}_at", "last_at": f"last_{variable.name}_at"}
 
 
+def printable(id: str) -> str:
+    """An id as it can be looked up and shown."""
+    return _UNPRINTABLE.sub("\ufffd", id)[:MAX_TEXT_LENGTH]
+
+
+def check_reason(reason: str | None) -> None:
+    """Refuse a note that does not suit the audit log."""
+    if reason is not None and (len(reason) > 1000 or not reason.isprintable()):
+        raise InvalidInput("The reason must be one line of at most 1,000 characters.")
+
+
+def key_of(connection: sa.Connection, id: str) -> int:
+    """A station's key. The error for an unknown id names those that were probably meant."""
+    asked = printable(id)
+    found = query(connection, "SELECT pk FROM stations WHERE id = %s", (asked,)).fetchone()
+    if found is None or asked != id:
+        near = near_matches.stations_like(connection, asked)
+        raise NotFound(f"There is no station {asked[:64]!r}{near_matches.did_you_mean(near)}")
+    return int(found.pk)
+
+
 def find(connection: sa.Connection, id: str, step: StepName | None) -> tuple[int, StepName]:
     """A station's key, and the step that was asked for or else its only one."""
-    asked = _UNPRINTABLE.sub("", id)[:MAX_TEXT_LENGTH]
-    rows = execute(connection, _SERIES_OF, id=asked).fetchall()
-    if not rows:
-        ids = {known.lower(): known for (known,) in execute(connection, "SELECT id FROM stations")}
-        near = [ids[match] for match in difflib.get_close_matches(asked.lower(), ids, 3)]
-        raise NotFound(f"There is no station {asked!r}" + (f"; did you mean {' or '.join(near)}?" if near else "."))
-    steps = [row[1] for row in rows if row[1] and step in (None, row[1])]
+    pk = key_of(connection, id)
+    held = [row.step for row in query(connection, "SELECT step FROM series WHERE station_pk = %s", (pk,))]
+    steps = [each for each in held if step in (None, each)]
     if not steps:
-        other = f", only {rows[0][1]} ones" if rows[0][1] else ""
-        raise NotFound(f"The station {asked} has no {step + ' ' if step else ''}readings{other}.")
+        other = f", only {held[0]} ones" if held else ""
+        raise NotFound(f"The station {id} has no {step + ' ' if step else ''}readings{other}.")
     if len(steps) > 1:
-        raise InvalidInput(f"The station {asked} has hourly and daily readings; say which with --step.")
-    return rows[0][0], steps[0]
+        raise InvalidInput(f"The station {id} has hourly and daily readings; say which with --step.")
+    return pk, steps[0]
 
 
 def _json(stations: Sequence[Station]) -> str:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import notify
-from hyeto.observations import arrivals, locks, stations, strays, upsert
+from hyeto.observations import arrivals, locks, running_totals, stations, strays, upsert
 from hyeto.observations.arrays import execute, named_columns
 from hyeto.observations.batch import HOUR_S, SECONDS, Batch, from_readings
 from hyeto.observations.buffer import MEMORY_BYTES, Buffer
@@ -71,6 +71,7 @@ class _Storing:
         self.steps = {step: upsert.Writer(connection, step) for step in SECONDS}
         self.parts = writing.Writer(connection, self.steps["hourly"])
         self.given: dict[StepName, list[Spans]] = {}
+        self.wet_and_sent: list[Spans] = []  # rain from a post or a file. A provider's is known to be amounts
         self.columns: set[str] = set()
         self.stray_keys: dict[StepName, np.ndarray] = {}
         self.strays: list[tuple[int, int]] = []
@@ -91,6 +92,8 @@ class _Storing:
         if len(batch):
             self.given.setdefault(batch.step, []).append(batch.spans())
             self.columns |= batch.values.keys()
+            if batch.step == "hourly" and batch.source in ("api", "import"):
+                self.wet_and_sent.append(batch.spans().only(batch.station[batch.column("precip_mm") > 0]))
             self.rows += len(batch)
             self.stored += self._write(batch)
             if batch.values.keys() & {"precip_mm", "counter_mm"}:
@@ -110,6 +113,7 @@ class _Storing:
                 if variable.column in self.columns or variable.name == "rain":
                     query = _FLAGGED.format(quality=variable.quality_column)
                     flagged += execute(self.connection, query, daily=step == "daily", **given.parameters()).fetchone()
+        untrusted = Spans.joined(self.wet_and_sent)
         ends = [clock.EPOCH + timedelta(seconds=int(end_s)) for end_s in ends_s]
         return Stored(
             steps=tuple(step for step in SECONDS if step in self.given),
@@ -124,6 +128,7 @@ class _Storing:
             incomplete_hours=self.parts.incomplete_hours,
             unexplained_counts=self.parts.unexplained_counts,
             learnt_minutes={ids[pk]: minutes for pk, minutes in self.parts.learnt_minutes.items()},
+            running_totals=tuple(ids[pk] for pk in running_totals.find(self.connection, untrusted)),
             set_aside=tuple((ids[pk], clock.EPOCH + timedelta(seconds=time_s)) for pk, time_s in self.strays),
         )
 

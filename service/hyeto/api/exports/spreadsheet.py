@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
 from hyeto.api.schemas.places import Place
 from hyeto.api.schemas.series import Series
-from hyeto.observations.readings import COVARIATES
+from hyeto.observations.variables import COVARIATES, FLAGGED
 
 MEDIA_TYPE = "text/csv"
 SUFFIX = "csv"
@@ -19,15 +19,17 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 def observations(series: Series) -> bytes:
     place, daily = series.place, series.span.step == "daily"
     header = ["station", "name", "date" if daily else "time", "precip_mm", "quality", "flag", "reported_mm"]
+    added = ["at_least_mm", *(name for each in FLAGGED[1:] for name in (each.column, each.quality_column))]
     rows = (
         [
             *(place.id, place.name, each.date or each.time, each.precip_mm, each.quality, each.flag, each.reported_mm),
             *map((each.covariates or {}).get, COVARIATES),
             place.simulated,
+            *(getattr(each, name) for name in added),
         ]
         for each in series
     )
-    return _table([*header, *COVARIATES, "simulated"], rows)
+    return _table([*header, *COVARIATES, "simulated", *added], rows)
 
 
 def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:

@@ -15,8 +15,10 @@ from psycopg.errors import LockNotAvailable
 from pydantic import Field, ValidationError
 from starlette.datastructures import UploadFile
 
+from hyeto.api import near_misses
 from hyeto.api.backend import backend_of
 from hyeto.api.security import Ingest
+from hyeto.basins import mismatches
 from hyeto.db.connection import driver
 from hyeto.errors import InvalidInput
 from hyeto.files import intake
@@ -54,6 +56,7 @@ async def post_observations(_: Ingest, options: Annotated[Upload, Query()], requ
     The reply comes once all of them are committed, and the basins then move by themselves. A refused body stores
     nothing, and posting the same again changes nothing.
     """
+    near_misses.refuse(request.query_params, Upload.model_fields, in_the_body=["minutes"])
     is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
     backend, receive = backend_of(request), _from_form if is_form else _from_body
     async with receive(request, options) as (file, name, given):
@@ -69,7 +72,7 @@ def _take_in(file: BinaryIO, name: str, given: Upload, connection: sa.Connection
     if file.seek(0, os.SEEK_END) < MIB:
         driver(connection).execute(f"SET LOCAL lock_timeout = {_PATIENCE_MS}")
     file.seek(0)
-    return intake.take_in(connection, file, name, given, dry_run=given.dry_run)
+    return intake.take_in(connection, file, name, given, dry_run=given.dry_run, annotate=mismatches.of_stations)
 
 
 @asynccontextmanager
@@ -88,6 +91,7 @@ async def _from_form(request: Request, options: Upload) -> AsyncIterator[tuple[B
         if len(files) != 1:
             raise InvalidInput(f"The form must hold one file, not {len(files)}: zip several into one.")
         fields = {name: value for name, value in form.items() if isinstance(value, str) and value}
+        near_misses.refuse(fields, Upload.model_fields)
         try:
             given = Upload.model_validate({name: value for name, value in options if value is not None} | fields)
         except ValidationError as error:

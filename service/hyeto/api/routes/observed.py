@@ -2,9 +2,9 @@
 
 import dataclasses
 from functools import partial
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from hyeto import clock
@@ -13,7 +13,7 @@ from hyeto.api.backend import Transaction
 from hyeto.api.exports import Format, FormatName
 from hyeto.api.schemas import places, series, spans, stations
 from hyeto.api.schemas.paging import Page, Paging, SeriesPaging, Window
-from hyeto.api.schemas.parameters import BasinId, From, Search, Step, To
+from hyeto.api.schemas.parameters import BasinId, From, Search, StationId, Step, To
 from hyeto.api.schemas.series import Observation, Series
 from hyeto.api.schemas.stations import Station
 from hyeto.api.security import Operator
@@ -24,7 +24,6 @@ from rmrnn.steps import StepName
 
 router = APIRouter(tags=["Observations"])
 
-StationId = Annotated[str, Path(alias="id", description="The station's id.", examples=["466920"])]
 MOST_STEPS_EXPORTED = 100_000
 
 

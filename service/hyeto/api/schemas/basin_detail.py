@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from hyeto.alarms import lookup
 from hyeto.alarms.state import EventRule, HazardName, Language, State
 from hyeto.alarms.status import caveats
-from hyeto.basins import registry
+from hyeto.basins import mismatches, registry
 from hyeto.basins.definition import Definition
 from hyeto.basins.registry import MemberStation
 from hyeto.inference import calibrations, layout, tracks
@@ -85,6 +85,10 @@ class BasinDetail(BaseModel):
     )
     tracks: dict[StepName, TrackDetail]
     gauges: list[MemberStation] = Field(description="The stations that each track reads, and their role in it.")
+    station_problems: list[str] = Field(
+        description="Why a track has no station, and each listed station that is not known.",
+        examples=[["There is no station C0A53 yet; did you mean C0A530?"]],
+    )
     definition: Definition = Field(description="As `PUT` takes it.")
 
 
@@ -105,6 +109,7 @@ def describe(connection: sa.Connection, basin_id: str, language: Language = "en"
         not_watched=not_watched(definition, its_tracks),
         tracks=details,
         gauges=registry.members(connection, basin_id),
+        station_problems=mismatches.of_basin(connection, definition),
         definition=definition,
     )
 

@@ -27,6 +27,7 @@ def _language(given: str) -> str:
 # Line breaks and tabs are the only control characters that XML can carry.
 Note = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]*$")]
 BasinId = Annotated[str, Path(alias="id", description="The basin's id.", examples=["tamsui"])]
+StationId = Annotated[str, Path(alias="id", description="The station's id.", examples=["466920"])]
 Lang = Annotated[Language, BeforeValidator(_language), Query(description="The language of names and summaries.")]
 Search = Annotated[str, Query(max_length=200, description="Only those with this in their id or name.")]
 Step = Annotated[StepName | None, Query(description="Hourly or daily.")]
@@ -61,6 +62,15 @@ def period(first: str | None, last: str | None, zone: str) -> tuple[datetime | N
     if start and end and start > end:
         raise InvalidInput(f"from ({first}) must not be after to ({last}).")
     return start, end
+
+
+def stamps_between(first: str, last: str) -> tuple[datetime, datetime]:
+    """The first and last stamps that `from` and `to` name. A date is every stamp that is written with it, in UTC."""
+    start, end = _parse(first, "from"), _parse(last, "to")
+    return (
+        start if isinstance(start, datetime) else datetime.combine(start, time.min, UTC),
+        end if isinstance(end, datetime) else datetime.combine(end, time.max, UTC),
+    )
 
 
 def _extent(given: date | datetime, zone: str) -> tuple[datetime, datetime]:

@@ -12,10 +12,11 @@ from pydantic import Field
 from hyeto import clock
 from hyeto.api.schemas.places import Place
 from hyeto.api.schemas.spans import Span
-from hyeto.db.connection import driver
+from hyeto.db.connection import query
 from hyeto.inference import issued
 from hyeto.inference.tracks import Track
 from hyeto.observations.readings import COVARIATES, REJECTED
+from hyeto.observations.variables import FLAGGED
 
 Quality = Literal["good", "doubtful", "rejected", "missing"]
 QUALITIES: tuple[Quality, ...] = ("good", "doubtful", "rejected", "missing")
@@ -35,6 +36,13 @@ class Observation:
     source: str | None = None
     arrived_at: datetime | None = None
     covariates: Annotated[dict[str, float] | None, Field(examples=[{"temp_c": 24.5}])] = None
+    at_least_mm: Annotated[float | None, Field(description="The sum of an hour that lacks a part.")] = None
+    flow_m3s: Annotated[float | None, Field(description="The step's mean flow; null where missing or rejected.")] = None
+    flow_quality: Quality = "missing"
+    flow_flag: str | None = None
+    level_m: Annotated[float | None, Field(description="Its mean water level, likewise.")] = None
+    level_quality: Quality = "missing"
+    level_flag: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,19 +60,24 @@ class Series:
 
 def at_station(connection: sa.Connection, station_pk: int, span: Span) -> list[Observation]:
     observations = _blank(span)
-    rows = driver(connection).execute(
-        f"""SELECT time, precip_mm, quality, flag, overruled, final, source, arrived_at, {", ".join(COVARIATES)}
-            FROM readings WHERE station_pk = %s AND daily = %s AND time >= %s AND time < %s""",
+    rows = query(
+        connection,
+        "SELECT * FROM readings WHERE station_pk = %s AND daily = %s AND time >= %s AND time < %s",
         (station_pk, span.step == "daily", *(clock.stamp(span.step, i) for i in (span.steps.start, span.steps.stop))),
     )
-    for stamp, rain_mm, quality, flag, overruled, final, source, arrived_at, *covariates in rows:
-        each = observations[clock.index_of(span.step, stamp) - span.steps.start]
-        if rain_mm is not None:
-            each.quality, each.reported_mm = QUALITIES[quality], rain_mm
-            each.precip_mm = None if quality == REJECTED else rain_mm
-        each.flag, each.overruled, each.final, each.source = flag, bool(overruled), final, source
-        each.arrived_at = arrived_at
-        each.covariates = {n: v for n, v in zip(COVARIATES, covariates, strict=True) if v is not None} or None
+    for row in rows:
+        each, stored = observations[clock.index_of(span.step, row.time) - span.steps.start], row._asdict()
+        for variable in FLAGGED:
+            if (value := stored[variable.column]) is not None:
+                quality = stored[variable.quality_column] or 0
+                setattr(each, variable.column, None if quality == REJECTED else value)
+                setattr(each, variable.quality_column, QUALITIES[quality])
+            setattr(each, variable.flag_column, stored[variable.flag_column])
+        if row.at_least_mm is not None:
+            each.at_least_mm, each.flag = None if row.quality == REJECTED else row.at_least_mm, row.flag or row.mark
+        each.reported_mm, each.overruled = row.precip_mm, bool(row.overruled)
+        each.final, each.source, each.arrived_at = row.final, row.source, row.arrived_at
+        each.covariates = {name: stored[name] for name in COVARIATES if stored[name] is not None} or None
     return observations
 
 

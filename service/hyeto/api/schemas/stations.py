@@ -3,13 +3,14 @@
 from datetime import datetime
 
 import sqlalchemy as sa
-from psycopg.rows import dict_row
 from pydantic import BaseModel, Field
 
 from hyeto import clock
 from hyeto.api.schemas.places import Place
-from hyeto.db.connection import driver
-from hyeto.errors import InvalidInput, NotFound
+from hyeto.db.connection import driver, query
+from hyeto.errors import InvalidInput
+from hyeto.observations.stations import key_of
+from hyeto.observations.variables import FLAGGED
 from rmrnn.steps import StepName
 
 _MATCHING = "strpos(lower(concat_ws(' ', s.id, s.name, s.alias)), lower(%(search)s)) > 0"
@@ -17,6 +18,15 @@ _SIMULATED = """
     coalesce((SELECT bool_and(b.simulated) FROM members m JOIN tracks t ON t.id = m.track_id
               JOIN basins b ON b.id = t.basin_id WHERE m.station_pk = s.pk), false)
 """
+_HAS = ", ".join(f"CASE WHEN count(last_{each.name}_at) > 0 THEN '{each.column}' END" for each in FLAGGED)
+_DESCRIBED = f"""
+    SELECT s.*, {_SIMULATED} AS simulated, held.*,
+        ARRAY(SELECT step FROM series WHERE station_pk = s.pk ORDER BY step DESC) AS steps,
+        (SELECT minutes FROM subhourly_series WHERE station_pk = s.pk) AS minutes
+    FROM (SELECT * FROM stations s WHERE {{}} ORDER BY id LIMIT %(limit)s OFFSET %(offset)s) s, LATERAL (
+        SELECT max(last_rain_at) AS last_rain_at, array_remove(ARRAY[{_HAS}], NULL) AS variables
+        FROM series WHERE station_pk = s.pk) held
+    ORDER BY s.id"""
 
 
 class Station(BaseModel):
@@ -29,34 +39,32 @@ class Station(BaseModel):
     steps: list[StepName]
     last_rain_at: datetime | None = Field(description="The stamp of its newest rain reading.")
     simulated: bool = Field(description="It serves only a simulated basin.")
+    minutes: int | None = Field(description="The interval of its rain, if it sends parts of hours.", examples=[10])
+    variables: list[str] = Field(description="Which of rain, flow and level it has given.", examples=[["precip_mm"]])
+    area_km2: float | None = Field(description="The catchment above a river gauge.")
+    retired_at: datetime | None = Field(description="Since when no basin waits for it.")
 
 
 def listed(connection: sa.Connection, search: str, *, limit: int, offset: int) -> tuple[list[Station], int]:
+    """A page of the stations whose id or name holds `search`, and how many do."""
     values = {"search": search.strip(), "limit": limit, "offset": offset}
-    rows = (
-        driver(connection)
-        .cursor(row_factory=dict_row)
-        .execute(
-            f"""SELECT s.*, {_SIMULATED} AS simulated,
-                   ARRAY(SELECT step FROM series WHERE station_pk = s.pk ORDER BY step DESC) AS steps,
-                   (SELECT max(last_rain_at) FROM series WHERE station_pk = s.pk) AS last_rain_at
-            FROM (SELECT * FROM stations s WHERE {_MATCHING} ORDER BY id LIMIT %(limit)s OFFSET %(offset)s) s
-            ORDER BY s.id""",
-            values,
-        )
-    )
-    found = [Station(**row) for row in rows]
-    [(total,)] = driver(connection).execute(f"SELECT count(*) FROM stations s WHERE {_MATCHING}", values)
-    return found, total
+    found = [Station(**row._asdict()) for row in query(connection, _DESCRIBED.format(_MATCHING), values)]
+    [counted] = query(connection, f"SELECT count(*) AS total FROM stations s WHERE {_MATCHING}", values)
+    return found, counted.total
+
+
+def described(connection: sa.Connection, station_id: str) -> Station:
+    """One station."""
+    values = {"pk": key_of(connection, station_id), "limit": 1, "offset": 0}
+    [row] = query(connection, _DESCRIBED.format("pk = %(pk)s"), values)
+    return Station(**row._asdict())
 
 
 def find(connection: sa.Connection, station_id: str) -> tuple[int, Place]:
     """A station's key in the store, and its place. Its zone is not known, so its days are given as if in UTC."""
-    query = f"SELECT pk, id, name, lat, lon, {_SIMULATED}, 'UTC' FROM stations s WHERE id = %s"
-    row = None if "\0" in station_id else driver(connection).execute(query, (station_id,)).fetchone()
-    if row is None:
-        raise NotFound(f"There is no station {station_id[:64]!r}: /stations lists them.")
-    return row[0], Place(*row[1:])
+    statement = f"SELECT pk, id, name, lat, lon, {_SIMULATED} AS simulated FROM stations s WHERE pk = %s"
+    [row] = query(connection, statement, (key_of(connection, station_id),))
+    return row.pk, Place(row.id, row.name, row.lat, row.lon, row.simulated, "UTC")
 
 
 def stored(connection: sa.Connection, station_pk: int, step: StepName | None) -> tuple[StepName, range]:
