@@ -5,7 +5,6 @@ from typing import Any
 
 from fastapi import Depends, Request
 from fastapi.dependencies.utils import get_flat_params
-from fastapi.params import Query
 from pydantic import TypeAdapter
 
 from hyeto.errors import InvalidInput
@@ -59,7 +58,7 @@ async def _check(request: Request) -> None:
         return
     route = request.scope["route"]
     if request.query_params:
-        known = {each.alias for each in get_flat_params(route.dependant) if isinstance(each.field_info, Query)}
+        known = {each.alias for each in get_flat_params(route.dependant)} - request.path_params.keys()
         refuse(request.query_params, known, body_fields(request))
     if route.body_field and "json" in request.headers.get("content-type", "") and await request.body():
         sent = await request.json()

@@ -38,7 +38,7 @@ def of_stations(connection: sa.Connection, stored: Stored) -> Iterator[str]:
         yield f"New stations: {listed(new)}."
     for id in new if len(new) <= _EXPLAINED else ():
         near = [other for other in near_matches.stations_like(connection, id) if other not in new]
-        yield f"{id} is a new station{near_matches.did_you_mean(near)}"
+        yield f"{id} is a new station; did you mean {' or '.join(near)}?" if near else f"{id} is a new station."
     outside = query(connection, _NOT_MEMBERS, (list(own),)).fetchall() if stored.rows else []
     if retired := [station.id for station in outside if station.retired_at]:
         yield f"Retired, so that no basin waits for it until it is restored: {listed(retired)}."
@@ -69,12 +69,10 @@ def _unread(connection: sa.Connection, outside: list[Any], own: set[str]) -> Ite
                 "no readings of this kind or step from it."
             )
             continue
-        cause = (
-            "none lists it, and it has no lat and lon"
-            if station.lat is None
-            else "none lists it or takes it by its position"
-        )
-        yield f"No basin reads {station.id}, so its readings raise no alarm: {cause}."
+        if station.lat is None:
+            yield f"No basin reads {station.id}, so its readings raise no alarm: none lists it, and it has no position."
+        else:
+            yield f"No basin reads {station.id}, so its readings raise no alarm: none lists it or has it in reach."
         for near in near_matches.among(station.id, named.keys() - own)[:1]:
             yield f"The basin {named[near]} lists {near}: was that meant by {station.id}?"
 
@@ -94,7 +92,8 @@ def _of_a_list(connection: sa.Connection, ids: list[str], found: list[Any], empt
     unknown = [id for id in ids if id not in known]
     for id in unknown[:_EXPLAINED]:
         near = [other for other in near_matches.stations_like(connection, id) if other not in ids]
-        yield f"There is no station {id} yet{near_matches.did_you_mean(near)}"
+        meant = " or ".join(near)
+        yield f"There is no station {id} yet; did you mean {meant}?" if near else f"There is no station {id} yet."
     if unknown[_EXPLAINED:]:
         yield f"Nor is there {listed(unknown[_EXPLAINED:])}."
     for step in empty if found else ():

@@ -1,6 +1,7 @@
 """Deleting a station's readings. The basins that read them are computed again."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -81,7 +82,7 @@ def delete(connection: sa.Connection, pk: int, step: StepName, first: datetime, 
     return int(count)
 
 
-def _delete_parts(connection: sa.Connection, hourly: upsert.Writer, pk: int, chosen: dict[str, object]) -> int:
+def _delete_parts(connection: sa.Connection, hourly: upsert.Writer, pk: int, chosen: dict[str, Any]) -> int:
     [gone] = query(connection, _PARTS, chosen)
     if not gone.rows:
         return 0

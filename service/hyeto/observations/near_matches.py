@@ -30,10 +30,5 @@ def stations_like(connection: sa.Connection, id: str) -> list[str]:
     return among(id, (row.id for row in query(connection, _LIKELY, {"id": id})), cutoff=0.6)
 
 
-def did_you_mean(near: list[str]) -> str:
-    """The end of a sentence."""
-    return f"; did you mean {' or '.join(near)}?" if near else "."
-
-
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", name[:200].lower())

@@ -187,8 +187,8 @@ def key_of(connection: sa.Connection, id: str) -> int:
     asked = printable(id)
     found = query(connection, "SELECT pk FROM stations WHERE id = %s", (asked,)).fetchone()
     if found is None or asked != id:
-        near = near_matches.stations_like(connection, asked)
-        raise NotFound(f"There is no station {asked[:64]!r}{near_matches.did_you_mean(near)}")
+        near = " or ".join(near_matches.stations_like(connection, asked))
+        raise NotFound(f"There is no station {asked[:64]!r}" + (f"; did you mean {near}?" if near else "."))
     return int(found.pk)
 
 

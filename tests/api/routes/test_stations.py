@@ -40,7 +40,7 @@ def test_a_slip_in_a_station_is_named_from_both_sides(api, key, creek):
     assert notes(api, admin, "creek-1") == ""
     assert notes(api, admin, "Creek_1", {"dry_run": True}) == (
         "Creek_1 is a new station; did you mean creek-1? "
-        "No basin reads Creek_1, so its readings raise no alarm: none lists it, and it has no lat and lon."
+        "No basin reads Creek_1, so its readings raise no alarm: none lists it, and it has no position."
     )
     assert notes(api, admin, "bridge", lat=-30.01, lon=-140.01) == "bridge is a new station."
     assert add_basin(api, admin, "listed", gauges=["brigde", "weir-7"]) == (
