@@ -13,6 +13,10 @@ class TooLarge(InvalidInput):
     """What was given passes a stated limit (HTTP 413)."""
 
 
+class Forbidden(HyetoError):
+    """The caller's role does not allow what was asked (HTTP 403)."""
+
+
 class NotFound(HyetoError):
     """What was named does not exist (HTTP 404)."""
 

@@ -61,7 +61,8 @@ def test_a_webhook_from_its_making_to_its_end(user, monkeypatch):
     user.post("/console/add-basin", **BASIN, gauges="A1")
     bearer = {"Authorization": f"Bearer {user.sign_in('operator')}"}
     form = {"url": "http://127.0.0.1:9/hook", "basins": "keelung", "hazards": ["flood"], "min_level": "alarm"}
-    form |= {"heartbeat_minutes": "5", "threshold_mm": "200", "lead": "24h", "percent": "30"}
+    form |= {"heartbeat_minutes": "5", "rain_chance.threshold_mm": "200", "rain_chance.lead": "24h"}
+    form |= {"rain_chance.probability": "30"}
     assert "HYETO_WEBHOOK_ALLOW" in text(user.post("/console/webhooks", **form))
 
     monkeypatch.setenv("HYETO_WEBHOOK_ALLOW", "127.0.0.1/32")
@@ -72,7 +73,7 @@ def test_a_webhook_from_its_making_to_its_end(user, monkeypatch):
     assert (saved["hazards"], saved["heartbeat_seconds"]) == (["flood"], 300)
     assert saved["rule"] == {"threshold_mm": 200, "lead": "24h", "probability": 0.3}
     assert secret not in user.read(page)
-    assert 'name="percent" type="number" value="30"' in user.get(page).text
+    assert 'name="rain_chance.probability" type="number" value="30"' in user.get(page).text
 
     tested = user.post(f"{page}/test")
     assert "Pending webhook.test" in text(tested)
@@ -82,7 +83,7 @@ def test_a_webhook_from_its_making_to_its_end(user, monkeypatch):
     assert "Saved." in text(user.post(page, url=form["url"], description="The dam"))
     saved = user.client.get(path, headers=bearer).json()
     assert (saved["description"], saved["basins"], saved["rule"]) == ("The dam", [], None)
-    assert user.post(page, url=form["url"], percent="30").status_code == 422
+    assert user.post(page, url=form["url"], **{"rain_chance.probability": "30"}).status_code == 422
     assert re.search(r"whsec_\S+", text(user.post(f"{page}/rotate")))[0] != secret
 
     user.sign_in("operator")

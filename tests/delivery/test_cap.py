@@ -8,6 +8,8 @@ from hyeto.basins import registry
 from hyeto.basins.definition import validate
 from hyeto.delivery import outbox
 from hyeto.delivery.cap import feed, store
+from hyeto.delivery.cap.assessment import assess
+from hyeto.delivery.notices import Notice
 from tests.delivery.subscribing import lose_data, move
 
 NAMES = {"c": "urn:oasis:names:tc:emergency:cap:1.2", "a": "http://www.w3.org/2005/Atom"}
@@ -64,7 +66,7 @@ def test_an_episode_is_an_alert_updates_and_a_cancel_that_refer_back(creek, publ
     triples = [",".join(texts(m, tag)[0] for tag in ("sender", "identifier", "sent")) for m in messages]
     assert [" ".join(texts(m, "references")).split() for m in messages] == [triples[:n] for n in range(4)]
     alert = messages[0]
-    assert texts(alert, "sent")[0].endswith("+08:00") and texts(alert, "certainty") == ["Possible"] * 2
+    assert texts(alert, "sent")[0].endswith("+08:00") and texts(alert, "urgency") == ["Future"] * 2
     assert texts(alert, "language") == ["en-US", "zh-TW"] and "毫米" in texts(alert, "description")[1]
     assert texts(alert, "areaDesc")[0].startswith("<b>R&D</b>") and texts(alert, "areaDesc")[1] == "示範溪"
     assert all(len(headline) < 140 for m in messages for headline in texts(m, "headline"))
@@ -106,3 +108,37 @@ def test_a_standing_alarm_never_expires_and_an_end_without_data_is_no_all_clear(
 
 def test_the_feed_of_a_misspelt_basin_is_not_an_empty_one(creek, api):
     assert [api.get(f"/cap/feed.atom?basin={basin}").status_code for basin in ("creek", "creak")] == [200, 404]
+
+
+@pytest.mark.parametrize(
+    ("chance", "horizon", "cause", "expected"),
+    [
+        (0.8, "2h", "forecast", ("Immediate", "Likely")),
+        (0.8, "12h", "forecast", ("Expected", "Likely")),
+        (0.8, "30d", "forecast", ("Future", "Likely")),
+        (0.3, "2h", "forecast", ("Expected", "Possible")),
+        (0.3, "24h", "forecast", ("Future", "Possible")),
+        (0.013, "2h", "forecast", ("Future", "Possible")),
+        (0.004, "2h", "forecast", ("Future", "Unlikely")),
+        (0.004, "2h", "doubtful", ("Future", "Possible")),
+        (None, "2h", "forecast", ("Unknown", "Possible")),
+    ],
+)
+def test_urgency_and_certainty_follow_the_chance_and_the_lead(chance, horizon, cause, expected):
+    status = {"state": "alarm", "observed": False, "stale": False, "cause": cause, "onset_probability": chance}
+    status["event"] = {"window": "3h", "horizon": horizon}
+    found = assess(Notice("alarm.raised", None, "flood", None, status, None))
+    assert (found.urgency, found.certainty) == expected
+
+
+def test_an_alert_is_updated_when_its_chance_changes_within_a_level(creek, published):
+    def reassessed():
+        with creek.database.begin() as connection:
+            store.reassess(connection)
+        return published()
+
+    move(creek, "alarm", cause="doubtful")
+    assert len(published()) == len(reassessed()) == 1
+    creek.sql("UPDATE cap_messages SET status = jsonb_set(status, '{onset_probability}', '0.9')")
+    messages = reassessed()
+    assert (first(messages, "msgType"), first(messages, "certainty")) == (["Alert", "Update"], ["Likely", "Possible"])

@@ -56,7 +56,12 @@ def _fields(name, schema, schemas, *, request=False, within=()):
         yield f"{name} = {choice}"
     if request:
         yield from (f"{name}.{field}{REQUIRED}" for field in schema.get("required", ()))
-    parts = [(name, part) for key in ("anyOf", "oneOf", "allOf") for part in schema.get(key, ())]
+    # A field that gains alternatives keeps its released form first. What the others require binds no old caller.
+    for part in schema.get("oneOf", ())[1:]:
+        yield from _fields(name, part, schemas, within=within)
+    parts = [
+        (name, part) for part in (*schema.get("anyOf", ()), *schema.get("oneOf", ())[:1], *schema.get("allOf", ()))
+    ]
     parts += [(f"{name}.{field}", part) for field, part in schema.get("properties", {}).items()]
     parts += [(f"{name}[]", schema.get("items")), (f"{name}.*", schema.get("additionalProperties"))]
     for inner, part in parts:

@@ -33,6 +33,7 @@ ROUTERS = [
     "feeds",
     "metrics",
     "webhooks",
+    "silences",
     "cap",
 ]
 

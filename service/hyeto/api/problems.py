@@ -17,12 +17,19 @@ from starlette.requests import ClientDisconnect
 
 from hyeto.api import near_misses
 from hyeto.db.connection import OUTAGES
-from hyeto.errors import Conflict, HyetoError, InvalidInput, NotFound, TooLarge, Unavailable
+from hyeto.errors import Conflict, Forbidden, HyetoError, InvalidInput, NotFound, TooLarge, Unavailable
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-_STATUSES = ((TooLarge, 413), (InvalidInput, 422), (NotFound, 404), (Conflict, 409), (Unavailable, 503))
+_STATUSES = (
+    (TooLarge, 413),
+    (InvalidInput, 422),
+    (Forbidden, 403),
+    (NotFound, 404),
+    (Conflict, 409),
+    (Unavailable, 503),
+)
 _MOST_ERRORS = 20
 _OUTAGE_LOGGED_EVERY_S = 30
 

@@ -2,7 +2,7 @@
 
 from fastapi import FastAPI
 
-from hyeto.console import acknowledge, add_basin, assets, feeds, overview, sign_in, upload, webhooks
+from hyeto.console import acknowledge, add_basin, alarm, assets, feeds, overview, sign_in, silences, upload, webhooks
 from hyeto.console.basin import page as basin
 
 _ROUTERS = (
@@ -14,6 +14,8 @@ _ROUTERS = (
     add_basin.router,
     upload.router,
     webhooks.router,
+    silences.router,
+    alarm.router,
     sign_in.router,
     sign_in.signed_in,
 )

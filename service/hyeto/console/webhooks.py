@@ -1,16 +1,19 @@
 """Managing webhooks, and reading their deliveries."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from uuid import UUID
 
 import sqlalchemy as sa
 from fastapi import Query, Response
 from pydantic import BaseModel, Field
+from starlette.datastructures import FormData
 
+from hyeto.alarms.state import HazardName
 from hyeto.api.backend import Transaction
-from hyeto.console import forms, security
+from hyeto.console import forms, rule_form, security
 from hyeto.console.forms import Attempt, FormValues, SentForm
 from hyeto.console.page import CurrentRequest, PageRequest, redirect
+from hyeto.delivery.sending.apprise_urls import HIDDEN
 from hyeto.delivery.webhooks import deliveries, manage
 from hyeto.delivery.webhooks.manage import Manager, Webhook
 from hyeto.delivery.webhooks.subscription import Changes, Subscription
@@ -28,12 +31,14 @@ class _Converted(BaseModel):
 
     heartbeat_minutes: float | None = Field(None, gt=0, le=31 * 24 * 60)
     reminder_minutes: float | None = Field(None, gt=0, le=31 * 24 * 60)
-    percent: float | None = Field(None, gt=0, lt=100)
 
 
 @router.get(_PATH)
-def list_webhooks(request: CurrentRequest, connection: Transaction, page: PageNumber = 1) -> Response:
-    return _list_page(request, connection, page, FormValues.of(language=request.words.language), Attempt())
+def list_webhooks(request: CurrentRequest, connection: Transaction, page: PageNumber = 1, basin: str = "") -> Response:
+    """`basin` fills in the form."""
+    return _list_page(
+        request, connection, page, FormValues.of(language=request.words.language, basins=basin), Attempt()
+    )
 
 
 @router.post(_PATH)
@@ -98,7 +103,7 @@ def _list_page(
 ) -> Response:
     found, total = manage.page(connection, _manager(request), limit=_PAGE_SIZE, offset=(page - 1) * _PAGE_SIZE)
     values = {"webhooks": found, "page": page, "more": total > page * _PAGE_SIZE}
-    return request.render("webhooks.html", outcome.status, form=form, problem=outcome.problem, **values)
+    return request.render("webhooks.html", outcome.status, problem=outcome.problem, **values, **_form_values(form))
 
 
 def _webhook_page(
@@ -122,34 +127,43 @@ def _webhook_page(
         deliveries=sent,
         page=page,
         more=total > page * _PAGE_SIZE,
-        form=form or _filled_in(webhook),
         problem=outcome.problem,
         warnings=warnings,
+        **_form_values(form or _filled_in(webhook)),
     )
 
 
 def _fields(form: FormValues) -> dict[str, Any]:
-    converted, rule = _Converted(**form.given(*_Converted.model_fields)), None
-    if form["threshold_mm"] or converted.percent:
-        rule = form.given("threshold_mm", "lead") | {"probability": converted.percent and converted.percent / 100}
+    converted = _Converted(**form.given(*_Converted.model_fields))
+    lines = [line.partition(":") for line in form["headers"].splitlines() if line.strip()]
     return form.given("url", "min_level", "format", "language") | {
         "description": form["description"],
         "basins": form.listed("basins"),
         "hazards": form.ticked("hazards"),
+        "headers": {name.strip(): value.strip() for name, _, value in lines},
         "heartbeat_seconds": converted.heartbeat_minutes and round(60 * converted.heartbeat_minutes),
         "reminder_seconds": converted.reminder_minutes and round(60 * converted.reminder_minutes),
-        "rule": rule,
+        "escalate_after_minutes": form["escalate_after_minutes"] or None,
+        "rule": rule_form.read(form),
     }
 
 
 def _filled_in(webhook: Webhook) -> FormValues:
-    rule = webhook.rule
     return FormValues.of(
         **webhook.model_dump(include={"url", "description", "hazards", "min_level", "format", "language"}),
+        **rule_form.filled_in(webhook.rule),
         basins=", ".join(webhook.basins),
+        headers="\n".join(f"{name}: {value}" for name, value in webhook.headers.items()),
         heartbeat_minutes=webhook.heartbeat_seconds and f"{webhook.heartbeat_seconds / 60:.8g}",
         reminder_minutes=webhook.reminder_seconds and f"{webhook.reminder_seconds / 60:.8g}",
-        threshold_mm=rule and f"{rule.threshold_mm:.8g}",
-        lead=rule and rule.lead,
-        percent=rule and f"{100 * rule.probability:.8g}",
+        escalate_after_minutes=webhook.escalate_after_minutes and f"{webhook.escalate_after_minutes:.8g}",
     )
+
+
+def _form_values(form: FormValues) -> dict[str, Any]:
+    """What the form's template needs. A form that was refused comes back without the tokens that were typed in it."""
+    hide = {"headers"} if any(not line.endswith(HIDDEN) for line in form["headers"].splitlines()) else set()
+    if not form["url"].endswith(HIDDEN) and (form["format"] == "apprise" or not form["url"].startswith("http")):
+        hide.add("url")
+    kept = FormData([(name, value) for name, value in form.sent.multi_items() if name not in hide])
+    return {"form": FormValues(kept), "rule_boxes": rule_form.boxes(), "hazard_names": get_args(HazardName)}

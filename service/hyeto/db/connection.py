@@ -100,17 +100,26 @@ def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
 
 
 def query(
-    connection: sa.Connection, statement: str | sql.Composed, values: Params | None = None
+    connection: sa.Connection,
+    statement: str | sql.Composed,
+    values: Params | None = None,
+    *,
+    prepare: bool | None = None,
 ) -> psycopg.Cursor[Any]:
     """Run SQL, and read its rows by name: `for row in query(connection, "SELECT id FROM basins"): row.id`."""
-    return driver(connection).cursor(row_factory=namedtuple_row).execute(statement, values)
+    return driver(connection).cursor(row_factory=namedtuple_row).execute(statement, values, prepare=prepare)
 
 
 def query_as(
-    kind: type[Row], connection: sa.Connection, statement: str | sql.Composed, values: Params | None = None
+    kind: type[Row],
+    connection: sa.Connection,
+    statement: str | sql.Composed,
+    values: Params | None = None,
+    *,
+    prepare: bool | None = None,
 ) -> psycopg.Cursor[Row]:
     """As `query`, but each row is made into a `kind`, whose arguments are the columns' names."""
-    return driver(connection).cursor(row_factory=class_row(kind)).execute(statement, values)
+    return driver(connection).cursor(row_factory=class_row(kind)).execute(statement, values, prepare=prepare)
 
 
 def notify(connection: sa.Connection, channel: str) -> None:

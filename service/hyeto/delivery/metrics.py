@@ -13,6 +13,7 @@ from hyeto.delivery.sending.attempts import Outcome
 _OUTBOX = """
     SELECT count(*), date_part('epoch', coalesce(min(created_at), now())) FROM (
         SELECT created_at FROM events WHERE unsent
+        UNION ALL SELECT created_at FROM data_notices
         UNION ALL SELECT d.created_at FROM deliveries d JOIN webhooks w ON w.id = d.webhook_id
         WHERE d.due_at IS NOT NULL AND w.disabled IS NULL) waiting
 """
@@ -34,6 +35,9 @@ def collect(connection: sa.Connection) -> Iterator[Metric]:
         "hyeto_outbox_oldest_timestamp_seconds", "When the oldest of them was made; now if there is none.", oldest_s
     )
     yield GaugeMetricFamily("hyeto_dispatchers", "Dispatchers that are connected to the database.", dispatchers)
+
+    [(silences,)] = raw.execute("SELECT count(*) FROM silences WHERE starts_at <= now() AND ends_at > now()")
+    yield GaugeMetricFamily("hyeto_silences", "Silences that are holding back messages to subscribers.", silences)
 
     counts = dict(raw.execute("SELECT outcome, count FROM delivery_outcomes").fetchall())
     attempts = CounterMetricFamily(

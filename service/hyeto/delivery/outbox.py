@@ -4,7 +4,7 @@ from uuid import UUID
 
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
+from hyeto.db.connection import query
 from hyeto.delivery import notices
 from hyeto.delivery.cap import store
 from hyeto.delivery.notices import Notice
@@ -18,7 +18,7 @@ _TAKE = f"""
         UPDATE events SET unsent = false WHERE sequence = ANY(ARRAY(
             SELECT sequence FROM events WHERE unsent ORDER BY sequence LIMIT {AT_ONCE}))
         RETURNING *)
-    SELECT type, basin_id, hazard, episode_id, status, created_at, late FROM taken ORDER BY sequence
+    SELECT type, basin_id, hazard, episode_id AS episode, status, created_at, late FROM taken ORDER BY sequence
 """
 _UNTOLD = {
     "alarm.raised": """
@@ -32,13 +32,13 @@ _UNTOLD = {
 
 def route(connection: sa.Connection) -> bool:
     """Pass on the oldest events of the outbox. True if there may be more."""
-    if not queue.claim(connection, "SELECT FROM events WHERE unsent LIMIT 1"):
+    if not queue.claim(connection, "SELECT sequence FROM events WHERE unsent LIMIT 1"):
         return False
-    rows = driver(connection).execute(_TAKE, prepare=False).fetchall()
-    places = notices.places(connection, (row[1] for row in rows))
+    rows = query(connection, _TAKE, prepare=False).fetchall()
+    basins = notices.named_basins(connection, (row.basin_id for row in rows))
     taken = [
-        Notice(kind, places[basin], hazard, episode or status["episode"], status, created_at, late)
-        for kind, basin, hazard, episode, status, created_at, late in rows
+        Notice(r.type, basins[r.basin_id], r.hazard, r.episode or r.status["episode"], r.status, r.created_at, r.late)
+        for r in rows
     ]
     fanout.tell(connection, taken)
     store.publish(connection, taken)
@@ -55,8 +55,8 @@ def drain(connection: sa.Connection) -> None:
 def catch_up(connection: sa.Connection, webhook_id: UUID) -> None:
     """Tell a subscriber of the standing alarms and the lost data that it asks for and has not heard of."""
     subscriber = queue.subscribers(connection, [webhook_id])[webhook_id]
-    for kind, query in _UNTOLD.items():
-        untold = [pair for pair in driver(connection).execute(query, (webhook_id,)) if subscriber.wants(*pair)]
+    for kind, statement in _UNTOLD.items():
+        untold = [pair for pair in query(connection, statement, (webhook_id,)) if subscriber.wants(*pair)]
         for start in range(0, len(untold), AT_ONCE):
             present = notices.present(connection, kind, untold[start : start + AT_ONCE])
             still_so = [item for item in present if (item.episode if kind == "alarm.raised" else item.status["stale"])]

@@ -1,4 +1,4 @@
-"""The `dispatcher` role: three loops, so that neither a task nor a receiver ever holds up an alarm."""
+"""The `dispatcher` role: three loops, so that neither a periodic task nor a receiver ever holds up an alarm."""
 
 import asyncio
 import contextlib
@@ -16,11 +16,13 @@ import sqlalchemy as sa
 from hyeto.alarms import blindness
 from hyeto.db.connection import OUTAGES, Database
 from hyeto.db.loop import run_until_stopped
-from hyeto.delivery import outbox, rules
+from hyeto.delivery import outbox
 from hyeto.delivery.cap import store
+from hyeto.delivery.rules import forecast_latch, observed_latch
 from hyeto.delivery.sending import sender
 from hyeto.delivery.settings import DeliverySettings
-from hyeto.delivery.webhooks import periodic
+from hyeto.delivery.silences import release
+from hyeto.delivery.webhooks import joining, periodic
 from hyeto.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -63,11 +65,16 @@ def run(database: Database, stop: threading.Event) -> None:
 
 def _periodic_tasks(retention_days: int | None) -> list[PeriodicTask]:
     every = [
-        PeriodicTask(rules.judge, 0.5),
+        PeriodicTask(forecast_latch.judge, 0.5),
+        PeriodicTask(observed_latch.judge, 0.5),
+        PeriodicTask(release.release_ended, 1),
+        PeriodicTask(joining.send_joined, 1),
+        PeriodicTask(periodic.escalations, 1),
         PeriodicTask(periodic.heartbeats, 1),
         PeriodicTask(periodic.reminders, 1),
         PeriodicTask(periodic.removals, 2),
         PeriodicTask(store.renew, 2),
+        PeriodicTask(store.reassess, 30),
         PeriodicTask(partial(blindness.sweep, grace=_WORKER_GRACE), 15),
     ]
     if retention_days is not None:
@@ -87,6 +94,6 @@ def _run_periodic(database: Database, every: list[PeriodicTask], stop: threading
         except OUTAGES:
             wait_s = 1  # The routing loop reports the outage.
         except Exception:
-            log.exception("A task failed and will be tried again.")
+            log.exception("A periodic task failed and will be tried again.")
             wait_s = 30
         task.due_at = time.monotonic() + wait_s

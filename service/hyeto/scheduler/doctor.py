@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.basins import registry
 from hyeto.basins.sources import FEED_PRODUCTS
-from hyeto.db import migrate
+from hyeto.db import backlog, migrate
 from hyeto.db.connection import OUTAGES, Database, describe_outage, query
 from hyeto.errors import HyetoError
 from hyeto.feeds.failures import Unreachable
@@ -40,7 +40,12 @@ def examine() -> Iterator[Finding]:
     try:
         database = registry.open_basins()
         with database.begin() as connection:
-            findings = [_database(database, connection), *_reading_times(connection), *_calibrations(connection)]
+            findings = [
+                _database(database, connection),
+                *_roles(connection),
+                *_reading_times(connection),
+                *_calibrations(connection),
+            ]
             findings += [
                 Finding("FIX" if each.stale else "ok", each.feed, each.summary) for each in of_indices(connection)
             ]
@@ -72,6 +77,19 @@ def _database(database: Database, connection: sa.Connection) -> Finding:
     )
     kind = "Embedded Postgres" if database.embedded else "Postgres"
     return Finding("ok", "database", f"{kind} {version}, schema {migrate.current(connection)}, {basins:,} basins.")
+
+
+def _roles(connection: sa.Connection) -> Iterator[Finding]:
+    """A role that is stopped is no fault until work waits for it."""
+    for each in backlog.backlogs(connection):
+        if each.behind:
+            advice = "Read its log, or add another" if each.running else "Start `hyeto serve`"
+            waited = describe_age(each.waited_seconds)
+            yield Finding("FIX", each.role, f"Work that is due has waited {waited} for a {each.role}. {advice}.")
+        elif each.running:
+            yield Finding("ok", each.role, "It is running, and keeps up.")
+        else:
+            yield Finding("note", each.role, "None is running. `hyeto serve` starts one.")
 
 
 def _reading_times(connection: sa.Connection) -> Iterator[Finding]:

@@ -70,6 +70,12 @@ def test_what_cannot_work_is_refused_with_its_cause(allowed, api, key, database)
         ({"paused": 0}, "paused"),
         ({"basin": "creek"}, "basin"),
         ({"description": "a\0b"}, "control"),
+        ({"headers": {"Webhook-Signature": "x"}}, "sets the header"),
+        ({"headers": {"X-A": "b\r\nX-B: c"}}, "one line"),
+        ({"rule": {"threshold_mm": 30, "minutes": 0}}, "minutes"),
+        ({"rule": {"level": 3}}, "level"),
+        ({"basins": ["creek"], "rule": {"level_m": 3, "station": "nowhere"}}, "no station"),
+        ({"basins": ["creek"], "rule": {"silent_minutes": 9}, "escalate_after_minutes": 5}, "of its own"),
         ({"rule": {"threshold_mm": 200, "lead": "24h", "probability": 30}}, "probability"),
     ]:
         for reply in (api.post("/webhooks", json={"url": URL, **asked}), api.patch(path, json=asked)):

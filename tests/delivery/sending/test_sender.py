@@ -11,7 +11,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from hyeto import clock
 from hyeto.alarms import actions
 from hyeto.delivery import metrics
-from hyeto.delivery.formats import bodies
+from hyeto.delivery.formats import standard
 from hyeto.delivery.messages import Message
 from hyeto.delivery.sending import http
 from hyeto.delivery.webhooks import deliveries, manage, queue
@@ -176,10 +176,21 @@ def test_slack_gets_its_own_format_in_which_a_note_stays_text(creek, subscribe, 
     assert b"look" in seen.body and b"<!channel" not in seen.body and b"<@" not in seen.body
 
 
+def test_a_webhook_adds_its_own_headers_whose_values_are_never_shown(database, subscribe, receiver):
+    hook = subscribe(headers={"Authorization": "Bearer s3cret"})
+    assert hook.made.headers == {"Authorization": "****"}
+    hook.change(headers={**hook.made.headers, "X-Site": "dam"})
+    with dispatching(database):
+        hook.do(deliveries.send_test)
+        [request] = receiver.accepted(1)
+    assert (request.headers["authorization"], request.headers["x-site"]) == ("Bearer s3cret", "dam")
+    assert Webhook(hook.secret).verify(request.body, request.headers)
+
+
 def test_a_message_that_waited_is_marked_late():
     payload = json.dumps({"type": "x", "timestamp": "2024-07-24T08:00:00Z", "data": {"late": False}})
-    sent = [bodies.body(payload, "standard", "en", datetime(2024, 7, 24, 8, m, tzinfo=UTC)) for m in (9, 11)]
-    assert [json.loads(body)["data"]["late"] for body in sent] == [False, True]
+    sent = [standard.as_sent(payload, datetime(2024, 7, 24, 8, m, tzinfo=UTC)) for m in (9, 11)]
+    assert [message["data"]["late"] for message in sent] == [False, True]
 
 
 def test_retry_after_is_a_count_or_a_date():

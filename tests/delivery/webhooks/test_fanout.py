@@ -7,8 +7,10 @@ import pytest
 from hyeto.alarms import actions, blindness
 from hyeto.basins import registry
 from hyeto.delivery import outbox
-from hyeto.delivery.webhooks import fanout, periodic
+from hyeto.delivery.webhooks import fanout, manage, periodic
+from hyeto.scheduler import doctor
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
+from tests.delivery.receiving import dispatching, until
 from tests.delivery.subscribing import lose_data, move
 
 
@@ -46,7 +48,7 @@ def test_a_new_subscriber_hears_what_stands_and_not_what_is_over(creek, subscrib
     lose_data(creek)
     with creek.database.begin() as connection:
         blindness.sweep(connection)
-    news = subscribe(hazards=["flood"], min_level="severe").news()
+    news = subscribe(hazards=["flood"], min_level="severe").payloads()
     assert [(n["type"], n["data"]["state"], n["data"]["stale"]) for n in news] == [
         ("alarm.raised", "severe", True),
         ("basin.no_data", "severe", True),
@@ -60,7 +62,7 @@ def test_lost_data_is_told_whatever_the_least_level_and_so_is_its_return(databas
     lose_data(creek)
     with database.begin() as connection:
         blindness.sweep(connection)
-    told = {(n["type"], n["data"]["hazard"], n["data"]["state"]) for n in hook.news()}
+    told = {(n["type"], n["data"]["hazard"], n["data"]["state"]) for n in hook.payloads()}
     assert told == {("basin.no_data", hazard, "no_data") for hazard in ("flood", "long_rain")}
     hook.change(paused=True)
     creek.rain([0.5], ending=this_hour())
@@ -81,7 +83,7 @@ def test_an_alarm_closed_without_data_is_no_all_clear(creek, subscribe):
     lose_data(creek)
     with creek.database.begin() as connection:
         actions.close(connection, creek.status().episode, actor="mei")
-    end = hook.news()[-1]
+    end = hook.payloads()[-1]
     assert (end["type"], end["data"]["state"], end["data"]["all_clear"]) == ("alarm.cleared", "no_data", False)
     assert "not an all-clear" in end["data"]["headline"] and "not an all-clear" in end["data"]["summary"]
 
@@ -113,7 +115,7 @@ def test_late_readings_that_end_an_alarm_but_stop_short_of_the_present_are_no_al
     creek.rain(DRIZZLE + STORM, ending=now - 40)
     assert hook.heard(blindness.sweep, outbox.drain)[0][0] == "alarm.raised"
     creek.rain([0] * 30, ending=now - 10)
-    end = hook.news()[-1]
+    end = hook.payloads()[-1]
     assert (end["type"], end["data"]["level"], end["data"]["all_clear"]) == ("alarm.cleared", "normal", False)
     assert end["data"]["state"] == creek.status().state == "no_data" and end["data"]["stale"]
     assert "not an all-clear" in end["data"]["headline"] and "not an all-clear" in end["data"]["summary"]
@@ -133,8 +135,8 @@ def test_a_large_audience_is_told_in_parts(creek, subscribe, monkeypatch):
 def test_the_end_of_an_observed_flood_warns_of_the_rivers_in_the_subscribers_language(creek, subscribe):
     english, chinese = subscribe(), subscribe(language="zh-TW")
     move(creek, "alarm", "normal", cause="observed")
-    assert english.news()[-1]["data"]["summary"].endswith("Rivers may still be rising.")
-    end = chinese.news()[-1]["data"]
+    assert english.payloads()[-1]["data"]["summary"].endswith("Rivers may still be rising.")
+    end = chinese.payloads()[-1]["data"]
     assert end["summary"].startswith("過去 3 小時") and end["summary"].endswith("河川水位可能仍在上升。")
     assert end["headline"] == "creek：洪水警報解除"
 
@@ -147,7 +149,7 @@ def test_a_flood_found_in_late_readings_does_not_read_as_the_end_of_the_one_that
     creek.rain([60], ending=now)
     assert hook.heard()[0][0] == "alarm.raised"
     creek.rain(STORM, ending=now - 50)
-    [end] = [n["data"] for n in hook.news() if n["type"] == "alarm.cleared"]
+    [end] = [n["data"] for n in hook.payloads() if n["type"] == "alarm.cleared"]
     assert (end["late"], end["all_clear"], end["level"]) == (True, False, "normal")
     assert end["state"] == creek.status().state != "normal"
 
@@ -166,7 +168,7 @@ def test_reminders_go_on_until_someone_acknowledges(creek, subscribe):
     assert later() == later() == [("alarm.reminder", "alarm")]
     with creek.database.begin() as connection:
         actions.acknowledge(connection, creek.status().episode, actor="mei", note="\x01" * 50_000)
-    [seen] = hook.news()
+    [seen] = hook.payloads()
     assert (seen["type"], seen["data"]["acknowledged"]["by"]) == ("alarm.acknowledged", "mei")
     assert len(json.dumps(seen)) < 20_000
     assert later() == []
@@ -178,12 +180,57 @@ def test_a_heartbeat_counts_what_is_blind_and_does_not_pile_up(creek, subscribe)
     Catchment(creek.database, "unfed", lat=10)
     hook = subscribe(heartbeat_seconds=60, min_level="severe")
     assert hook.made.warnings == ["No present readings have yet arrived for unfed."]
-    [beat] = hook.news(periodic.heartbeats, periodic.heartbeats)
+    [beat] = hook.payloads(periodic.heartbeats, periodic.heartbeats)
     assert (beat["type"], *(beat["data"][key] for key in ("basins", "alarms", "blind"))) == ("heartbeat", 2, 1, 2)
     creek.sql("UPDATE webhooks SET heartbeat_at = now() - interval '2 minutes'")
     assert hook.heard(periodic.heartbeats) == []
     creek.sql("UPDATE deliveries SET state = 'delivered', due_at = NULL")
     assert hook.heard(periodic.heartbeats) == [("heartbeat", None)]
+
+
+def test_a_role_that_is_missing_or_behind_shows_in_the_heartbeat_the_webhook_and_doctor(creek, subscribe, wall_clock):
+    def faults():
+        return [finding.subject for finding in doctor.examine() if finding.verdict == "FIX"]
+
+    hook, unconcerned = subscribe(heartbeat_seconds=60, min_level="alarm"), subscribe(min_level="severe")
+    assert faults() == []  # Stopped, with nothing waiting.
+    move(creek, "watch", "alarm", "watch")
+    creek.rain([2], ending=this_hour(), run=False)
+    assert [each.do(manage.get).pending for each in (hook, unconcerned)] == [2, 0]
+    assert faults() == []
+    wall_clock.move(seconds=70)
+    assert faults() == ["worker", "dispatcher"]
+    with dispatching(creek.database):
+        until(lambda: hook.do(manage.get).service_problems == ["No worker is running, so new readings raise no alarm."])
+        beat = until(lambda: [each.payload["data"] for each in hook.log() if each.type == "heartbeat"])[0]
+    assert (beat["healthy"], beat["headline"]) == (False, "Hyeto needs attention")
+    assert beat["roles"]["worker"]["behind"] and beat["summary"].startswith("No worker is running")
+
+
+def test_an_escalation_hears_only_of_an_alarm_that_is_left_unacknowledged(creek, subscribe, wall_clock):
+    def after(minutes):
+        wall_clock.move(minutes=minutes)
+        return hook.heard(periodic.escalations, periodic.escalations)
+
+    def acknowledge():
+        with creek.database.begin() as connection:
+            actions.acknowledge(connection, creek.status().episode, actor="mei")
+
+    hook = subscribe(escalate_after_minutes=10, min_level="alarm")
+    move(creek, "alarm", "normal", "watch")
+    assert after(11) == []
+    move(creek, "alarm")
+    assert after(9) == []
+    acknowledge()
+    assert after(5) == []
+    move(creek, "severe")
+    assert after(9) == []
+    assert after(2) == [("alarm.raised", "severe")]
+    assert hook.log()[0].payload["data"]["summary"].startswith("Nobody has acknowledged it for 10 min.")
+    acknowledge()
+    move(creek, "normal")
+    lose_data(creek)
+    assert hook.heard(blindness.sweep, outbox.drain) == [("alarm.acknowledged", "severe"), ("alarm.cleared", "normal")]
 
 
 def test_no_heartbeat_vouches_for_a_webhook_whose_alarms_are_held_up(creek, subscribe):
@@ -198,7 +245,7 @@ def test_no_heartbeat_vouches_for_a_webhook_whose_alarms_are_held_up(creek, subs
 def test_retention_keeps_what_is_still_to_be_delivered(creek, subscribe):
     hook = subscribe()
     move(creek, "watch", "alarm")
-    hook.news()
+    hook.payloads()
     creek.sql("UPDATE deliveries SET created_at = now() - interval '40 days'")
     creek.sql("UPDATE deliveries SET state = 'delivered', due_at = NULL WHERE type = 'alarm.raised'")
     with creek.database.begin() as connection:

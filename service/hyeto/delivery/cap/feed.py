@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms.state import Language
 from hyeto.basins import registry
 from hyeto.delivery.cap import alert, store
 from hyeto.delivery.cap.markup import add, serialise
+from hyeto.translation import Language
 
 MEDIA_TYPE = "application/atom+xml"
 PAGE_SIZE = 1000

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import urlsplit
@@ -11,8 +11,9 @@ import orjson
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query
 from hyeto.delivery import notices
+from hyeto.delivery.cap.assessment import assess
 from hyeto.delivery.notices import NamedBasin, Notice
 from hyeto.delivery.settings import DeliverySettings
 from hyeto.delivery.webhooks import queue
@@ -26,7 +27,9 @@ _AT_ONCE = 500
 
 _COLUMNS = "id, sender, expires_at, type, place, hazard, episode_id, status, sent_at, late"
 _DUE = f"""
-    SELECT episode_id, place, hazard, NOT EXISTS (SELECT FROM episodes e WHERE e.id = m.episode_id) FROM cap_messages m
+    SELECT episode_id, basin_id, place, hazard,
+           NOT EXISTS (SELECT FROM episodes e WHERE e.id = m.episode_id) AS removed
+    FROM cap_messages m
     WHERE renew_at IS NOT NULL AND (renew_at <= now() OR NOT EXISTS (SELECT FROM episodes e WHERE e.id = m.episode_id))
     LIMIT {_AT_ONCE}
 """
@@ -47,6 +50,7 @@ class Published:
 
 
 def sender() -> str:
+    """Who new messages are from."""
     return DeliverySettings.load().cap_sender or f"hyeto@{urlsplit(Settings.load().public_url).hostname}"
 
 
@@ -68,24 +72,45 @@ def publish(connection: sa.Connection, items: Sequence[Notice]) -> None:
         for item in items:
             lifetime = _LIFETIME[item.hazard]
             stands = newest[item.episode] is item and item.type != "alarm.cleared"
-            place, status = orjson.dumps(item.place).decode(), orjson.dumps(item.status).decode()
+            # CAP is public, and the owner's instructions are for subscribers.
+            place = orjson.dumps(replace(item.basin, instructions=None)).decode()
+            status = orjson.dumps(item.status).decode()
             row = (uuid.uuid4(), name, now + lifetime, item.type, place, item.hazard, item.episode, status, now)
-            copy.write_row((*row, item.late, item.place.id, now + lifetime * _RENEWED_AFTER if stands else None))
+            copy.write_row((*row, item.late, item.basin.id, now + lifetime * _RENEWED_AFTER if stands else None))
 
 
 def renew(connection: sa.Connection) -> None:
     """Send an Update for each standing alert that is due one, and a Cancel for each whose basin was removed."""
     if not (due := queue.claim(connection, _DUE)):
         return
-    removed = [notices.removal(NamedBasin(**place), hazard, episode) for episode, place, hazard, gone in due if gone]
-    present = notices.present(connection, "alarm.reminder", [(row[1]["id"], row[2]) for row in due if not row[3]])
-    episodes = {row[0] for row in due}
-    publish(connection, [*removed, *(item for item in present if item.episode in episodes)])
+    removed = [notices.removal(NamedBasin(**row.place), row.hazard, row.episode_id) for row in due if row.removed]
+    standing = [(row.basin_id, row.hazard) for row in due if not row.removed]
+    episodes = {row.episode_id for row in due}
+    present = [item for item in notices.present(connection, "alarm.reminder", standing) if item.episode in episodes]
+    publish(connection, [*removed, *present])
+
+
+def reassess(connection: sa.Connection) -> None:
+    """Make an Update due for each standing alert whose urgency or certainty is no longer what it said."""
+    standing = f"SELECT {_COLUMNS} FROM cap_messages WHERE renew_at > now()"
+    said = {message.notice.episode: message for message in map(_published, query(connection, standing))}
+    hazards = [(message.notice.basin.id, message.notice.hazard) for message in said.values()]
+    changed = [
+        said[notice.episode].id
+        for notice in notices.present(connection, "alarm.reminder", hazards)
+        if notice.episode in said and assess(notice) != assess(said[notice.episode].notice)
+    ]
+    if changed:
+        queue.lock(connection)
+        query(
+            connection, "UPDATE cap_messages SET renew_at = now() WHERE id = ANY(%s) AND renew_at > now()", (changed,)
+        )
 
 
 def find(connection: sa.Connection, message_id: uuid.UUID) -> tuple[Published, list[Published]]:
     """A message, and the earlier ones of its episode that it replaces: the last, and all that had not expired."""
-    rows = driver(connection).execute(
+    rows = query(
+        connection,
         f"""WITH wanted AS (SELECT episode_id AS episode, sequence AS position FROM cap_messages WHERE id = %s)
             SELECT {_COLUMNS} FROM cap_messages, wanted WHERE episode_id = episode AND sequence <= position
             ORDER BY sequence""",
@@ -100,7 +125,8 @@ def find(connection: sa.Connection, message_id: uuid.UUID) -> tuple[Published, l
 
 def current(connection: sa.Connection, basin_id: str | None, *, limit: int, offset: int) -> list[Published]:
     """Messages that have not expired, newest first."""
-    rows = driver(connection).execute(
+    rows = query(
+        connection,
         f"""SELECT {_COLUMNS} FROM cap_messages
             WHERE (expires_at > now() OR renew_at IS NOT NULL) AND basin_id = coalesce(%s, basin_id)
             ORDER BY sequence DESC LIMIT %s OFFSET %s""",
@@ -110,5 +136,6 @@ def current(connection: sa.Connection, basin_id: str | None, *, limit: int, offs
     return [_published(row) for row in rows]
 
 
-def _published(row: tuple[Any, ...]) -> Published:
-    return Published(row[0], row[1], row[2], Notice(row[3], NamedBasin(**row[4]), *row[5:]))
+def _published(row: Any) -> Published:
+    notice = Notice(row.type, NamedBasin(**row.place), row.hazard, row.episode_id, row.status, row.sent_at, row.late)
+    return Published(row.id, row.sender, row.expires_at, notice)

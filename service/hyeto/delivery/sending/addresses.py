@@ -29,7 +29,10 @@ def refusal(text: str, allowed: Sequence[Network]) -> str | None:
 
 def parse(url: str) -> URL:
     """A webhook's URL, read by the same parser that the sender uses."""
-    problem = InvalidInput("A webhook's URL must be a whole http:// or https:// address, without spaces.")
+    problem = InvalidInput(
+        "A webhook's URL must be a whole http:// or https:// address, without spaces. "
+        "An Apprise URL needs the format `apprise`."
+    )
     try:
         parsed = URL(url)
         host, port = (parsed.raw_host or "").encode("idna"), parsed.port
@@ -45,12 +48,16 @@ def check(url: str, allowed: Sequence[Network]) -> str | None:
 
     This only gives early notice. The guard is on each connection, since a name can be made to point elsewhere.
     """
-    host = str(parse(url).raw_host)
+    return check_host(str(parse(url).raw_host), allowed)
+
+
+def check_host(host: str, allowed: Sequence[Network]) -> str | None:
+    """As `check`, for a host alone."""
     name = "localhost" if f".{host}".rstrip(".").endswith(".localhost") else host.partition("%")[0]
     try:
         found = socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)
-    except OSError:
-        return f"The name {host} does not resolve now. Messages will wait until it does."
+    except (OSError, UnicodeError):
+        return "The receiver's name does not resolve now. Messages will wait until it does."
     refusals = [refusal(str(entry[4][0]), allowed) for entry in found]
     if all(refusals):
         raise InvalidInput(str(refusals[0]))

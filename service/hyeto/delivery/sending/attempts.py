@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 from uuid import UUID
 
-from hyeto.alarms.state import Language
 from hyeto.delivery.webhooks.subscription import Format
+from hyeto.translation import Language
 
 Outcome = Literal["delivered", "retried", "failed"]
 
@@ -30,10 +30,21 @@ class DueDelivery(NamedTuple):
     format: Format
     language: Language
     secrets: list[str]
+    headers: dict[str, str]
+
+
+class ReceiverReply(NamedTuple):
+    """What a receiver answered. With no `error`, it has the message."""
+
+    status: int | None
+    error: str | None
+    retry_after_s: float = 0
 
 
 @dataclass(frozen=True, slots=True)
 class AttemptResult:
+    """One attempt, and how it went."""
+
     delivery: DueDelivery
     at: datetime
     seconds: float

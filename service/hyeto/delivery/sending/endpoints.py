@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import orjson
 import psycopg
+from psycopg.rows import class_row
 
 from hyeto.db.backlog import SENDER_CONNECTION
 from hyeto.delivery.sending.attempts import AttemptResult, DueDelivery
@@ -37,10 +38,10 @@ _NEXT = f"""
 """
 _WAITING = f"SELECT w.number FROM webhooks w, LATERAL (SELECT {_NEXT} ORDER BY d.due_at LIMIT 1) d WHERE {_OPEN}"
 _DUE = f"""
-    SELECT d.*, w.url, w.format, w.language,
-           array_remove(ARRAY[w.secret, CASE WHEN w.old_secret_until > now() THEN w.old_secret END], NULL)
+    SELECT d.*, w.url, w.format, w.language, w.headers,
+           array_remove(ARRAY[w.secret, CASE WHEN w.old_secret_until > now() THEN w.old_secret END], NULL) AS secrets
     FROM jsonb_to_recordset(%s::jsonb) r(number int, room int, busy text[]) JOIN webhooks w USING (number), LATERAL (
-        SELECT d.id, w.number, d.lane, d.type, d.payload, d.created_at, d.attempts
+        SELECT d.id, w.number AS webhook, d.lane, d.type, d.payload, d.created_at, d.attempts
         {_NEXT} AND d.lane <> ALL(r.busy) ORDER BY d.due_at LIMIT r.room) d
     WHERE {_OPEN}
 """
@@ -102,7 +103,10 @@ class Endpoints:
     async def due_deliveries(self, room: Mapping[int, int], busy: Mapping[int, Collection[str]]) -> list[DueDelivery]:
         """For each endpoint, up to `room` deliveries that are due and first in a lane that is not `busy`."""
         asked = [{"number": n, "room": count, "busy": list(busy.get(n, ()))} for n, count in room.items() if count > 0]
-        return [DueDelivery(*row) for row in await self._rows(_DUE, _json(asked))] if asked else []
+        if not asked:
+            return []
+        cursor = self._connection.cursor(row_factory=class_row(DueDelivery))
+        return await (await cursor.execute(_DUE, (_json(asked),))).fetchall()
 
     async def record(self, results: Sequence[AttemptResult]) -> None:
         failures: dict[int, list[AttemptResult]] = defaultdict(list)

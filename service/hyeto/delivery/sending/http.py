@@ -3,9 +3,7 @@
 import asyncio
 import contextlib
 import errno
-import logging
 import socket
-import time
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import partial
@@ -15,12 +13,11 @@ from typing import Any
 import aiohttp
 
 from hyeto import clock
-from hyeto.delivery.formats import bodies
+from hyeto.delivery.formats import standard
 from hyeto.delivery.sending import addresses
-from hyeto.delivery.sending.attempts import AttemptResult, DueDelivery
+from hyeto.delivery.sending.apprise_urls import HIDDEN
+from hyeto.delivery.sending.attempts import DueDelivery, ReceiverReply
 from hyeto.delivery.settings import DeliverySettings, Network
-
-log = logging.getLogger(__name__)
 
 _LONGEST_RETRY_AFTER_S = 3600
 _REPLY_BYTES, _REPLY_PATIENCE_S = 300, 0.25
@@ -42,28 +39,25 @@ def open_session(settings: DeliverySettings) -> aiohttp.ClientSession:
     )
 
 
-async def attempt(session: aiohttp.ClientSession, delivery: DueDelivery) -> AttemptResult:
-    """Never raises: whatever goes wrong is this delivery's failure, and stops no other."""
-    now, started = clock.now(), time.monotonic()
-    status, error, retry_after_s = None, None, 0.0
+async def post(session: aiohttp.ClientSession, delivery: DueDelivery, body: bytes, now: datetime) -> ReceiverReply:
+    """Sign and post one body. Raises TimeoutError."""
+    headers = {**delivery.headers, **standard.headers(str(delivery.id), body, delivery.secrets, now)}
     try:
-        body = bodies.body(delivery.payload, delivery.format, delivery.language, now)
-        headers = bodies.headers(str(delivery.id), body, delivery.secrets, now)
         async with session.post(delivery.url, data=body, headers=headers, allow_redirects=False) as reply:
             status, said = reply.status, await _start_of(reply)
-            if not 200 <= status < 300:
-                said = "Redirects are not followed." if 300 <= status < 400 else said
-                error = f"HTTP {status}. {said}".strip()
-                retry_after_s = retry_after(reply.headers.get("retry-after", ""), clock.now())
     except TimeoutError:
-        error = f"No answer within {session.timeout.total:g} s."
+        raise
     except (aiohttp.ClientError, OSError) as failure:
-        error = _describe(failure)
-    except Exception as failure:
-        log.exception("A delivery could not be attempted.", extra={"delivery": delivery.id})
-        error = f"Hyeto could not send it ({type(failure).__name__})."
-    text = error and "".join(char if char.isprintable() else " " for char in error)
-    return AttemptResult(delivery, now, round(time.monotonic() - started, 4), status, text, retry_after_s)
+        return ReceiverReply(None, _describe(failure))
+    if 200 <= status < 300:
+        return ReceiverReply(status, None)
+    if 300 <= status < 400:
+        said = "Redirects are not followed."
+    for value in delivery.headers.values():  # A receiver may quote what it refuses.
+        said = said.replace(value, HIDDEN)
+    return ReceiverReply(
+        status, f"HTTP {status}. {said}".strip(), retry_after(reply.headers.get("retry-after", ""), clock.now())
+    )
 
 
 def retry_after(header: str, now: datetime) -> float:

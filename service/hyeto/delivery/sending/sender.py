@@ -4,15 +4,21 @@ import asyncio
 import contextlib
 import logging
 import threading
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import aiohttp
+import orjson
 import psycopg
 
+from hyeto import clock
 from hyeto.db.connection import OUTAGES
-from hyeto.delivery.sending import http
-from hyeto.delivery.sending.attempts import AttemptResult, DueDelivery
+from hyeto.delivery.formats import slack, standard
+from hyeto.delivery.formats.text import plain_text
+from hyeto.delivery.sending import by_apprise, http
+from hyeto.delivery.sending.attempts import AttemptResult, DueDelivery, ReceiverReply
 from hyeto.delivery.sending.endpoints import Endpoints
 from hyeto.delivery.settings import DeliverySettings
 from hyeto.delivery.webhooks import queue
@@ -26,10 +32,11 @@ _NARROWEST, _WIDEST = 4, 32
 
 
 async def run(conninfo: str, settings: DeliverySettings, stop: threading.Event) -> None:
+    """Send until `stop` is set, and outlast the database being away."""
     # Names are resolved in this pool. The default one is small enough for a few slow name servers to fill.
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(256))
     async with http.open_session(settings) as session:
-        sender = Sender(session)
+        sender = Sender(session, settings)
         while not stop.is_set():
             try:
                 await sender.work(conninfo, stop)
@@ -44,8 +51,8 @@ async def run(conninfo: str, settings: DeliverySettings, stop: threading.Event) 
 class Sender:
     """Its requests and their results outlast a lost database, so that an outage repeats as little as it can."""
 
-    def __init__(self, session: aiohttp.ClientSession) -> None:
-        self._session = session
+    def __init__(self, session: aiohttp.ClientSession, settings: DeliverySettings) -> None:
+        self._session, self._settings = session, settings
         # A lane stays here until its result is recorded, and only then may its next message go.
         self._open: dict[int, dict[str, asyncio.Task[None]]] = defaultdict(dict)
         self._width: dict[int, int] = defaultdict(lambda: _NARROWEST)
@@ -109,8 +116,27 @@ class Sender:
             del self._open[number], self._width[number]
 
     async def _attempt(self, delivery: DueDelivery) -> None:
-        self._results.append(await http.attempt(self._session, delivery))
+        """Never raises: whatever goes wrong is this delivery's failure, and stops no other."""
+        now, started = clock.now(), time.monotonic()
+        try:
+            reply = await self._transmit(delivery, now)
+        except TimeoutError:
+            reply = ReceiverReply(None, f"No answer within {self._settings.webhook_timeout_seconds:g} s.")
+        except Exception as failure:
+            log.exception("A delivery could not be attempted.", extra={"delivery": delivery.id})
+            reply = ReceiverReply(None, f"Hyeto could not send it ({type(failure).__name__}).")
+        error = reply.error and "".join(char if char.isprintable() else " " for char in reply.error)
+        seconds = round(time.monotonic() - started, 4)
+        self._results.append(AttemptResult(delivery, now, seconds, reply.status, error, reply.retry_after_s))
         self._wake.set()
+
+    async def _transmit(self, delivery: DueDelivery, now: datetime) -> ReceiverReply:
+        message = standard.as_sent(delivery.payload, now)
+        if delivery.format == "apprise":
+            return await by_apprise.send(delivery.url, plain_text(message, delivery.language), self._settings)
+        if delivery.format == "slack":
+            message = slack.body(plain_text(message, delivery.language))
+        return await http.post(self._session, delivery, orjson.dumps(message), now)
 
     async def _listen(self, listener: psycopg.AsyncConnection) -> None:
         with contextlib.suppress(*OUTAGES):

@@ -8,17 +8,17 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from hyeto.access import audit
-from hyeto.db.connection import driver, notify
+from hyeto.db.connection import notify, query, query_as
 from hyeto.delivery.webhooks import manage, queue
 from hyeto.delivery.webhooks.manage import Manager
 from hyeto.errors import Conflict, NotFound
 
 DeliveryState = Literal["pending", "delivered", "failed"]
 
-_COLUMNS = "id, type, state, created_at, due_at, attempts, history, payload::json"
+_COLUMNS = "id, type, state, created_at, due_at AS next_attempt_at, attempts, history AS last_attempts, payload::json"
 
 
-class Attempt(BaseModel):
+class DeliveryAttempt(BaseModel):
     """One request to the receiver."""
 
     at: datetime
@@ -36,7 +36,7 @@ class Delivery(BaseModel):
     created_at: datetime
     next_attempt_at: datetime | None = Field(description="The earliest; it also waits for its basin's older messages.")
     attempts: int
-    last_attempts: list[Attempt] = Field(description="Up to ten, newest first.")
+    last_attempts: list[DeliveryAttempt] = Field(description="Up to ten, newest first.")
     payload: dict[str, Any] = Field(description="The message in the standard format.")
 
 
@@ -51,20 +51,20 @@ def page(
 ) -> tuple[list[Delivery], int]:
     """Some of a webhook's deliveries, newest first, and how many match."""
     manage.get(connection, manager, webhook_id)
-    raw, values = driver(connection), {"webhook": webhook_id, "state": state, "limit": limit, "offset": offset}
+    values = {"webhook": webhook_id, "state": state, "limit": limit, "offset": offset}
     matching = "FROM deliveries WHERE webhook_id = %(webhook)s AND state = coalesce(%(state)s, state)"
     order = "ORDER BY created_at DESC, sequence DESC LIMIT %(limit)s OFFSET %(offset)s"
-    [(total,)] = raw.execute(f"SELECT count(*) {matching}", values)
-    return [_delivery(row) for row in raw.execute(f"SELECT {_COLUMNS} {matching} {order}", values)], total
+    [counted] = query(connection, f"SELECT count(*) AS total {matching}", values)
+    return query_as(Delivery, connection, f"SELECT {_COLUMNS} {matching} {order}", values).fetchall(), counted.total
 
 
 def send_test(connection: sa.Connection, manager: Manager, webhook_id: UUID) -> Delivery:
     """Queue a `webhook.test`. It is tried once, so that its result shows at once."""
     _require_sending(connection, manager, webhook_id)
     writer = queue.subscribers(connection, [webhook_id])[webhook_id].writer
-    [delivery_id] = queue.add(connection, [(webhook_id, writer.test())])
-    [row] = driver(connection).execute(f"SELECT {_COLUMNS} FROM deliveries WHERE id = %s", (delivery_id,))
-    return _delivery(row)
+    [delivery_id] = queue.add_deliveries(connection, [(webhook_id, writer.test())])
+    [delivery] = query_as(Delivery, connection, f"SELECT {_COLUMNS} FROM deliveries WHERE id = %s", (delivery_id,))
+    return delivery
 
 
 def redeliver(connection: sa.Connection, manager: Manager, webhook_id: UUID, delivery_id: UUID) -> Delivery:
@@ -72,19 +72,15 @@ def redeliver(connection: sa.Connection, manager: Manager, webhook_id: UUID, del
     _require_sending(connection, manager, webhook_id)
     again = f"""UPDATE deliveries SET state = 'pending', due_at = now() WHERE id = %s AND webhook_id = %s
                 RETURNING {_COLUMNS}"""
-    row = driver(connection).execute(again, (delivery_id, webhook_id)).fetchone()
-    if row is None:
+    delivery = query_as(Delivery, connection, again, (delivery_id, webhook_id)).fetchone()
+    if delivery is None:
         raise NotFound(f"This webhook has no delivery {delivery_id}.")
     audit.record(connection, manager.name, "webhook.redelivered", str(webhook_id), {"delivery": delivery_id})
     notify(connection, queue.CHANNEL)
-    return _delivery(row)
+    return delivery
 
 
 def _require_sending(connection: sa.Connection, manager: Manager, webhook_id: UUID) -> None:
     queue.lock(connection)
     if reason := manage.get(connection, manager, webhook_id).disabled:
         raise Conflict(f"This webhook is disabled. {reason} Set `paused` to false to resume it.")
-
-
-def _delivery(row: tuple[Any, ...]) -> Delivery:
-    return Delivery.model_validate(dict(zip(Delivery.model_fields, row, strict=True)))

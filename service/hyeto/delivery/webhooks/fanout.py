@@ -7,9 +7,9 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from hyeto.alarms.state import SERIOUSNESS, State
-from hyeto.db.connection import driver
-from hyeto.delivery.messages import Message
+from hyeto.db.connection import driver, query
 from hyeto.delivery.notices import Notice
+from hyeto.delivery.silences import holding
 from hyeto.delivery.webhooks import queue
 from hyeto.delivery.webhooks.queue import Subscriber
 
@@ -19,6 +19,8 @@ _CONCERNED = """
     UNION SELECT webhook_id FROM told_alarms WHERE basin_id = ANY(%(basins)s)
     UNION SELECT webhook_id FROM told_blind WHERE basin_id = ANY(%(basins)s)
 """
+_TOLD_ALARMS = "SELECT webhook_id, basin_id, hazard, episode_id, level FROM told_alarms WHERE basin_id = ANY(%s)"
+_TOLD_BLIND = "SELECT webhook_id, basin_id, hazard FROM told_blind WHERE basin_id = ANY(%s)"
 _FORGET_ALARM = "DELETE FROM told_alarms WHERE webhook_id = %s AND episode_id = %s"
 _NOTE_ALARM = """
     INSERT INTO told_alarms (webhook_id, episode_id, basin_id, hazard, level, simulated) VALUES (%s, %s, %s, %s, %s, %s)
@@ -33,48 +35,59 @@ _MESSAGES_AT_ONCE = 5000
 Subject = tuple[UUID, str, str]  # webhook, basin, hazard
 
 
-def tell(connection: sa.Connection, notices: Sequence[Notice], *, only: UUID | None = None) -> None:
-    """Queue what these notices mean to each subscriber, or to `only` one. The caller holds the queue's lock."""
-    if not notices:
+def tell(
+    connection: sa.Connection,
+    notices: Sequence[Notice],
+    *,
+    only: UUID | None = None,
+    overdue: bool = False,
+    unless_told: bool = False,
+) -> None:
+    """Queue what these notices mean to each subscriber, or to `only` one. The caller holds the queue's lock.
+
+    A subscriber that asks for escalation first hears of an alarm when it is `overdue`. With `unless_told`, lost data
+    is not repeated to those who know of it.
+    """
+    notices = holding.not_held(connection, notices) if notices else []
+    basins = list({notice.basin.id for notice in notices})
+    if not basins:
         return
-    basins = list({item.place.id for item in notices})
-    concerned = [only] if only else [i for (i,) in driver(connection).execute(_CONCERNED, {"basins": basins})]
+    concerned = [only] if only else [row.id for row in query(connection, _CONCERNED, {"basins": basins})]
     if not concerned:
         return
-    fanout = _Fanout(connection, basins)
+    fanout = _Fanout(connection, basins, overdue=overdue, unless_told=unless_told)
     for subscriber in queue.subscribers(connection, concerned).values():
-        for item in notices:
-            fanout.hear(subscriber, item)
+        for notice in notices:
+            fanout.hear(subscriber, notice)
         if len(fanout.messages) >= _MESSAGES_AT_ONCE:
             fanout.save(connection)
     fanout.save(connection)
 
 
 class _Fanout:
-    def __init__(self, connection: sa.Connection, basins: list[str]) -> None:
-        raw = driver(connection)
+    def __init__(self, connection: sa.Connection, basins: list[str], *, overdue: bool, unless_told: bool) -> None:
+        self._overdue, self._unless_told = overdue, unless_told
         self._levels: dict[Subject, dict[UUID | None, State]] = defaultdict(dict)
-        told = "SELECT webhook_id, basin_id, hazard, episode_id, level FROM told_alarms WHERE basin_id = ANY(%s)"
-        for row in raw.execute(told, (basins,), prepare=False):
-            self._levels[row[:3]][row[3]] = row[4]
-        told = "SELECT webhook_id, basin_id, hazard FROM told_blind WHERE basin_id = ANY(%s)"
-        self._blind: set[Subject] = set(raw.execute(told, (basins,), prepare=False))
-        self._still_blind = set(raw.execute(_STILL_BLIND, (basins,), prepare=False))
-        self.messages: list[tuple[UUID, Message]] = []
+        for row in query(connection, _TOLD_ALARMS, (basins,), prepare=False):
+            self._levels[row.webhook_id, row.basin_id, row.hazard][row.episode_id] = row.level
+        self._blind: set[Subject] = set(query(connection, _TOLD_BLIND, (basins,), prepare=False))
+        self._still_blind = set(query(connection, _STILL_BLIND, (basins,), prepare=False))
+        self.messages: list[queue.Addressed] = []
         # The last notice that each subscriber had of each episode, and the hazards whose data came or went.
         self._last_heard: dict[tuple[UUID, UUID | None], Notice] = {}
         self._sight_changed: set[Subject] = set()
 
     def hear(self, subscriber: Subscriber, notice: Notice) -> None:
-        subject = (subscriber.id, notice.place.id, notice.hazard)
-        wanted = subscriber.wants(notice.place.id, notice.hazard)
+        subject = (subscriber.id, notice.basin.id, notice.hazard)
+        in_turn = self._overdue or subscriber.subscription.escalate_after_minutes is None
+        wanted = in_turn and subscriber.wants(notice.basin.id, notice.hazard)
         if notice.type.startswith("basin."):
             self._hear_of_data(subscriber, subject, notice, wanted or bool(self._levels.get(subject)))
         elif wanted or subject in self._levels:
             self._hear_of_alarm(subscriber, subject, notice, wanted)
 
     def _hear_of_data(self, subscriber: Subscriber, subject: Subject, notice: Notice, wanted: bool) -> None:
-        if notice.type == "basin.no_data" and wanted:
+        if notice.type == "basin.no_data" and wanted and not (self._unless_told and subject in self._blind):
             self._blind.add(subject)
         elif notice.type == "basin.data_restored" and subject in self._blind:
             self._blind.remove(subject)
@@ -96,10 +109,12 @@ class _Fanout:
             # Late readings can reveal an episode that came and went before the one that stands now.
             other = max(levels.values(), key=SERIOUSNESS.index, default=None)
             # They can also end an episode and stop short of the present, of which nothing is known.
-            if other is None and notice.state == "normal" and subject[1:] in self._still_blind:
+            if other is None and notice.state == "normal" and (notice.basin.id, notice.hazard) in self._still_blind:
                 other = "no_data"
                 self._blind.add(subject)
                 self._sight_changed.add(subject)
+            elif other is None and notice.state_now != "normal":
+                other = notice.state_now
         else:
             levels[notice.episode] = notice.state
         for kind in _kinds(known, notice):
@@ -112,7 +127,7 @@ class _Fanout:
         cursor = driver(connection).cursor()
         heard = self._last_heard.items()
         standing = [
-            (*k, n.place.id, n.hazard, n.state, n.place.simulated) for k, n in heard if n.type != "alarm.cleared"
+            (*k, n.basin.id, n.hazard, n.state, n.basin.simulated) for k, n in heard if n.type != "alarm.cleared"
         ]
         for statement, rows in (
             (_FORGET_ALARM, [key for key, notice in heard if notice.type == "alarm.cleared"]),

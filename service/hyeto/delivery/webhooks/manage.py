@@ -13,22 +13,32 @@ from pydantic import Field
 
 from hyeto import clock
 from hyeto.access import audit
-from hyeto.basins import registry
-from hyeto.db.connection import driver, notify
-from hyeto.delivery import outbox, rules
-from hyeto.delivery.sending import addresses
-from hyeto.delivery.settings import DeliverySettings
-from hyeto.delivery.webhooks import queue
+from hyeto.db import backlog
+from hyeto.db.connection import driver, notify, query
+from hyeto.delivery import outbox
+from hyeto.delivery.rules import states
+from hyeto.delivery.sending import addresses, apprise_urls
+from hyeto.delivery.silences.holding import NOT_SILENCED
+from hyeto.delivery.webhooks import queue, review
 from hyeto.delivery.webhooks.queue import FIELDS
-from hyeto.delivery.webhooks.subscription import Changes, Subscription
-from hyeto.errors import InvalidInput, NotFound
+from hyeto.delivery.webhooks.subscription import ASKED_FOR, REACHES_MIN_LEVEL, Changes, Subscription
+from hyeto.errors import NotFound
 
 OLD_SECRET_LASTS = timedelta(hours=24)
 
-_STANDING = ("id", "owner", "created_at", "disabled", "failing_since")
+# What waits: deliveries, notices that are being joined, and events of the outbox that will become messages.
 _SELECT = f"""
-    SELECT {", ".join((*FIELDS, *_STANDING))},
+    SELECT {", ".join(FIELDS)}, id, owner, created_at, disabled, failing_since,
            (SELECT count(*) FROM deliveries d WHERE d.webhook_id = w.id AND d.state = 'pending')
+           + (SELECT count(*) FROM data_notices n WHERE n.webhook_id = w.id)
+           + (SELECT count(*) FROM events e WHERE e.unsent AND {NOT_SILENCED.format("e.basin_id")} AND (
+                  EXISTS (SELECT FROM told_alarms t
+                          WHERE t.webhook_id = w.id AND (t.basin_id, t.hazard) = (e.basin_id, e.hazard))
+                  OR NOT w.paused AND w.disabled IS NULL AND w.escalate_after_minutes IS NULL
+                     AND {ASKED_FOR.format("e")}
+                     AND (e.episode_id IS NULL OR EXISTS (
+                         SELECT FROM events v WHERE v.episode_id = e.episode_id AND v.sequence <= e.sequence
+                         AND v.unsent AND {REACHES_MIN_LEVEL.format("v")})))) AS pending
     FROM webhooks w
 """
 _VISIBLE = "(%(admin)s OR owner = %(name)s)"
@@ -50,7 +60,8 @@ class Webhook(Subscription):
     created_at: datetime
     disabled: str | None = Field(description="Why sending has stopped. Set `paused` to false to resume.")
     failing_since: datetime | None = Field(description="Every attempt since then has failed.")
-    pending: int = Field(description="Messages not yet delivered.")
+    pending: int = Field(description="Messages not yet delivered, with those that no dispatcher has queued yet.")
+    service_problems: list[str] = Field(description="A sentence if the worker or the dispatcher is missing or behind.")
 
 
 class SavedWebhook(Webhook):
@@ -74,7 +85,8 @@ class Rotation:
 
 
 def create(connection: sa.Connection, manager: Manager, subscription: Subscription) -> NewWebhook:
-    warnings = _review(connection, subscription, None)
+    """Subscribe. The alarms that already stand are queued at once."""
+    warnings = review.check(connection, subscription, None, admin=manager.admin)
     webhook_id, secret = uuid.uuid4(), _new_secret()
     outbox.drain(connection)
     insert = f"INSERT INTO webhooks (id, owner, secret, {', '.join(FIELDS)}) VALUES (%s, %s, %s{', %s' * len(FIELDS)})"
@@ -84,32 +96,31 @@ def create(connection: sa.Connection, manager: Manager, subscription: Subscripti
 
 
 def get(connection: sa.Connection, manager: Manager, webhook_id: uuid.UUID) -> Webhook:
-    """Another's webhook is not found, just as one that does not exist."""
-    query = f"{_SELECT} WHERE id = %(id)s AND {_VISIBLE}"
-    row = driver(connection).execute(query, {**vars(manager), "id": webhook_id}).fetchone()
-    if row is None:
-        raise NotFound(f"There is no webhook {webhook_id}.")
-    return _webhook(row)
+    """One webhook, with its tokens hidden."""
+    return _shown(_row(connection, manager, webhook_id), backlog.problems(connection))
 
 
 def page(connection: sa.Connection, manager: Manager, *, limit: int, offset: int = 0) -> tuple[list[Webhook], int]:
     """Some of the manager's webhooks, oldest first, and how many there are."""
-    raw, values = driver(connection), {**vars(manager), "limit": limit, "offset": offset}
-    rows = raw.execute(f"{_SELECT} WHERE {_VISIBLE} ORDER BY number LIMIT %(limit)s OFFSET %(offset)s", values)
-    [(total,)] = raw.execute(f"SELECT count(*) FROM webhooks WHERE {_VISIBLE}", values)
-    return [_webhook(row) for row in rows], total
+    values, problems = {**vars(manager), "limit": limit, "offset": offset}, backlog.problems(connection)
+    rows = query(connection, f"{_SELECT} WHERE {_VISIBLE} ORDER BY number LIMIT %(limit)s OFFSET %(offset)s", values)
+    [visible] = query(connection, f"SELECT count(*) AS total FROM webhooks WHERE {_VISIBLE}", values)
+    return [_shown(row, problems) for row in rows], visible.total
 
 
 def change(connection: sa.Connection, manager: Manager, webhook_id: uuid.UUID, changes: Changes) -> SavedWebhook:
+    """Change the fields that are given. What the subscriber now asks for and has not heard is queued at once."""
     # Reviewed before the lock is taken, since looking up a name can be slow.
-    old = get(connection, manager, webhook_id)
-    warnings = _review(connection, changes.applied_to(old), old)
+    old = _subscription(_row(connection, manager, webhook_id))
+    new = changes.applied_to(old)
+    warnings = review.check(connection, new, old, admin=manager.admin)
     outbox.drain(connection)
-    old = get(connection, manager, webhook_id)
-    new, raw = changes.applied_to(old), driver(connection)
+    if (latest := _subscription(_row(connection, manager, webhook_id))) != old:
+        old, new = latest, changes.applied_to(latest)
+        warnings = review.check(connection, new, old, admin=manager.admin)
     assignments = ", ".join(f"{name} = %s" for name in FIELDS)
-    raw.execute(f"UPDATE webhooks SET {assignments} WHERE id = %s", (*_columns(new), webhook_id))
-    if changes.paused is False or new.url != old.url:
+    driver(connection).execute(f"UPDATE webhooks SET {assignments} WHERE id = %s", (*_columns(new), webhook_id))
+    if changes.paused is False or (new.url, new.headers) != (old.url, old.headers):
         _start_afresh(connection, webhook_id)
     _take_effect(connection, manager, webhook_id, new, "webhook.changed")
     return SavedWebhook(**dict(get(connection, manager, webhook_id)), warnings=warnings)
@@ -124,6 +135,7 @@ def delete(connection: sa.Connection, manager: Manager, webhook_id: uuid.UUID) -
 
 
 def rotate_secret(connection: sa.Connection, manager: Manager, webhook_id: uuid.UUID) -> Rotation:
+    """Give the webhook a new secret."""
     get(connection, manager, webhook_id)
     rotation = Rotation(_new_secret(), clock.now() + OLD_SECRET_LASTS)
     driver(connection).execute(
@@ -137,11 +149,14 @@ def rotate_secret(connection: sa.Connection, manager: Manager, webhook_id: uuid.
 def _take_effect(
     connection: sa.Connection, manager: Manager, webhook_id: uuid.UUID, subscription: Subscription, action: str
 ) -> None:
-    rules.adopt(connection, webhook_id, subscription)
+    states.adopt(connection, webhook_id, subscription)
     outbox.catch_up(connection, webhook_id)
-    # The rest of a URL is often a secret, as Slack's is.
     details = subscription.model_dump(mode="json", include=set(FIELDS) - {"url"}, exclude_defaults=True)
-    host = addresses.parse(subscription.url).raw_host
+    if subscription.headers:
+        details["headers"] = list(subscription.headers)
+    # The rest of a URL is often a secret, as Slack's is.
+    url = subscription.url
+    host = apprise_urls.hidden(url) if subscription.format == "apprise" else addresses.parse(url).raw_host
     audit.record(connection, manager.name, action, str(webhook_id), {"host": host, **details})
 
 
@@ -155,49 +170,28 @@ def _start_afresh(connection: sa.Connection, webhook_id: uuid.UUID) -> None:
     notify(connection, queue.CHANNEL)
 
 
-def _review(connection: sa.Connection, new: Subscription, old: Subscription | None) -> list[str]:
-    """Refuse what cannot work, and give warnings of what may stay silent. What has not changed is not refused."""
-    warnings = []
-    if old is None or new.url != old.url:
-        warnings.append(addresses.check(new.url, DeliverySettings.load().webhook_allow))
-    rows = (
-        driver(connection)
-        .execute(
-            """SELECT t.basin_id, t.step, t.hazards, s.live_from IS NOT NULL
-           FROM tracks t LEFT JOIN track_states s ON s.track_id = t.id
-           WHERE %(basins)s::text[] = '{}' OR t.basin_id = ANY(%(basins)s)""",
-            {"basins": list(new.basins)},
-        )
-        .fetchall()
-    )
-    existing = {row[0] for row in rows}
-    if unknown := sorted(set(new.basins) - existing - set(old.basins if old else ())):
-        raise InvalidInput(str(registry.unknown(connection, unknown[0])))
-    if new.rule and (old is None or (new.rule, new.basins) != (old.rule, old.basins)):
-        if not new.basins:
-            raise InvalidInput("A rule needs `basins` to name where it applies.")
-        if lacking := existing - {basin for basin, step, _, _ in rows if step == new.rule.step}:
-            raise InvalidInput(f"The basin {min(lacking)} has no {new.rule.step} track for the lead {new.rule.lead}.")
-    relevant = [row for row in rows if not new.hazards or set(new.hazards) & set(row[2])]
-    if new.basins:
-        warnings.append(_listing("None of these hazards is watched in", existing - {row[0] for row in relevant}))
-    warnings.append(_listing("No present readings have yet arrived for", {row[0] for row in relevant if not row[3]}))
-    return list(filter(None, warnings))
-
-
-def _listing(problem: str, basins: set[str]) -> str | None:
-    more = f" and {len(basins) - 5} more" if len(basins) > 5 else ""
-    return f"{problem} {', '.join(sorted(basins)[:5])}{more}." if basins else None
-
-
 def _new_secret() -> str:
     return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
 
 
 def _columns(subscription: Subscription) -> list[Any]:
     values = subscription.model_dump(mode="json", include=set(FIELDS))
-    return [Jsonb(values[name]) if name == "rule" and values[name] else values[name] for name in FIELDS]
+    return [Jsonb(values[name]) if isinstance(values[name], dict) else values[name] for name in FIELDS]
 
 
-def _webhook(row: tuple[Any, ...]) -> Webhook:
-    return Webhook.model_validate(dict(zip((*FIELDS, *_STANDING, "pending"), row, strict=True)))
+def _row(connection: sa.Connection, manager: Manager, webhook_id: uuid.UUID) -> Any:
+    """Another's webhook is not found, just as one that does not exist."""
+    row = query(connection, f"{_SELECT} WHERE id = %(id)s AND {_VISIBLE}", {**vars(manager), "id": webhook_id})
+    if found := row.fetchone():
+        return found
+    raise NotFound(f"There is no webhook {webhook_id}.")
+
+
+def _subscription(row: Any) -> Subscription:
+    return Subscription.model_validate(row, from_attributes=True)
+
+
+def _shown(row: Any, service_problems: list[str]) -> Webhook:
+    url = apprise_urls.hidden(row.url) if row.format == "apprise" else row.url
+    hidden = {"url": url, "headers": dict.fromkeys(row.headers, apprise_urls.HIDDEN)}
+    return Webhook(**{**row._asdict(), **hidden}, service_problems=service_problems)

@@ -1,4 +1,4 @@
-"""What the clock calls for: heartbeats, reminders, word of removed basins, and forgetting old deliveries."""
+"""What the clock calls for: heartbeats, reminders, escalations, word of removed basins, and retention."""
 
 from collections import defaultdict
 from datetime import timedelta
@@ -6,18 +6,21 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.db.connection import driver
-from hyeto.delivery import notices, rules
+from hyeto.db.backlog import backlogs
+from hyeto.db.connection import driver, query
+from hyeto.delivery import notices
 from hyeto.delivery.notices import NamedBasin
 from hyeto.delivery.outbox import AT_ONCE
+from hyeto.delivery.rules import states
+from hyeto.delivery.silences.holding import NOT_SILENCED
 from hyeto.delivery.webhooks import fanout, queue
+from hyeto.delivery.webhooks.subscription import ASKED_FOR, REACHES_MIN_LEVEL
 
 # A heartbeat or a reminder is not queued behind a message that is still waiting, so a dead endpoint collects none.
 _NONE_WAITS = "NOT EXISTS (SELECT FROM deliveries d WHERE d.webhook_id = w.id AND state = 'pending' AND ({}))"
 # A heartbeat vouches that alarms get through, so there is none while some basin's messages are held up.
 _HELD_UP = "d.attempts > 0 AND d.created_at < now() - interval '1 minute'"
 _ACTIVE = "NOT w.paused AND w.disabled IS NULL"
-_ASKED_FOR = "(w.basins = '{}' OR t.basin_id = ANY(w.basins)) AND (w.hazards = '{}' OR t.hazard = ANY(w.hazards))"
 
 _HEARTBEATS_DUE = f"""
     SELECT id FROM webhooks w WHERE {_ACTIVE} AND heartbeat_seconds IS NOT NULL
@@ -25,8 +28,10 @@ _HEARTBEATS_DUE = f"""
       AND {_NONE_WAITS.format(f"d.lane = ':heartbeat' OR {_HELD_UP}")} ORDER BY id
 """
 _CENSUS = """
-    SELECT count(DISTINCT t.basin_id), count(e.id),
-           count(*) FILTER (WHERE coalesce(s.fresh_until[h.slot] < now(), true))
+    SELECT count(DISTINCT t.basin_id) AS basins, count(e.id) AS alarms,
+           count(*) FILTER (WHERE coalesce(s.fresh_until[h.slot] < now(), true)) AS blind,
+           count(DISTINCT t.basin_id) FILTER (WHERE t.basin_id IN (
+               SELECT basin_id FROM silences WHERE starts_at <= now() AND ends_at > now())) AS silenced
     FROM tracks t CROSS JOIN unnest(t.hazards) WITH ORDINALITY h(hazard, slot)
     LEFT JOIN track_states s ON s.track_id = t.id
     LEFT JOIN episodes e ON (e.basin_id, e.hazard) = (t.basin_id, h.hazard) AND e.cleared_at IS NULL AND NOT e.replayed
@@ -34,13 +39,29 @@ _CENSUS = """
       AND (%(hazards)s::text[] = '{}' OR h.hazard = ANY(%(hazards)s))
 """
 _REMINDERS_DUE = f"""
-    SELECT w.id, t.basin_id, t.hazard FROM webhooks w JOIN told_alarms t ON t.webhook_id = w.id
+    SELECT t.webhook_id, t.basin_id, t.hazard, t.episode_id FROM webhooks w JOIN told_alarms t ON t.webhook_id = w.id
     JOIN episodes e ON e.id = t.episode_id AND e.acknowledged_at IS NULL AND e.cleared_at IS NULL
     WHERE {_ACTIVE} AND w.reminder_seconds IS NOT NULL AND t.told_at + w.reminder_seconds * interval '1 s' <= now()
-      AND array_position(ARRAY['watch', 'alarm', 'severe'], t.level)
-          >= array_position(ARRAY['watch', 'alarm', 'severe'], w.min_level)
-      AND {_ASKED_FOR} AND {_NONE_WAITS.format("d.lane = t.basin_id")}
+      AND {REACHES_MIN_LEVEL.format("t")} AND {ASKED_FOR.format("t")} AND {NOT_SILENCED.format("t.basin_id")}
+      AND {_NONE_WAITS.format("d.lane = t.basin_id")}
     ORDER BY t.told_at LIMIT {AT_ONCE}
+"""
+# The wait starts when the episode reaches the subscriber's level. An acknowledgement lapses when the level rises, and
+# the wait then starts again.
+_ESCALATIONS_DUE = f"""
+    SELECT w.id AS webhook_id, e.basin_id, e.hazard, e.id AS episode_id FROM webhooks w
+    JOIN episodes e ON e.cleared_at IS NULL AND NOT e.replayed AND e.announced AND e.acknowledged_at IS NULL
+    WHERE {_ACTIVE} AND w.escalate_after_minutes IS NOT NULL
+      AND {REACHES_MIN_LEVEL.format("e")} AND {ASKED_FOR.format("e")} AND {NOT_SILENCED.format("e.basin_id")}
+      AND NOT EXISTS (SELECT FROM told_alarms t WHERE t.webhook_id = w.id AND t.episode_id = e.id)
+      AND EXISTS (
+          SELECT FROM events v
+          WHERE v.episode_id = e.id AND v.announced AND {REACHES_MIN_LEVEL.format("v")}
+            AND v.created_at + w.escalate_after_minutes * interval '1 min' <= now()
+            AND v.status ->> 'acknowledged' IS NULL
+            AND NOT EXISTS (SELECT FROM events a
+                            WHERE a.episode_id = e.id AND a.type = 'alarm.acknowledged' AND a.sequence > v.sequence))
+    ORDER BY e.raised_at LIMIT {AT_ONCE}
 """
 _ORPHANED_ALARMS = f"""
     SELECT DISTINCT episode_id, basin_id, hazard, simulated FROM told_alarms t
@@ -61,49 +82,61 @@ _MISSING_BASINS = """
 
 
 def heartbeats(connection: sa.Connection) -> None:
-    raw, due = driver(connection), [i for (i,) in queue.claim(connection, _HEARTBEATS_DUE)]
-    subscribers, messages = queue.subscribers(connection, due) if due else {}, []
-    for webhook_id in due:
-        asked = subscribers[webhook_id].subscription
-        scope = {"basins": list(asked.basins), "hazards": list(asked.hazards)}
-        [(basins, alarms, blind)] = raw.execute(_CENSUS, scope, prepare=False)
-        messages.append(
-            (webhook_id, subscribers[webhook_id].writer.heartbeat(basins=basins, alarms=alarms, blind=blind))
-        )
-        raw.execute("UPDATE webhooks SET heartbeat_at = now() WHERE id = %s", (webhook_id,))
+    """Queue a heartbeat for each subscriber that is due one."""
+    if not (due := [row.id for row in queue.claim(connection, _HEARTBEATS_DUE)]):
+        return
+    messages, roles = [], backlogs(connection)
+    for subscriber in queue.subscribers(connection, due).values():
+        scope = {"basins": list(subscriber.basins), "hazards": list(subscriber.subscription.hazards)}
+        [counts] = query(connection, _CENSUS, scope, prepare=False)
+        messages.append((subscriber.id, subscriber.writer.heartbeat(roles, **counts._asdict())))
+    query(connection, "UPDATE webhooks SET heartbeat_at = now() WHERE id = ANY(%s)", (due,))
     queue.add(connection, messages)
 
 
 def reminders(connection: sa.Connection) -> None:
+    """Repeat the alarms that nobody has acknowledged, to those who asked for that."""
+    _tell_unacknowledged(connection, _REMINDERS_DUE, "alarm.reminder")
+
+
+def escalations(connection: sa.Connection) -> None:
+    """Announce the alarms that have gone unacknowledged for as long as a subscriber waits."""
+    _tell_unacknowledged(connection, _ESCALATIONS_DUE, "alarm.raised")
+
+
+def _tell_unacknowledged(connection: sa.Connection, due: str, kind: str) -> None:
     by_webhook = defaultdict(list)
-    for webhook_id, basin, hazard in queue.claim(connection, _REMINDERS_DUE):
-        by_webhook[webhook_id].append((basin, hazard))
-    for webhook_id, hazards in by_webhook.items():
-        standing = notices.present(connection, "alarm.reminder", hazards)
-        fanout.tell(connection, [n for n in standing if n.episode and not n.status["acknowledged"]], only=webhook_id)
+    for row in queue.claim(connection, due):
+        by_webhook[row.webhook_id].append(row)
+    for webhook_id, rows in by_webhook.items():
+        present = notices.present(connection, kind, [(row.basin_id, row.hazard) for row in rows])
+        episodes = {row.episode_id for row in rows}
+        waiting = [notice for notice in present if notice.episode in episodes and not notice.status["acknowledged"]]
+        fanout.tell(connection, waiting, only=webhook_id, overdue=True)
 
 
 def removals(connection: sa.Connection) -> None:
     """End the alarms of basins that were removed, and tell those who named such a basin or await its data."""
     raw = driver(connection)
     ended = [
-        notices.removal(NamedBasin(basin, basin, simulated=simulated), hazard, episode)
-        for episode, basin, hazard, simulated in queue.claim(connection, _ORPHANED_ALARMS)
+        notices.removal(NamedBasin(row.basin_id, row.basin_id, simulated=row.simulated), row.hazard, row.episode_id)
+        for row in queue.claim(connection, _ORPHANED_ALARMS)
     ]
     fanout.tell(connection, ended)
     untold = set(queue.claim(connection, _ORPHANED_BLIND))
-    for webhook_id, told, missing in queue.claim(connection, _MISSING_BASINS):
-        untold.update((webhook_id, basin) for basin in missing if basin not in told)
-        raw.execute("UPDATE webhooks SET removed_basins = %s WHERE id = %s", (missing, webhook_id))
+    for row in queue.claim(connection, _MISSING_BASINS):
+        untold.update((row.id, basin) for basin in row.missing if basin not in row.removed_basins)
+        raw.execute("UPDATE webhooks SET removed_basins = %s WHERE id = %s", (row.missing, row.id))
     if untold:
         subscribers = queue.subscribers(connection, [webhook_id for webhook_id, _ in untold])
         queue.add(connection, [(each, subscribers[each].writer.removed(basin)) for each, basin in sorted(untold)])
         raw.cursor().executemany("DELETE FROM told_blind WHERE webhook_id = %s AND basin_id = %s", untold)
-        rules.rearm(connection, untold)
+        states.rearm(connection, untold)
 
 
 def forget_old(connection: sa.Connection, retention_days: int) -> None:
-    """Delete finished deliveries and expired CAP messages past the retention."""
+    """Delete finished deliveries, ended silences and expired CAP messages past the retention."""
     raw, oldest = driver(connection), clock.now() - timedelta(days=retention_days)
     raw.execute("DELETE FROM deliveries WHERE created_at < %s AND state <> 'pending'", (oldest,))
+    raw.execute("DELETE FROM silences WHERE ends_at < %s AND released", (oldest,))
     raw.execute("DELETE FROM cap_messages WHERE expires_at < %s AND renew_at IS NULL", (oldest,))

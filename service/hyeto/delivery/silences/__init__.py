@@ -1,0 +1,1 @@
+"""Silences for maintenance. They hold back messages to subscribers, and change nothing else."""
