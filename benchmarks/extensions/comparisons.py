@@ -17,7 +17,7 @@ from rmrnn.engine import advance
 from rmrnn.extensions import online, trial
 from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from rmrnn.features.gauges import INSIDE, Gauges
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.model import Model
 from rmrnn.network.training import TrainingOptions, train
 from rmrnn.scoring import baselines, forecasts, intervals

@@ -24,7 +24,7 @@ from hyeto.inference import inputs, shipping, tracks
 from hyeto.paths import TRAINED
 from rmrnn.alarm.calibration import calibrate, fit_pool
 from rmrnn.features.gauges import INSIDE, Gauges
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.model import Model
 from rmrnn.network.training import TrainingOptions, train
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName

@@ -15,7 +15,8 @@ from matplotlib.patches import Patch
 
 from benchmarks.verify import install
 from benchmarks.verify.install import table
-from rmrnn.hazards.events import HAZARDS, LEVELS, Hazard
+from rmrnn.hazards import HAZARDS, Hazard
+from rmrnn.hazards.events import LEVELS
 from rmrnn.scoring import alarms
 from rmrnn.steps import StepName
 

@@ -7,17 +7,20 @@ import numpy as np
 
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.climatology import usual_rain
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 
 
 class Batch:
     """Thousands of basins often share one calibration, which is then read once."""
 
     def __init__(self, calibrations: Sequence[Calibration]) -> None:
-        self.calibrations = calibrations
+        self.calibrations, self.slots = calibrations, len(calibrations[0].hazards)
+        self.normals = [calibration.normals for calibration in calibrations]
         _, first, self._which = np.unique([id(each) for each in calibrations], return_index=True, return_inverse=True)
         self._distinct = [calibrations[position] for position in first]
         self._columns = np.split(np.argsort(self._which, kind="stable"), np.cumsum(np.bincount(self._which))[:-1])
+        if any(len(calibration.hazards) != self.slots for calibration in self._distinct):
+            raise ValueError("The basins of a batch must have the same number of hazards.")
 
     def each(self, value: Callable[[Calibration], Any]) -> np.ndarray:
         """[B, ...]"""

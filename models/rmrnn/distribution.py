@@ -6,11 +6,15 @@ the log-odds of rain, then log(mm) at each of `KNOTS`.
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from rmrnn.steps import LEADS, StepName
+
+if TYPE_CHECKING:
+    from rmrnn.network.config import ModelConfig
 
 KNOTS = np.array([-2.0, -0.8, 0.0, 0.8, 1.6, 2.4, 3.2])
 PARAMETERS = 1 + len(KNOTS)
@@ -43,6 +47,15 @@ def chance_over(parameters: np.ndarray, amount_mm: np.ndarray | float) -> np.nda
     first = segment[..., 0]
     score = KNOTS[first] + (log_mm - low) / np.maximum(high - low, 1e-9) * np.diff(KNOTS)[first]
     return np.where(np.less(amount_mm, 0), 1.0, expit(parameters[..., 0]) * ndtr(-score))
+
+
+def total_parameters(config: "ModelConfig", parameters: np.ndarray, lead: int) -> np.ndarray:
+    """[..., PARAMETERS] of the total over `lead` steps, from [..., output, PARAMETERS], interpolated in log(lead)."""
+    leads = config.totals
+    place = float(np.interp(np.log(lead), np.log(leads), np.arange(len(leads))))
+    below = min(int(place), len(leads) - 2)
+    share = place - below
+    return (1 - share) * parameters[..., below, :] + share * parameters[..., below + 1, :]
 
 
 class Forecast:

@@ -1,85 +1,129 @@
 """The step function. Calibration, backtests and the live worker all go through `advance`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import fields
 
 import numpy as np
 
 from rmrnn import record, state
-from rmrnn.alarm import detectors, levels
+from rmrnn.alarm import detectors, timers
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.batch import Batch
-from rmrnn.climatology import spi
 from rmrnn.extensions import guidance
 from rmrnn.features import vector
+from rmrnn.features.areal_rainfall import BasinRain, gauge_normals
+from rmrnn.features.coverage import coverage
+from rmrnn.features.gauge_memory import GaugeHistory, GaugeMemory
 from rmrnn.features.gauges import Gauges
-from rmrnn.features.vector import Inputs
 from rmrnn.features.windows import RainHistory
-from rmrnn.hazards import outlook
-from rmrnn.hazards.events import ALARM, SPI_DAYS, WATCH
+from rmrnn.hazards.hazard import Assessment, Hazard, Need, Situation
 from rmrnn.model import Model
-from rmrnn.steps import LEADS, WARM_UP, YEAR_DAYS, day_of_year, month_of_year
+from rmrnn.steps import LEADS, WARM_UP, StepName, day_of_year, month_of_year
 
 _BASIN_STEPS = 65_536  # at a time, which bounds the memory that a long run takes
-# Once a drought has begun its odds are always huge, so `severe` also waits for the index's next class.
-SEVERE_SPI_MARGIN = 0.5
 
 
 def advance(
     model: Model, calibrations: Sequence[Calibration], states: Sequence[bytes | None], gauges: Gauges
-) -> tuple[list[bytes], np.ndarray]:
+) -> tuple[list[state.State], np.ndarray]:
     """Steps B basins over T steps, and returns their new states with records [B, T]. A state of None is a cold start.
 
-    The numbers are the same however the basins are batched and wherever the steps are cut.
+    The numbers are the same however the basins are batched and wherever the steps are cut. The basins of one call
+    must have the same number of hazards.
     """
     if not len(calibrations) == len(states) == gauges.basins:
         raise ValueError("Each basin needs one calibration and one state.")
-    carried = state.unpack(model.config, states)
-    records = record.blank(model.step, (gauges.basins, gauges.steps))
-    if records.size:
-        batch, stride = Batch(calibrations), max(_BASIN_STEPS // gauges.basins, 1)
-        for first in range(0, gauges.steps, stride):
-            _advance(model, batch, carried, gauges.rows(first, first + stride), records.T[first : first + stride])
-    return state.pack(carried), records
+    if not calibrations:
+        return [], record.blank(model.step, (0, gauges.steps))
+    batch = Batch(calibrations)
+    gauges = gauges.with_suspects_over(batch.each(lambda calibration: calibration.least_heavy_rain_mm))
+    carried = state.unpack(model.config, states, batch.slots)
+    memory = state.unpack_gauges(model.step, carried, states, gauges.inside)
+    records = record.blank(model.step, (gauges.basins, gauges.steps), batch.slots)
+    stride = max(_BASIN_STEPS // gauges.basins, 1)
+    for first in range(0, gauges.steps, stride):
+        some = gauges if gauges.steps <= stride else gauges.rows(first, first + stride)
+        memory = _advance(model, batch, carried, memory, some, records.T[first : first + stride])
+    return state.pack_with_gauges(model.step, carried, memory, gauges.inside), records
 
 
-@dataclass(frozen=True)
-class _Signs:
-    """What the readings and the forecast say of one hazard, beyond what its record holds. Each array is [T, B]."""
+def _advance(
+    model: Model, batch: Batch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
+) -> GaugeMemory:
+    """Fills `rows` [T, B], brings `carried` [B] up to date, and gives what to remember of the gauges."""
+    situation, rain = _forecast(model, batch, carried, memory, gauges, rows)
+    assessments = [_assess(situation, slot) for slot in range(batch.slots)]
+    for slot, assessment in enumerate(assessments):
+        _store(batch.calibrations[0].hazards[slot].hazard, slot, assessment, rain, carried, rows)
+    defect = _run_defect(batch, carried, month_of_year(model.step, gauges.index), rows)
+    _run_evidence(batch, carried, defect, rows)
+    return situation.gauges.memory(_set_levels(model.step, batch, assessments, carried, memory, gauges, rain, rows))
 
-    doubted: np.ndarray  # a doubtful reading is over the threshold
-    may_be_severe: np.ndarray
 
-
-def _advance(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges, rows: np.ndarray) -> None:
-    """Fills `rows` [T, B] and brings `carried` [B] up to date."""
+def _forecast(
+    model: Model, batch: Batch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
+) -> tuple[Situation, BasinRain]:
+    """Runs the network."""
     step, day = model.step, day_of_year(model.step, gauges.index)
-    normals = [calibration.normals for calibration in batch.calibrations]
-    inputs = vector.build(model.config, gauges, normals, batch.climate(day), carried["rain_mm"], carried["weather"])
-    passed = model.ensemble.run(inputs.joined(), carried["carried"])
-    reported = np.isfinite(inputs.rain.rain_mm)
-    age = np.minimum(carried["age"] + np.cumsum(reported, axis=0), WARM_UP[step])
+    inputs = vector.build(
+        model.config, gauges, batch.normals, batch.climate(day), carried["rain_mm"], carried["weather"]
+    )
+    passed, rain = model.ensemble.run(inputs.joined(), carried["carried"]), inputs.rain
+    age = np.minimum(carried["age"] + np.cumsum(np.isfinite(rain.rain_mm), axis=0), WARM_UP[step])
+    at_least = RainHistory(carried["at_least_mm"].T, rain.at_least_mm)
 
-    rows["rain_mm"], rows["reporting"], rows["residual"] = inputs.rain.rain_mm, inputs.rain.reporting, passed.residual
-    rows["forecast"], rows["spi3"] = passed.parameters[:, :, : len(LEADS[step])], np.nan
+    rows["rain_mm"], rows["reporting"], rows["partial"] = rain.rain_mm, rain.reporting, rain.partial
+    rows["forecast"], rows["residual"] = passed.parameters[:, :, : len(LEADS[step])], passed.residual
     rows["cold"] = age < WARM_UP[step]
-    rows["warming"], rows["informed"] = rows["cold"][..., None], reported[..., None]
     if blend := model.config.blend:
         rows["residual"] = blend.of(passed.residual, guidance.residual(step, gauges, inputs.history))
-    defect = _run_defect(batch, carried, month_of_year(step, gauges.index), rows)
-    wettest = RainHistory(carried["wettest_mm"].T, inputs.rain.wettest_mm)
-    signs = [
-        _drought(model, batch, slot, carried, inputs, passed.parameters, day, rows)
-        if calibrated.hazard.is_drought
-        else _heavy_rain(model, batch, slot, wettest, inputs, passed.parameters, rows)
-        for slot, calibrated in enumerate(batch.calibrations[0].hazards)
-    ]
-    _run_evidence(batch, carried, defect, rows)
-    for slot, found in enumerate(signs):
-        _set_level(batch, slot, carried, found, inputs.rain.unconfirmed, rows)
-    carried["wettest_mm"] = wettest.remembered_mm().T
-    carried["age"], carried["carried"] = age[-1], passed.carried
-    carried["rain_mm"], carried["weather"] = inputs.history.remembered_mm().T, inputs.weather
+    carried["age"], carried["carried"], carried["weather"] = age[-1], passed.carried, inputs.weather
+    carried["rain_mm"], carried["at_least_mm"] = inputs.history.remembered_mm().T, at_least.remembered_mm().T
+    history = GaugeHistory(memory, gauges.inside)
+    return Situation(model.config, batch, day, passed.parameters, inputs.history, at_least, history), rain
+
+
+def _assess(situation: Situation, slot: int) -> Assessment:
+    """The hazard in one slot. Where basins differ in its window or horizon, each takes the assessment for its own."""
+    threshold = situation.batch.each(lambda calibration: calibration.hazards[slot].hazard.threshold)
+    (hazard, _), *others = situation.batch.hazards(slot)
+    found = hazard.assess(situation, threshold)
+    for hazard, its in others:
+        other, theirs = hazard.assess(situation, threshold), np.zeros(len(threshold), bool)
+        theirs[its] = True
+        pairs = ((getattr(other, each.name), getattr(found, each.name)) for each in fields(found))
+        found = Assessment(*(None if new is None else np.where(theirs, new, old) for new, old in pairs))  # type: ignore[arg-type]
+    return found
+
+
+def _store(
+    hazard: Hazard, slot: int, found: Assessment, rain: BasinRain, carried: np.ndarray, rows: np.ndarray
+) -> None:
+    """Puts an assessment into its slot of the records."""
+    informed, measured = np.isfinite(rain.rain_mm), np.isfinite(rain.at_least_mm) & ~rain.estimated
+    if found.informed is not None:
+        informed = measured = found.informed
+    observed = found.exceeded & measured
+    if hazard.confirmed_next_step:
+        observed &= np.concatenate([carried["exceeded"][None, :, slot], found.exceeded[:-1]])
+    carried["exceeded"][:, slot] = found.exceeded[-1]
+    needs = np.where(rows["cold"] & (found.needs != Need.CLIMATE), Need.WARM_UP, found.needs)
+    values = {
+        "informed": informed,
+        "observed": observed,
+        "needs": needs,
+        "warming": needs != Need.NOTHING,
+        "gauge_over": np.logical_or(found.gauge_over, found.doubtful_over),
+        "onset_probability": found.onset_probability,
+        "total_mm": found.total_mm,
+        "missing": found.missing,
+    }
+    for name, value in values.items():
+        rows[name][..., slot] = value
+    for position, (name, value) in enumerate(zip(hazard.details, found.details, strict=True)):
+        rows["details"][..., slot, position] = value
+        if name == "spi3":
+            rows["spi3"] = value
 
 
 def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -87,73 +131,11 @@ def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.n
     null = batch.each(lambda c: (c.null.mean, c.null.spread))[np.arange(month.shape[1]), :, month]
     z = detectors.excursion(rows["residual"], null[..., 0], null[..., 1])
     ratio = detectors.defect_ratio(z, batch.each(lambda c: c.null.psi))
-    trusted = rows["informed"][..., -1] & ~rows["cold"]
+    trusted = np.isfinite(rows["rain_mm"]) & ~rows["cold"]
     threshold = batch.each(lambda c: c.hazards[0].defect_threshold)
     statistic = detectors.restarting(ratio, trusted, carried["defect_statistic"], threshold)
     rows["defect_statistic"], carried["defect_statistic"] = statistic, statistic[-1]
     return ratio
-
-
-def _heavy_rain(
-    model: Model,
-    batch: Batch,
-    slot: int,
-    wettest: RainHistory,
-    inputs: Inputs,
-    parameters: np.ndarray,
-    rows: np.ndarray,
-) -> _Signs:
-    threshold_mm = batch.each(lambda c: c.hazards[slot].hazard.threshold)
-    doubted = inputs.rain.doubted_mm > 0
-    for hazard, some in batch.hazards(slot):
-        history = inputs.history.of(some)
-        total_mm, known = history.total_mm(hazard.window).round(4), history.count(hazard.window)
-        rows["total_mm"][:, some, slot] = np.where(known > 0, total_mm, np.nan)
-        rows["missing"][:, some, slot] = hazard.window - known
-        rows["warming"][:, some, slot] |= 2 * known < hazard.window
-        rows["observed"][:, some, slot] = (total_mm > threshold_mm[some]) & rows["informed"][:, some, slot]
-        chance = outlook.heavy_rain(model.config, hazard, parameters[:, some], history, threshold_mm[some])
-        rows["onset_probability"][:, some, slot] = chance
-        # The state has no column for a gauge, so its earlier readings are taken to have been the basin's wettest.
-        earlier = wettest.of(some)
-        earlier_mm = earlier.total_mm(min(hazard.window, state.WETTEST_STEPS)) - np.nan_to_num(earlier.lagged_mm(0))
-        doubted[:, some] &= (inputs.rain.doubted_mm[:, some] + earlier_mm).round(4) > threshold_mm[some]
-    return _Signs(doubted, np.ones_like(doubted))
-
-
-def _drought(
-    model: Model,
-    batch: Batch,
-    slot: int,
-    carried: np.ndarray,
-    inputs: Inputs,
-    parameters: np.ndarray,
-    day: np.ndarray,
-    rows: np.ndarray,
-) -> _Signs:
-    total_mm, index = spi.window_total_mm(inputs.history), np.full(day.shape, np.nan)
-    ahead = np.arange(1, batch.each(lambda c: c.hazards[slot].hazard.horizon).max() + 2)
-    limits_mm = np.full((*day.shape, len(ahead)), np.nan)
-    for calibration, its in batch.groups():
-        if calibration.spi is not None:
-            index[:, its] = calibration.spi.index(total_mm[:, its], day[:, its])
-            amounts_mm = spi.amounts_at(calibration.spi, calibration.hazards[slot].hazard.threshold)
-            limits_mm[:, its] = amounts_mm[(day[:, its, None] + ahead) % YEAR_DAYS]
-    for hazard, some in batch.hazards(slot):
-        limits = limits_mm[:, some, : hazard.horizon + 1]
-        chance = outlook.drought(model.config, parameters[:, some], inputs.history.of(some), limits)
-        rows["onset_probability"][:, some, slot] = chance
-
-    threshold = batch.each(lambda c: c.hazards[slot].hazard.threshold)
-    low = index < threshold
-    rows["spi3"], rows["total_mm"][..., slot] = index, total_mm
-    rows["missing"][..., slot] = SPI_DAYS - inputs.history.count(SPI_DAYS)
-    rows["warming"][..., slot] |= np.isnan(index)
-    rows["observed"][..., slot] = (
-        low & np.concatenate([carried["was_low"][None], low[:-1]]) & rows["informed"][..., slot]
-    )
-    carried["was_low"] = low[-1]
-    return _Signs(np.zeros_like(low), index <= threshold - SEVERE_SPI_MARGIN)
 
 
 def _run_evidence(batch: Batch, carried: np.ndarray, defect: np.ndarray, rows: np.ndarray) -> None:
@@ -163,26 +145,38 @@ def _run_evidence(batch: Batch, carried: np.ndarray, defect: np.ndarray, rows: n
     rows["statistic"], carried["statistic"] = statistic, statistic[-1]
 
 
-def _set_level(
-    batch: Batch, slot: int, carried: np.ndarray, signs: _Signs, unconfirmed: np.ndarray, rows: np.ndarray
-) -> None:
-    hold, quiet = batch.each(lambda c: (c.hazards[slot].hazard.hold, c.hazards[slot].hazard.quiet)).T
-    thresholds = batch.each(lambda c: c.hazards[slot].thresholds)
-    statistic, observed = rows["statistic"][..., slot], rows["observed"][..., slot]
-    informed, trusted = record.watched(rows)[..., slot], record.trusted(rows)[..., slot]
-    grave, left = trusted & signs.may_be_severe, carried["held"][:, slot]
-    held = np.stack(
-        [
-            levels.hysteresis(statistic, thresholds[:, 0], trusted, observed, informed, hold, left[:, 0]),
-            levels.hysteresis(statistic, thresholds[:, 1], trusted, observed, informed, hold, left[:, 1]),
-            levels.hysteresis(statistic, thresholds[:, 2], grave, np.zeros_like(observed), informed, hold, left[:, 2]),
-        ],
-        axis=-1,
-    )
-    flooded = levels.countdown(observed, informed, quiet, carried["flooded"][:, slot])
-    doubted = levels.countdown(signs.doubted, informed, hold, carried["doubted"][:, slot])
-    level = np.maximum(((held > 0) * np.arange(1, 4)).max(axis=-1), ALARM * (flooded > 0))
-    rows["level"][..., slot], rows["flooded"][..., slot] = np.maximum(level, WATCH * (doubted > 0)), flooded > 0
-    rows["doubtful"][..., slot] = ((doubted > 0) & (level < ALARM)) | (unconfirmed & observed)
-    for name, timer in (("held", held), ("flooded", flooded), ("doubted", doubted)):
-        carried[name][:, slot] = timer[-1]
+def _set_levels(
+    step: StepName,
+    batch: Batch,
+    assessments: Sequence[Assessment],
+    carried: np.ndarray,
+    memory: GaugeMemory,
+    gauges: Gauges,
+    rain: BasinRain,
+    rows: np.ndarray,
+) -> np.ndarray:
+    """Sets coverage and levels, and gives each gauge's last step with a reading, or -inf if it has left service.
+
+    Levels wait for coverage, and a standing level keeps a silent gauge in the count. Each depends only on the other's
+    past, so working them out in turn settles, nearly always in the first pass.
+    """
+    weights = np.nan_to_num(gauge_normals(gauges.inside, batch.normals), nan=1.0)
+    raised = np.zeros(rows.shape, bool)
+    raised[0] = timers.any_running(carried)
+    found = coverage(step, gauges.inside, weights, memory.last_heard, raised)
+    while True:
+        after = []
+        for slot, assessment in enumerate(assessments):
+            rows["covered"][..., slot] = found.enough if assessment.covered is None else assessment.covered
+            after.append(timers.set_level(batch, slot, assessment, carried, rain.unconfirmed, rows))
+        if (raised[1:] == (now_raised := rows["level"][:-1].any(axis=-1))).all():
+            break
+        raised[1:], before = now_raised, found
+        found = coverage(step, gauges.inside, weights, memory.last_heard, raised)
+        if (found.enough == before.enough).all():
+            break
+    rows["coverage"], rows["expected"] = found.share, found.expected
+    for slot, left in enumerate(after):
+        for name, steps in left.items():
+            carried[name][:, slot] = steps
+    return found.last_heard

@@ -13,7 +13,7 @@ import safetensors.numpy
 
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.thresholds import Pool
-from rmrnn.hazards.events import HAZARDS, Hazard
+from rmrnn.hazards import HAZARDS, REGISTERED, Hazard
 from rmrnn.network.config import ModelConfig
 from rmrnn.network.forward import Ensemble
 from rmrnn.steps import StepName
@@ -46,9 +46,8 @@ class Model:
         """A calibration for a basin with no record of its own, from the basins that the model was trained on."""
         hazards = check_hazards(self.step, hazards)
         borrowed = "The thresholds are those of the model's own basins, so the rate of false alarms here is not known."
-        unwatched = "Drought is not watched until the basin has been calibrated on at least three years of rain."
         calibrated = tuple(
-            replace(self.pool.provisional(slot, hazard), notes=(unwatched,) if hazard.is_drought else ())
+            replace(self.pool.provisional(slot, hazard), notes=tuple(filter(None, [hazard.unwatched(None)])))
             for slot, hazard in enumerate(hazards)
         )
         return Calibration(self.until, True, calibrated, (borrowed,), self.pool.null)
@@ -84,8 +83,8 @@ class Model:
 
 
 def check_hazards(step: StepName, hazards: Sequence[Hazard] | None) -> tuple[Hazard, ...]:
-    """The step's defaults for None. Anything else must fill the same slots."""
-    names = [hazard.name for hazard in HAZARDS[step]]
+    """The step's defaults for None. Anything else must be those, and perhaps more, in their registered order."""
+    names = [hazard.name for hazard in REGISTERED[step]][: max(len(HAZARDS[step]), len(hazards or ()))]
     if hazards is not None and [hazard.name for hazard in hazards] != names:
         raise ValueError(f"The hazards of the {step} step must be {' and '.join(names)}, in that order.")
     return tuple(hazards or HAZARDS[step])

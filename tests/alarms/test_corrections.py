@@ -185,11 +185,11 @@ def test_a_late_flood_just_after_an_all_clear_is_announced_once(database):
     assert kinds(creek) == ["alarm.raised", "alarm.cleared"] * 2
 
 
-def test_data_is_restored_though_a_clock_that_ran_ahead_called_it_lost(database, monkeypatch):
+def test_data_is_restored_though_a_clock_that_ran_ahead_called_it_lost(database, wall_clock):
     creek, now = Catchment(database, deadline_minutes=120), this_hour()
     creek.rain(DRIZZLE, ending=now - 1)
-    with monkeypatch.context() as patch:
-        patch.setattr(clock, "now", lambda: clock.stamp("hourly", now + 3))
-        do(creek, blindness.sweep)
+    wall_clock.move(hours=3)
+    do(creek, blindness.sweep)
+    wall_clock.move(hours=-3)
     creek.rain([0], ending=now)
     assert kinds(creek) == ["basin.no_data", "basin.data_restored"]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hyeto import clock
-from hyeto.alarms import actions, blindness, floors, lookup
+from hyeto.alarms import actions, blindness, lookup, minimum_levels
 from hyeto.errors import Conflict
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 
@@ -26,7 +26,7 @@ def test_a_basin_with_no_readings_is_no_data_and_a_short_record_is_warming_up(da
     creek.work()
     assert (creek.status(None).state, creek.status(None).blind) == ("no_data", ["flood", "long_rain"])
     creek.rain([0, 0, 0], ending=this_hour())
-    assert (creek.status(None).state, creek.status(None).blind) == ("warming_up", [])
+    assert (creek.status(None).state, creek.status(None).blind) == ("warming_up", ["flood", "long_rain"])
     assert do(creek, lookup.counts)["warming_up"] == 1
 
 
@@ -133,7 +133,7 @@ def test_silence_and_recovery_are_each_announced_once(database):
 def test_a_total_between_steps_raises_at_once_and_outlasts_dry_steps(database):
     creek, now = Catchment(database), this_hour()
     creek.rain(DRIZZLE, ending=now - 13)
-    do(creek, floors.observed, creek.id, clock.stamp("hourly", now - 13) + timedelta(minutes=20), 57.0)
+    do(creek, minimum_levels.observed, creek.id, clock.stamp("hourly", now - 13) + timedelta(minutes=20), 57.0)
     assert (creek.status().state, creek.status().cause_mm) == ("alarm", 57)
     creek.rain([0] * 12, ending=now - 1)
     assert creek.status().state == "alarm"
@@ -144,7 +144,7 @@ def test_a_total_between_steps_raises_at_once_and_outlasts_dry_steps(database):
 def test_guidance_raises_a_watch_that_names_it_and_lapses(database):
     creek = Catchment(database)
     creek.rain(DRIZZLE, ending=this_hour())
-    do(creek, floors.guidance, creek.id, "long_rain", 240.0, clock.now(), clock.now() + timedelta(hours=9))
+    do(creek, minimum_levels.guidance, creek.id, "long_rain", 240.0, clock.now(), clock.now() + timedelta(hours=9))
     status = creek.status("long_rain")
     assert (status.state, status.cause, "guidance, which expects 240 mm" in status.summary) == (
         "watch",
@@ -152,8 +152,8 @@ def test_guidance_raises_a_watch_that_names_it_and_lapses(database):
         True,
     )
     assert do(creek, lookup.ranked, state="watch", limit=5) == (["creek"], 1)
-    creek.sql("UPDATE floors SET until = now() - interval '1 s'")
-    do(creek, floors.expire)
+    creek.sql("UPDATE minimum_levels SET until = now() - interval '1 s'")
+    do(creek, minimum_levels.expire)
     assert creek.announced("long_rain") == [("alarm.raised", "watch"), ("alarm.cleared", "normal")]
 
 

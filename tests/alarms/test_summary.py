@@ -23,7 +23,7 @@ DROUGHT = {**FLOOD, "step": "daily", "event": EventRule(-1, "90d", "21d")}
         (
             "flood",
             HazardStatus("alarm", stale=True, **FLOOD),
-            "since 2024-07-24 08:00 UTC, so this level stands",
+            "since 2024-07-24 08:00 UTC. This level stands",
             "維持",
         ),
         (
@@ -35,7 +35,7 @@ DROUGHT = {**FLOOD, "step": "daily", "event": EventRule(-1, "90d", "21d")}
         (
             "flood",
             HazardStatus("warming_up", total_mm=3, missing_steps=2, **FLOOD),
-            "(2 h missing). Too few recent readings to judge by. This is not an all-clear.",
+            "Too few recent readings to judge by: too much of the last 3 h is missing. This is not an all-clear.",
             "不代表安全",
         ),
         ("flood", HazardStatus("alarm", missing_steps=3, **FLOOD), "No readings in the last 3 h.", "沒有觀測資料"),

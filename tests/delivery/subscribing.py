@@ -4,7 +4,7 @@ import json
 from datetime import timedelta
 
 from hyeto import clock
-from hyeto.alarms import ledger
+from hyeto.alarms import store
 from hyeto.alarms.holding import hold
 from hyeto.delivery import outbox
 from hyeto.delivery.silences import manage as silences
@@ -62,7 +62,7 @@ def move(creek, *levels, hazard="flood", cause="forecast"):
         with creek.database.begin() as connection:
             held = hold(connection, creek.id, hazard)
             held.settle(level, cause, clock.now())
-            ledger.save(connection, [held.watch])
+            store.save(connection, [held.watch])
 
 
 def lose_data(creek):

@@ -9,8 +9,8 @@ from rmrnn.alarm.calibration import calibrate
 from rmrnn.alarm.levels import raises
 from rmrnn.alarm.thresholds import GRID, Tally, threshold_for
 from rmrnn.engine import advance
-from rmrnn.hazards import events
-from rmrnn.hazards.events import ALARM, HAZARDS
+from rmrnn.hazards import HAZARDS, events
+from rmrnn.hazards.events import ALARM
 from rmrnn.steps import month_of_year
 from tests.rmrnn.weather import gauges, showers
 

@@ -9,7 +9,8 @@ from rmrnn.alarm.drivers import WINDOW, drivers
 from rmrnn.alarm.levels import raises
 from rmrnn.distribution import Forecast
 from rmrnn.engine import advance
-from rmrnn.hazards.events import ALARM, HAZARDS, NORMAL, SEVERE, WATCH
+from rmrnn.hazards import HAZARDS
+from rmrnn.hazards.events import ALARM, NORMAL, SEVERE, WATCH
 from tests.rmrnn.weather import gauges, showers, together
 
 NAN = np.nan
@@ -176,7 +177,7 @@ def test_records_come_back_from_bytes_and_others_are_refused(hourly):
     assert record.unpack("hourly", blobs).tobytes() == rows.tobytes()
     assert len(record.unpack("hourly", [])) == 0
     with pytest.raises(ValueError, match="newer"):
-        record.unpack("hourly", [b"\x02" + blobs[0][1:]])
+        record.unpack("hourly", [b"\x03" + blobs[0][1:]])
     with pytest.raises(ValueError, match="not daily"):
         record.unpack("daily", blobs)
 

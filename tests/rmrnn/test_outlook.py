@@ -7,8 +7,8 @@ from scipy.special import logit
 
 from rmrnn.distribution import KNOTS
 from rmrnn.features.windows import RainHistory
-from rmrnn.hazards import outlook
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
+from rmrnn.hazards.heavy_rain import heavy_rain_chance
 
 FLOOD = HAZARDS["hourly"][0]
 FALLEN = RainHistory(np.array([[0.0], [0.0], [0.0], [3.0], [7.0]]), np.array([[20.0]]))
@@ -19,7 +19,7 @@ def chance(hourly, hazard):
     config = hourly.config
     total, peak = np.r_[logit(0.5), np.log(10) + KNOTS], np.r_[logit(0.9), np.log(15) + KNOTS]
     parameters = np.array([[[total] * len(config.totals) + [peak] * len(config.peaks)]])
-    return outlook.heavy_rain(config, hazard, parameters, FALLEN, np.array([50.0])).item()
+    return heavy_rain_chance(config, hazard, parameters, FALLEN, np.array([50.0])).item()
 
 
 def test_a_flood_is_the_mean_of_the_onset_head_and_the_forecasts_top_up(hourly):

@@ -8,7 +8,7 @@ from hyeto import clock
 from hyeto.basins import membership
 from hyeto.inference import issued, tracks
 from hyeto.observations.readings import Station
-from hyeto.worker import claims, housekeeping, runs
+from hyeto.worker import claims, retention, runs
 from hyeto.worker.rounds import Worker
 from tests.catchment import DRIZZLE, STORM, Catchment, assert_same_records, this_hour
 
@@ -151,7 +151,7 @@ def test_retention_deletes_only_old_forecasts(database):
     creek.rain(DRIZZLE, ending=now - 31 * 24)
     creek.rain(DRIZZLE, ending=now)
     with database.begin() as connection:
-        housekeeping.forget_old(connection, 30, 0)
+        retention.forget_old(connection, 30, 0)
     assert creek.sql("SELECT count(*), min(valid_time) FROM issued") == [(48, clock.stamp("hourly", now - 47))]
     assert creek.sql("SELECT count(*) FROM readings") == [(3 * 96,)]
 

@@ -1,16 +1,17 @@
 """What a calibration knows of one basin under one model, and its stored form."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from rmrnn.climatology.spi import SpiFit
 from rmrnn.climatology.usual_rain import UsualRain
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.steps import YEAR_DAYS
 
 VERSION = 1
+CLIMATE = ("normals", "climate", "spi")  # the fields that describe the basin, whatever its model and its hazards
 Evidence = Literal["outlook", "blend", "defect"]
 Interval = tuple[float, float]
 
@@ -99,6 +100,16 @@ class Calibration:
     @property
     def all_notes(self) -> tuple[str, ...]:
         return (*self.notes, *(note for each in self.hazards for note in each.notes))
+
+    @property
+    def least_heavy_rain_mm(self) -> float:
+        """The least reading that would be an event of heavy rain by itself."""
+        return min((each.hazard.threshold for each in self.hazards if each.hazard.of_heavy_rain), default=np.inf)
+
+    def with_climate_of(self, other: "Calibration") -> "Calibration":
+        """With each part of the basin's climate that `other` has."""
+        parts = {name: part for name in CLIMATE if (part := getattr(other, name))}
+        return replace(self, **parts, until=max(self.until, other.until))
 
     def to_dict(self) -> dict[str, Any]:
         """Safe for JSON."""

@@ -8,7 +8,7 @@ from scipy.special import pdtr, pdtrc
 
 from rmrnn.alarm.calibrated import Calibration, Evidence, HazardCalibration, HeldOut
 from rmrnn.alarm.detectors import POWERS
-from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS, Hindcast, Trial, fit_null, run_hindcast
+from rmrnn.alarm.hindcast import Hindcast, Trial, fit_null, run_hindcast
 from rmrnn.alarm.thresholds import (
     DEFECT_GRID,
     GRID,
@@ -24,23 +24,33 @@ from rmrnn.alarm.thresholds import (
     threshold_for,
 )
 from rmrnn.features.gauges import INSIDE, Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.model import Model, check_hazards
 from rmrnn.steps import PER_DAY, YEAR_DAYS
 
 _SUPPORTING_ALARMS = 10  # a record backs an ARL0 once it is this many times as long
-_SPI_YEARS_ADVISED = 20
 _FEWEST_DAYS = 90  # with less, a calibration is still provisional
 _HELD_OUT_SHARE = 0.25
 
 
-def calibrate(model: Model, record: Gauges, hazards: Sequence[Hazard] | None = None, *, seed: int = 0) -> Calibration:
-    """Calibrates one basin on all of `record`. The shorter it is, the nearer the result stays to the model's pool."""
+def calibrate(
+    model: Model,
+    record: Gauges,
+    hazards: Sequence[Hazard] | None = None,
+    *,
+    seed: int = 0,
+    climate: Calibration | None = None,
+) -> Calibration:
+    """Calibrates one basin on all of `record`. The shorter it is, the nearer the result stays to the model's pool.
+
+    With `climate`, the basin's climate is that calibration's, and only what that lacks is fitted.
+    """
     hazards = check_hazards(model.step, hazards)
     if not np.isfinite(record.rain_mm[:, record.role == INSIDE]).any():
         provisional = model.provisional(hazards)
+        provisional = provisional.with_climate_of(climate) if climate else provisional
         return replace(provisional, notes=("The basin has no rain on record to calibrate on.", *provisional.notes))
-    hindcast, generator = run_hindcast(model, record, hazards), np.random.default_rng(seed)
+    hindcast, generator = run_hindcast(model, record, hazards, climate), np.random.default_rng(seed)
     null = fit_null([hindcast], model.pool.null)
     defect = hindcast.defect_tally(null)
     calibrated = [
@@ -150,13 +160,9 @@ def _held_out(hindcast: Hindcast, slot: int, trial: Trial, prior: Prior | None) 
 def _notes(calibrated: HazardCalibration, hindcast: Hindcast, slot: int, days: float) -> list[str]:
     hazard, unit = calibrated.hazard, "hours" if hindcast.step == "hourly" else "days"
     name, quiet = hazard.name.replace("_", " "), int(hindcast.truths[slot].quiet.sum())
-    if hazard.is_drought and hindcast.draft.spi is None:
-        return [f"Drought is not watched: the SPI needs at least {FEWEST_SPI_YEARS} years of rain in every season."]
-    notes = []
-    if hazard.is_drought and days < _SPI_YEARS_ADVISED * YEAR_DAYS:
-        notes.append(
-            f"The SPI is fitted on {days / YEAR_DAYS:.0f} years, and is rough with fewer than {_SPI_YEARS_ADVISED}."
-        )
+    if unwatched := hazard.unwatched(hindcast.draft):
+        return [unwatched]
+    notes = hazard.notes(days)
     for level, arl0 in (("alarm", hazard.arl0[1]), ("severe alarm", hazard.arl0[2])):
         if quiet < _SUPPORTING_ALARMS * arl0:
             notes.append(

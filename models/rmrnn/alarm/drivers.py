@@ -11,7 +11,7 @@ from rmrnn.batch import Batch
 from rmrnn.engine import advance
 from rmrnn.features import vector
 from rmrnn.features.gauges import INSIDE, RING, Gauges
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.features.windows import RainHistory
 from rmrnn.model import Model
 from rmrnn.steps import StepName, day_of_year
 
@@ -34,7 +34,8 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
 
     The shares add up to 1, largest first. Where no channel moves the probability, all of it goes to precipitation.
     """
-    batch, cold = Batch(calibrations), state.unpack(model.config, [None] * gauges.basins)
+    batch = Batch(calibrations)
+    cold = state.unpack(model.config, [None] * gauges.basins, batch.slots)
     before, last = _remember(model, batch, cold, gauges.rows(0, -_LEFT_OUT_STEPS)), gauges.rows(-_LEFT_OUT_STEPS)
 
     def probability(carried: np.ndarray, shown: Gauges) -> np.ndarray:
@@ -42,9 +43,9 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
         rows = advance(model, calibrations, states, shown.rows(-1))[1]
         return np.nan_to_num(rows["onset_probability"][:, 0].astype(float))
 
-    whole, droughts = probability(before, last), [hazard.is_drought for hazard in HAZARDS[model.step]]
-    plain = {kind: probability(*_plain_rain(batch, before, last, usual=kind)) for kind in set(droughts)}
-    without = {"precipitation": np.stack([plain[kind][:, slot] for slot, kind in enumerate(droughts)], axis=-1)}
+    whole, slow = probability(before, last), [each.hazard.slow_onset_days > 0 for each in calibrations[0].hazards]
+    plain = {kind: probability(*_plain_rain(batch, before, last, usual=kind)) for kind in set(slow)}
+    without = {"precipitation": np.stack([plain[kind][:, slot] for slot, kind in enumerate(slow)], axis=-1)}
     without |= {name: probability(before, shown) for name, shown in _left_out(last)}
     changes = np.abs(np.stack(list(without.values()), axis=-1) - whole[..., None])
     return [[_shares(dict(zip(without, slot, strict=True))) for slot in basin] for basin in changes.tolist()]
@@ -52,11 +53,11 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
 
 def _remember(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges) -> np.ndarray:
     """The states after these steps, as far as a forecast depends on them. Forming none halves the cost."""
-    normals = [calibration.normals for calibration in batch.calibrations]
     climate = batch.climate(day_of_year(model.step, gauges.index))
-    inputs = vector.build(model.config, gauges, normals, climate, carried["rain_mm"], carried["weather"])
+    inputs = vector.build(model.config, gauges, batch.normals, climate, carried["rain_mm"], carried["weather"])
     after = carried.copy()
     after["rain_mm"], after["weather"] = inputs.history.remembered_mm().T, inputs.weather
+    after["at_least_mm"] = RainHistory(carried["at_least_mm"].T, inputs.rain.at_least_mm).remembered_mm().T
     for row in inputs.joined():
         after["carried"] = model.ensemble.hidden_states(row[None], after["carried"])[1]
     return after
@@ -70,10 +71,12 @@ def _plain_rain(batch: Batch, carried: np.ndarray, gauges: Gauges, *, usual: boo
         if usual and calibration.climate:
             days = day_of_year("daily", gauges.start[its] + np.arange(-memory, gauges.steps)[:, None])
             rain_mm[:, its] = calibration.climate.daily_mm[days]
-    carried["rain_mm"] = np.where(np.isnan(carried["rain_mm"]), np.nan, rain_mm[:memory].T)
+    carried["rain_mm"] = carried["at_least_mm"] = np.where(np.isnan(carried["rain_mm"]), np.nan, rain_mm[:memory].T)
     inside = gauges.role == INSIDE
     shown_mm = np.where(inside, rain_mm[memory:, gauges.basin], gauges.rain_mm)
-    return carried, replace(gauges, rain_mm=shown_mm, doubtful=gauges.doubtful & ~inside)
+    return carried, replace(
+        gauges, rain_mm=shown_mm, at_least_mm=None, suspect_mm=None, doubtful=gauges.doubtful & ~inside
+    )
 
 
 def _left_out(gauges: Gauges) -> Iterator[tuple[str, Gauges]]:

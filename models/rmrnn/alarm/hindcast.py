@@ -10,15 +10,14 @@ from rmrnn.alarm import detectors, levels
 from rmrnn.alarm.calibrated import Calibration, Evidence, Null
 from rmrnn.alarm.thresholds import BLOCK_DAYS, DEFECT_GRID, GRID, Tally
 from rmrnn.climatology import spi, usual_rain
+from rmrnn.climatology.spi import FEWEST_SPI_YEARS
 from rmrnn.engine import advance
 from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from rmrnn.features.gauges import Gauges
-from rmrnn.hazards import events
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard, events
 from rmrnn.model import Model
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, month_of_year
 
-FEWEST_SPI_YEARS = 3
 _PRIOR_STEPS = 30  # the weight of the whole year's null in each month's
 
 
@@ -58,8 +57,12 @@ class Hindcast:
     @property
     def ordinary(self) -> np.ndarray:
         """The steps that make the defect's null: trusted, and clear of every event and of its approach."""
-        trusted = self.rows["informed"][:, -1] & ~self.rows["cold"]
+        trusted = np.isfinite(self.rows["rain_mm"]) & ~self.rows["cold"]
         return trusted & ~np.any([truth.excused for truth in self.truths], axis=0)
+
+    def measure(self, slot: int) -> np.ndarray | None:
+        """[T] what the threshold of the hazard in `slot` is on."""
+        return self.draft.hazards[slot].hazard.measure(self.rows["rain_mm"], self.start, self.draft.spi)
 
     def defect_ratio(self, null: Null) -> np.ndarray:
         mean, spread = np.array([null.mean, null.spread])[:, self.month]
@@ -88,9 +91,9 @@ class Hindcast:
 
     def _trial(self, slot: int, statistic: np.ndarray) -> Trial:
         hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
-        watched, trusted = record.watched(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
+        counted, trusted = record.counted(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
         observed, flooded = self.rows["observed"][:, slot, None], self.rows["flooded"][:, slot, None]
-        held = levels.hysteresis(statistic[:, None], GRID, trusted, observed, watched, hazard.hold)
+        held = levels.hysteresis(statistic[:, None], GRID, trusted, observed, counted, hazard.hold)
         raised = levels.raises((held > 0) | flooded)
         warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
         tally = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), self._by_block(truth.quiet))
@@ -100,8 +103,10 @@ class Hindcast:
         return np.add.reduceat(flags, np.arange(0, len(flags), self.block_steps), axis=0, dtype=np.int32).astype(float)
 
 
-def run_hindcast(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Hindcast:
-    """Fits what needs no network (normals, climate, SPI), and runs the engine with it."""
+def run_hindcast(
+    model: Model, gauges: Gauges, hazards: Sequence[Hazard], climate: Calibration | None = None
+) -> Hindcast:
+    """Fits the basin's climate, or takes that of the calibration `climate`, and runs the engine with it."""
     if gauges.basins != 1:
         raise ValueError("A record is of one basin.")
     normals, index = fit_normals(gauges), gauges.index[:, 0]
@@ -113,6 +118,7 @@ def run_hindcast(model: Model, gauges: Gauges, hazards: Sequence[Hazard]) -> Hin
         climate=usual_rain.fit(model.step, rain_mm, index),
         spi=_fit_spi(rain_mm, index) if model.step == "daily" else None,
     )
+    draft = draft.with_climate_of(climate) if climate else draft
     rows = advance(model, [draft], [None], gauges)[1][0]
     truths = tuple(_truth(hazard, rows, slot) for slot, hazard in enumerate(hazards))
     return Hindcast(model.step, int(index[0]), draft, rows, truths)
@@ -133,13 +139,13 @@ def _truth(hazard: Hazard, rows: np.ndarray, slot: int) -> Truth:
     excused = busy.copy()
     for onset in onsets:
         excused[max(onset - hazard.before, 0) : onset + hazard.after + 1] = True
-    return Truth(onsets, record.trusted(rows)[:, slot] & ~busy, excused)
+    return Truth(onsets, record.trusted(rows)[:, slot] & rows["covered"][:, slot] & ~busy, excused)
 
 
-def fit_null(hindcasts: Sequence[Hindcast], fallback: Null) -> Null:
-    """mu0 and sigma0 for each month, and psi0, from the ordinary steps of these records."""
-    residual = np.concatenate([each.rows["residual"][each.ordinary] for each in hindcasts]).astype(float)
-    month = np.concatenate([each.month[each.ordinary] for each in hindcasts])
+def fit_null(rehearsals: Sequence[Hindcast], fallback: Null) -> Null:
+    """mu0 and sigma0 for each month, and psi0, from the ordinary steps of these hindcasts, named as when released."""
+    residual = np.concatenate([each.rows["residual"][each.ordinary] for each in rehearsals]).astype(float)
+    month = np.concatenate([each.month[each.ordinary] for each in rehearsals])
     if len(residual) < 12 * _PRIOR_STEPS:
         return fallback
     count = np.bincount(month, minlength=12) + _PRIOR_STEPS

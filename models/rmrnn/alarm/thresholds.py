@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmrnn.alarm.calibrated import Calibration, CurvePoint, HazardCalibration, Interval, Null
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 
 REPLICATIONS = 1000
 BLOCK_DAYS = 90

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import digamma, gammainc, gammaincinv, ndtr, ndtri, polygamma
 
 from rmrnn.features.windows import RainHistory
-from rmrnn.hazards.events import SPI_DAYS
 from rmrnn.steps import YEAR_DAYS, day_of_year
 
+SPI_DAYS = 90
+FEWEST_SPI_YEARS = 3
 FEWEST_DAYS = 81  # of the 90; the missing ones count at the mean of the rest
 _HALF_WIDTH_DAYS = 7
 _FEWEST_DISTINCT_TOTALS = 5

@@ -13,7 +13,7 @@ from rmrnn.distribution import Forecast
 from rmrnn.features import vector
 from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from rmrnn.features.gauges import Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.network import examples
 from rmrnn.network.config import ModelConfig
 from rmrnn.network.training import Progress, TrainingOptions, plan

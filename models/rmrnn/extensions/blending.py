@@ -11,7 +11,7 @@ from rmrnn.extensions import guidance
 from rmrnn.extensions.guidance import Blend
 from rmrnn.features.gauges import Gauges
 from rmrnn.features.windows import RainHistory
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.model import Model
 from rmrnn.steps import MEMORY
 
@@ -29,7 +29,7 @@ def blended(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard]) 
         known = np.isfinite(scores).all(axis=1)
         ordinary.append(scores[known & hindcast.ordinary])
         # The first hazard of rain alone, or one storm would count as two events.
-        slot = next(slot for slot, hazard in enumerate(hazards) if not hazard.is_drought)
+        slot = next(slot for slot, hazard in enumerate(hazards) if hazard.of_heavy_rain)
         for onset in hindcast.truths[slot].onsets:
             before = slice(max(onset - hazards[slot].well_ahead, 0), onset + 1)
             if known[before].any():

@@ -57,8 +57,9 @@ def hold(incumbent: Contender, candidate: Contender, record: Gauges, first: int)
     step, tested = incumbent[0].step, (record.index[:, 0] >= first) & np.isfinite(old["rain_mm"])
     before_mm, after_mm = (crps_mm(step, rows["forecast"], old["rain_mm"], tested).sum(axis=0) for rows in (old, new))
     truths = [
-        alarms.find_events(each.hazard, old["spi3"] if each.hazard.is_drought else old["total_mm"][:, slot], tested)
-        for slot, each in enumerate(incumbent[1].hazards)
+        alarms.find_events(each.hazard, np.full(len(old), np.nan) if measure is None else measure, tested)
+        for each in incumbent[1].hazards
+        for measure in [each.hazard.measure(old["rain_mm"], int(record.start[0]), incumbent[1].spi)]
     ]
     before, after = (
         tuple(_showing(truth, rows["level"][:, slot]) for slot, truth in enumerate(truths)) for rows in (old, new)

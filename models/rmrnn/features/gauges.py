@@ -1,8 +1,9 @@
 """The readings in and around a batch of basins, as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,15 @@ COVARIATES = (
     "soil_moisture",  # m3/m3
     "vorticity_850",  # 1/s
 )
+# The arrays of `Gauges` by their shape, each with the value that stands in for None.
+BY_STEP_AND_GAUGE = {
+    "rain_mm": np.nan,
+    "doubtful": False,
+    "at_least_mm": np.nan,
+    "suspect_mm": np.nan,
+    "estimated": False,
+}
+BY_GAUGE = {"role": INSIDE, "east_km": np.nan, "north_km": np.nan, "retired": False, "last_heard": -np.inf}
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,14 @@ class Gauges:
     latitude: np.ndarray
     indices: dict[str, np.ndarray] = field(default_factory=dict)  # extra channels, each [T] or [T, B]
     sub_hourly: SubHourly | None = None  # where any of these gauges reports more often than hourly
+    # Each of the rest is None where there is nothing to say.
+    at_least_mm: np.ndarray | None = None  # [T, G] a lower bound, where rain_mm is NaN because a part is missing
+    suspect_mm: np.ndarray | None = None  # [T, G] a reading that a check rejected on suspicion alone
+    estimated: np.ndarray | None = None  # [T, G] rain_mm is a weather model's, in place of a reading still to come
+    retired: np.ndarray | None = None  # [G] nobody waits for it
+    last_heard: np.ndarray | None = None  # [G] its last step before row 0, for a state of format 1, which does not know
+    min_coverage: np.ndarray | None = None  # [B] see features.coverage
+    live_from: np.ndarray | None = None  # [B] the first step that was run in time; inf for none
 
     @property
     def steps(self) -> int:
@@ -60,14 +78,44 @@ class Gauges:
     def _first_columns(self) -> np.ndarray:
         return np.searchsorted(self.basin, np.arange(self.basins))
 
+    @cached_property
+    def rain_or_bound_mm(self) -> np.ndarray:
+        """[T, G] each reading, or else its lower bound."""
+        if self.at_least_mm is None:
+            return self.rain_mm
+        return np.where(np.isnan(self.rain_mm), self.at_least_mm, self.rain_mm)
+
+    @cached_property
+    def is_estimate(self) -> np.ndarray:
+        """[T, G]"""
+        return np.zeros(self.rain_mm.shape, bool) if self.estimated is None else self.estimated
+
+    @cached_property
+    def inside(self) -> "Gauges":
+        """The rain of the columns inside the basins, alone."""
+        kept = np.flatnonzero(self.role == INSIDE)
+        arrays = self._each((*BY_STEP_AND_GAUGE, *BY_GAUGE), lambda values: values[..., kept])
+        site = [self.site[column] for column in kept.tolist()]
+        return replace(self, **arrays, basin=self.basin[kept], site=site, covariates={}, sub_hourly=None)
+
+    def with_suspects_over(self, least_mm: np.ndarray) -> "Gauges":
+        """A suspect reading of at least `least_mm` [B] would be a flood here, so it counts as a doubtful one."""
+        if self.suspect_mm is None:
+            return self
+        spared = np.isnan(self.rain_mm) & (self.suspect_mm >= least_mm[self.basin])
+        rain_mm = np.where(spared, self.suspect_mm, self.rain_mm)
+        return replace(self, rain_mm=rain_mm, doubtful=self.doubtful | spared, suspect_mm=None)
+
+    def _each(self, names: Iterable[str], change: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
+        return {name: change(values) for name in names if (values := getattr(self, name)) is not None}
+
     def rows(self, first: int, stop: int | None = None) -> "Gauges":
         """The same gauges over rows `first` up to `stop`."""
         part = slice(first, stop)
         return replace(
             self,
             start=self.start + part.indices(self.steps)[0],
-            rain_mm=self.rain_mm[part],
-            doubtful=self.doubtful[part],
+            **self._each(BY_STEP_AND_GAUGE, lambda values: values[part]),
             covariates={name: values[part] for name, values in self.covariates.items()},
             indices={name: values[part] for name, values in self.indices.items()},
             sub_hourly=self.sub_hourly and self.sub_hourly.rows(*part.indices(self.steps)[:2]),

@@ -35,3 +35,10 @@ class RainHistory:
     def remembered_mm(self) -> np.ndarray:
         """[M, B] for the next state."""
         return self._series_mm[-self._memory :]
+
+
+def window_total_mm(rain_mm: np.ndarray, window: int) -> np.ndarray:
+    """[T] each rolling total of `rain_mm` [T]: a lower bound where part is missing, and NaN where all is."""
+    padded = np.concatenate([np.full(window - 1, np.nan), rain_mm])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, window)
+    return np.where(np.isnan(windows).all(axis=1), np.nan, np.nansum(windows, axis=1).round(6))

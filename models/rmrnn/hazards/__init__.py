@@ -1,1 +1,25 @@
-"""The hazards."""
+"""The hazards, and the table that registers them."""
+
+from rmrnn.hazards.drought import DROUGHT
+from rmrnn.hazards.hazard import Hazard
+from rmrnn.hazards.heavy_rain import DAILY_FLOOD, FLOOD, LONG_RAIN, HeavyRain
+from rmrnn.steps import StepName
+
+# A hazard's position here is its slot in every stored step, so a new one goes at the end.
+REGISTERED: dict[StepName, tuple[Hazard, ...]] = {
+    "hourly": (FLOOD, LONG_RAIN),
+    "daily": (DROUGHT, DAILY_FLOOD),
+}
+# Those of a basin that asks for no more.
+HAZARDS = {step: tuple(each for each in hazards if each.by_default) for step, hazards in REGISTERED.items()}
+NAMES = tuple(dict.fromkeys(each.name for hazards in REGISTERED.values() for each in hazards))
+
+
+def named(step: StepName, name: str) -> Hazard:
+    """The hazard of that name on that step, with its default settings."""
+    return next(each for each in REGISTERED[step] if each.name == name)
+
+
+def kind_of(name: str) -> type[Hazard]:
+    """The class of the hazard that is registered under `name`. Any other name is one of heavy rain."""
+    return next((type(each) for hazards in REGISTERED.values() for each in hazards if each.name == name), HeavyRain)

@@ -13,7 +13,7 @@ from rmrnn.alarm.calibration import fit_pool
 from rmrnn.extensions import weather_types
 from rmrnn.features import covariates
 from rmrnn.features.gauges import CONTEXT, INSIDE, Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.model import Model, check_hazards
 from rmrnn.network import examples, losses
 from rmrnn.network.batches import BURN_IN, JITTER, Sampler

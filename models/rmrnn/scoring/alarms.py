@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmrnn.hazards import events
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard, events
 from rmrnn.scoring import intervals
 from rmrnn.scoring.intervals import Estimate
 
@@ -57,20 +56,11 @@ class AlarmScores:
     median_lead: float | None = None  # over all events: a miss or a late alarm counts as 0
 
 
-def window_total_mm(rain_mm: np.ndarray, window: int) -> np.ndarray:
-    """The rain measured in each rolling window: a lower bound where part is missing, and NaN where all is."""
-    padded = np.concatenate([np.full(window - 1, np.nan), rain_mm])
-    windows = np.lib.stride_tricks.sliding_window_view(padded, window)
-    return np.where(np.isnan(windows).all(axis=1), np.nan, np.nansum(windows, axis=1).round(6))
-
-
 def find_events(hazard: Hazard, measure: np.ndarray, tested: np.ndarray) -> Events:
-    """`measure` is SPI-3 for a drought, and otherwise `window_total_mm`."""
-    if hazard.is_drought:
-        low = measure < hazard.threshold
-        holds = events.event_steps(hazard, low & np.r_[False, low[:-1]])
-    else:
-        holds = measure > hazard.threshold
+    """`measure` [T] is what `Hazard.measure` gives."""
+    holds = hazard.exceeds(measure, hazard.threshold)
+    if hazard.confirmed_next_step:
+        holds = events.event_steps(hazard, holds & np.r_[False, holds[:-1]])
     return Events(hazard, events.onsets(holds, hazard.gap), events.under_way(holds, hazard.gap), tested)
 
 

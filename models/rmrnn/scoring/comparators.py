@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rmrnn.hazards import events
-from rmrnn.hazards.events import Hazard
-from rmrnn.scoring.alarms import Events, match, window_total_mm
+from rmrnn.features.windows import window_total_mm
+from rmrnn.hazards import Hazard, events
+from rmrnn.scoring.alarms import Events, match
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year
 
 DEFICIT_DAYS = 30

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmrnn.climatology.spi import SpiFit, spi3
+from rmrnn.features.windows import window_total_mm
 from rmrnn.scoring import intervals
-from rmrnn.scoring.alarms import Events, Match, match, window_total_mm
+from rmrnn.scoring.alarms import Events, Match, match
 from rmrnn.scoring.intervals import Estimate
 from rmrnn.steps import YEAR_DAYS, day_of_year
 

@@ -1,75 +1,74 @@
-"""Announces when a hazard loses its data and when it has it again, since silence must not pass for safety."""
+"""Announces when a hazard loses its grounds and when it has them again, since silence must not pass for safety."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms import ledger, lookup
-from hyeto.alarms.episodes import Change, Watch
-from hyeto.db.connection import driver
+from hyeto.alarms import lookup, store
+from hyeto.alarms.episodes import Change, EpisodeTracker
+from hyeto.db.connection import query_many
 from hyeto.inference import tracks
 from hyeto.inference.tracks import Track
-from hyeto.observations import arrays
 
 _AT_ONCE = 2000
 _NEWLY_BLIND = f"""
     WITH lapsed AS (
-        SELECT s.track_id, slot, s.fresh_until[slot] AS since,
-               s.live_from IS NOT NULL OR s.fresh_until[slot] > %(before)s - interval '30 days' AND EXISTS (
-                   SELECT FROM episodes e WHERE (e.basin_id, e.hazard) = (t.basin_id, t.hazards[slot])
-                   AND e.cleared_at IS NULL AND NOT e.replayed AND e.announced) AS relied_on
-        FROM track_states s JOIN tracks t ON t.id = s.track_id, (VALUES (1), (2)) slots(slot)
-        WHERE least(s.fresh_until[1], s.fresh_until[2]) < %(before)s AND s.fresh_until[slot] < %(before)s
-          AND t.hazards[slot] IS NOT NULL
-          AND NOT EXISTS (SELECT FROM blind_hazards k WHERE k.basin_id = t.basin_id AND k.hazard = t.hazards[slot])
+        SELECT h.track_id, h.basin_id, h.hazard, coalesce(h.lapsed_at, s.valid_time) AS since,
+               s.live_from IS NOT NULL OR h.lapsed_at > %(before)s - interval '30 days' AND EXISTS (
+                   SELECT FROM episodes e WHERE e.id = h.episode_id AND e.announced) AS relied_on
+        FROM hazard_states h JOIN track_states s USING (track_id)
+        WHERE h.blind AND coalesce(h.lapsed_at, s.issued_at) < %(before)s
+          AND NOT EXISTS (SELECT FROM blind_hazards k WHERE (k.basin_id, k.hazard) = (h.basin_id, h.hazard))
         LIMIT {_AT_ONCE} FOR NO KEY UPDATE OF s SKIP LOCKED),
     noted AS (
-        INSERT INTO blind_hazards (basin_id, hazard, since)
-        SELECT t.basin_id, t.hazards[l.slot], l.since FROM lapsed l JOIN tracks t ON t.id = l.track_id
+        INSERT INTO blind_hazards (basin_id, hazard, since) SELECT basin_id, hazard, since FROM lapsed
         ON CONFLICT DO NOTHING RETURNING basin_id, hazard)
-    SELECT {tracks.COLUMNS}, l.slot - 1, l.since, l.relied_on
-    FROM lapsed l JOIN tracks t ON t.id = l.track_id JOIN basins b ON b.id = t.basin_id
-    JOIN noted n ON n.basin_id = t.basin_id AND n.hazard = t.hazards[l.slot]
+    SELECT {tracks.COLUMNS}, l.hazard, l.since, l.relied_on
+    FROM lapsed l JOIN noted USING (basin_id, hazard)
+    JOIN tracks t ON t.id = l.track_id JOIN basins b ON b.id = t.basin_id
+"""
+_SEEING_AGAIN = f"""
+    WITH seeing AS (
+        SELECT h.track_id, k.basin_id, k.hazard
+        FROM blind_hazards k JOIN tracks t USING (basin_id) JOIN track_states s ON s.track_id = t.id, LATERAL (
+            SELECT * FROM hazard_states WHERE track_id = t.id AND hazard = k.hazard OFFSET 0) h
+        WHERE h.lacks IS NULL AND now() <= ANY(s.fresh_until) AND (%(all)s OR t.id = ANY(%(tracks)s::int[]))
+        FOR NO KEY UPDATE OF s SKIP LOCKED)
+    DELETE FROM blind_hazards k USING seeing JOIN tracks t ON t.id = seeing.track_id JOIN basins b ON b.id = t.basin_id
+    WHERE (k.basin_id, k.hazard) = (seeing.basin_id, seeing.hazard) RETURNING {tracks.COLUMNS}, k.hazard
 """
 
 
 def sweep(connection: sa.Connection, *, grace: timedelta = timedelta(0)) -> bool:
-    """Announce the hazards that have been stale for `grace`. True if there may be more.
+    """Announce the hazards that have been blind for `grace`, and those that no longer are. True if there may be more.
 
     Any role may call this, so that a dead worker is announced too. History that was never live is not announced,
     unless it is recent and subscribers have been told of an alarm in it that still stands.
     """
-    rows = driver(connection).execute(_NEWLY_BLIND, {"before": clock.now() - grace}, prepare=False).fetchall()
-    _announce(connection, "basin.no_data", [(Watch(Track(*row[:9]), row[9]), row[10]) for row in rows if row[11]])
+    rows = query_many(connection, _NEWLY_BLIND, {"before": clock.now() - grace})
+    _announce(connection, "basin.no_data", [(Track.of(row), row.hazard, row.since) for row in rows if row.relied_on])
+    restore(connection, None)
     return len(rows) == _AT_ONCE
 
 
-def restore(connection: sa.Connection, fresh: Sequence[Track]) -> None:
-    """Announce those hazards of these tracks that were blind and are fresh again. Their states are already written."""
-    rows = arrays.execute(
-        connection,
-        """DELETE FROM blind_hazards k USING tracks t JOIN track_states s ON s.track_id = t.id
-           WHERE t.basin_id = k.basin_id AND t.id = ANY(%(tracks)s)
-             AND s.fresh_until[array_position(t.hazards, k.hazard)] >= %(now)s
-           RETURNING t.id, k.hazard""",
-        tracks=np.array([track.id for track in fresh], np.int32),
-        now=clock.now(),
-    )
-    by_id = {track.id: track for track in fresh}
-    watches = [Watch(by_id[track], by_id[track].hazards.index(hazard)) for track, hazard in rows]
-    _announce(connection, "basin.data_restored", [(watch, clock.now()) for watch in watches])
+def restore(connection: sa.Connection, among: Sequence[Track] | None) -> None:
+    """Announce the hazards of these tracks, or of all, that were blind and have every ground again."""
+    values = {"all": among is None, "tracks": "{" + ",".join(str(track.id) for track in among or ()) + "}"}
+    rows = query_many(connection, _SEEING_AGAIN, values)
+    _announce(connection, "basin.data_restored", [(Track.of(row), row.hazard, clock.now()) for row in rows])
 
 
-def _announce(connection: sa.Connection, kind: str, found: Sequence[tuple[Watch, datetime]]) -> None:
+def _announce(connection: sa.Connection, kind: str, found: Sequence[tuple[Track, str, datetime]]) -> None:
     if not found:
         return
-    basins = {status.basin: status for status in lookup.many(connection, [watch.track.basin_id for watch, _ in found])}
+    basins = {status.basin: status for status in lookup.many(connection, [track.basin_id for track, _, _ in found])}
     changes = []
-    for watch, when in found:
-        status = basins[watch.track.basin_id].hazards[watch.hazard]
+    for track, hazard, when in found:
+        status = basins[track.basin_id].hazards[hazard]
         previous = status.state if status.episode else "normal" if kind == "basin.no_data" else "no_data"
-        changes.append((watch, Change(kind, None, previous, when, when, True, status)))
-    ledger.write_events(connection, changes)
+        changes.append(
+            (EpisodeTracker(track, track.hazards.index(hazard)), Change(kind, None, previous, when, when, True, status))
+        )
+    store.write_events(connection, changes)

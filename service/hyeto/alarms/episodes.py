@@ -8,15 +8,18 @@ from datetime import datetime
 import numpy as np
 
 from hyeto import clock
-from hyeto.alarms.state import SERIOUSNESS, Cause, HazardStatus, State
-from hyeto.alarms.status import Standing, cause_of, has_data, hazard_status, level_name
+from hyeto.alarms import grounds, summary
+from hyeto.alarms.grounds import Lapse, level_name
+from hyeto.alarms.state import SERIOUSNESS, Cause, EpisodeSnapshot, HazardStatus, State
+from hyeto.alarms.status import cause_of, hazard_status
 from hyeto.inference.calibrations import Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
+from rmrnn.hazards import REGISTERED, Hazard
 
 
 @dataclass(slots=True, kw_only=True)
-class Episode(Standing):
+class Episode(EpisodeSnapshot):
     replayed: bool
     announced: bool
     peak_level: State
@@ -26,8 +29,8 @@ class Episode(Standing):
 
 
 @dataclass(slots=True)
-class Floor:
-    """A least level that does not come from the model. See the table of the same name."""
+class MinimumLevel:
+    """A least level that no step set. It ends at `until`, or after so many more steps with data."""
 
     cause: Cause
     level: State
@@ -58,7 +61,6 @@ class Steps:
     track: Track
     start: int
     records: np.ndarray
-    expected: np.ndarray
     brief: Brief
 
     @property
@@ -67,25 +69,26 @@ class Steps:
 
     def within(self, first: int, stop: int) -> "Steps":
         part = slice(max(first - self.start, 0), max(stop - self.start, 0))
-        return replace(self, start=self.start + part.start, records=self.records[part], expected=self.expected[part])
+        return replace(self, start=self.start + part.start, records=self.records[part])
 
     def issue(self, position: int, replayed: bool = False) -> Issue:
         valid_time = self.track.valid_time(self.indexes[position])
-        return Issue(
-            valid_time, clock.now(), replayed, int(self.expected[position]), self.records[position], self.brief
-        )
+        record = self.records[position]
+        return Issue(valid_time, clock.now(), replayed, int(record["expected"]), record, self.brief)
 
 
 @dataclass
-class Watch:
-    """One hazard of one basin: its open episode, its floors, and the changes made since it was loaded."""
+class EpisodeTracker:
+    """One hazard of one basin: its open episode, its minimums, and the changes made since it was loaded."""
 
     track: Track
     slot: int
     episode: Episode | None = None
-    floors: list[Floor] = field(default_factory=list)
+    minimums: list[MinimumLevel] = field(default_factory=list)
     replayed: bool = False
     announcing: bool = True
+    closed: bool = False  # an operator ended its last episode, and no step has had enough data since
+    corrected: bool = False  # revised readings no longer bear out its level
     changes: list[Change] = field(default_factory=list)
     touched: dict[uuid.UUID, Episode] = field(default_factory=dict)
 
@@ -93,28 +96,51 @@ class Watch:
     def hazard(self) -> str:
         return str(self.track.hazards[self.slot])
 
+    @property
+    def kind(self) -> Hazard:
+        """The registered hazard, with its default settings."""
+        return REGISTERED[self.track.step][self.slot]
+
     def follow(self, steps: Steps) -> None:
-        """Take new steps in order. A step without data changes nothing."""
+        """Take new steps in order. A step that says nothing of the hazard changes nothing."""
         records, slot = steps.records, self.slot
-        positions = np.flatnonzero(has_data(records, slot) | records["doubtful"][:, slot])
-        if not self.floors and len(positions) > 1:
-            marks = np.stack([records[name][positions, slot] for name in ("level", "flooded", "doubtful", "warming")])
-            positions = positions[np.r_[True, (marks[:, 1:] != marks[:, :-1]).any(axis=0)]]
+        positions, with_data = np.flatnonzero(grounds.can_raise(records, slot)), grounds.has_data(records)[:, slot]
+        if not self.minimums and not self.closed and len(positions) > 1:
+            marks = [records[name][:, slot] for name in ("level", "flooded", "doubtful", "one_gauge")]
+            changes = np.diff(
+                np.stack([*marks, grounds.can_lower(self.track, steps.brief, records, slot)])[:, positions]
+            )
+            positions = positions[np.r_[True, changes.any(axis=0)]]
         for position in positions.tolist():
             issue = steps.issue(position, self.replayed)
-            self._age_floors(issue.valid_time)
+            if with_data[position]:
+                self._age_minimums(issue.valid_time)
             self.take(issue, steps.start + position, stood_from=issue.valid_time)
 
-    def take(self, issue: Issue, index: int, *, stood_from: datetime) -> None:
-        """Move to the level of one step that has data, be it new or a correction."""
-        record = issue.record
-        level, cause = level_name(record["level"][self.slot]), cause_of(record, self.slot)
-        if self.episode and record["warming"][self.slot] and _rank(level) < _rank(self.episode.level):
-            return  # A model that is still warming up is no ground for standing down.
-        fresh_until = issue.valid_time + self.track.allowance(self.hazard)
-        change = self.settle(level, cause, issue, issue.valid_time, stood_from, fresh_until)
+    def take(self, issue: Issue, index: int, *, stood_from: datetime, may_fall: bool = False) -> None:
+        """Move to the level of one step, new or corrected. It falls only on grounds: the step's own, or `may_fall`."""
+        record, slot = issue.record, self.slot
+        level, cause = level_name(record["level"][slot]), cause_of(record, slot)
+        with_data = bool(grounds.has_data(record)[slot])
+        falls = self.episode is not None and _rank(level) < _rank(self.episode.level)
+        if falls and not (may_fall or grounds.can_lower(self.track, issue.brief, record, slot)):
+            return
+        anew = (
+            record["observed"][slot]
+            or record["gauge_over"][slot]
+            or (record["statistic"][slot] >= issue.brief.slots[slot].thresholds[0])
+        )
+        if self.closed and not with_data and not anew:
+            return  # The step still holds the level that the operator ended.
+        self.closed = False
+        lapse = None if with_data or self.kind.slow_onset_days else Lapse("coverage", issue.valid_time)
+        change = self.settle(level, cause, issue, issue.valid_time, stood_from, lapse)
         if change and change.type in ("alarm.raised", "alarm.escalated") and change.status.cause_mm is None:
             change.index = index
+
+    def status(self, issue: Issue | None, lapse: Lapse | None) -> HazardStatus:
+        verdict = grounds.verdict(self.track, self.slot, issue, self.episode, lapse)
+        return hazard_status(self.track, self.slot, issue, self.episode, verdict)
 
     def settle(
         self,
@@ -123,13 +149,13 @@ class Watch:
         issue: Issue | None,
         valid_time: datetime,
         stood_from: datetime,
-        fresh_until: datetime | None,
+        lapse: Lapse | None,
     ) -> Change | None:
-        """Bring the episode to `level`, or to the highest floor over it."""
+        """Bring the episode to `level`, or to the highest minimum over it."""
         cause_mm = None
-        for floor in self.floors:
-            if (_rank(floor.level), floor.cause == "observed") > (_rank(level), cause == "observed"):
-                level, cause, cause_mm = floor.level, floor.cause, floor.amount_mm
+        for minimum in self.minimums:
+            if (_rank(minimum.level), minimum.cause == "observed") > (_rank(level), cause == "observed"):
+                level, cause, cause_mm = minimum.level, minimum.cause, minimum.amount_mm
         episode, previous = self.episode, self.episode.level if self.episode else "normal"
         if episode is None:
             if level == "normal":
@@ -147,8 +173,11 @@ class Watch:
             self.touched[episode.id] = episode
         if kind is None:
             return None
-        status = hazard_status(self.track, self.slot, issue, self.episode, fresh_until=fresh_until, moment=valid_time)
+        status = self.status(issue, lapse)
         status.observed = episode.observed
+        if self.corrected and kind in ("alarm.eased", "alarm.cleared"):
+            status.corrected = True
+            status.summary = summary.describe(self.hazard, status)
         self.changes.append(Change(kind, episode, previous, valid_time, stood_from, episode.announced, status))
         return self.changes[-1]
 
@@ -181,11 +210,13 @@ class Watch:
         episode.level, episode.cause, episode.cause_mm = level, cause, cause_mm
         episode.observed |= cause == "observed"
 
-    def _age_floors(self, valid_time: datetime) -> None:
-        for floor in self.floors:
-            if floor.quiet_steps is not None and valid_time > floor.seen_at:
-                floor.quiet_steps -= 1
-        self.floors = [floor for floor in self.floors if floor.quiet_steps is None or floor.quiet_steps >= 0]
+    def _age_minimums(self, valid_time: datetime) -> None:
+        for minimum in self.minimums:
+            if minimum.quiet_steps is not None and valid_time > minimum.seen_at:
+                minimum.quiet_steps -= 1
+        self.minimums = [
+            minimum for minimum in self.minimums if minimum.quiet_steps is None or minimum.quiet_steps >= 0
+        ]
 
 
 def _rank(level: State) -> int:

@@ -8,29 +8,37 @@ from uuid import UUID
 
 import sqlalchemy as sa
 
-from hyeto import clock
-from hyeto.alarms import ranking
-from hyeto.alarms.state import SERIOUSNESS, Acknowledgement, BasinStatus, Language, State
-from hyeto.alarms.status import Standing, basin_status, cause_of, has_data, hazard_status, level_name
+from hyeto.alarms import grounds
+from hyeto.alarms.grounds import Verdict, level_name
+from hyeto.alarms.state import SERIOUSNESS, Acknowledgement, BasinStatus, EpisodeSnapshot, State
+from hyeto.alarms.status import basin_status, cause_of, hazard_status
 from hyeto.basins import registry
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query, query_many
 from hyeto.inference import issued, tracks
-from hyeto.inference.calibrations import parse_brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
-from rmrnn import record as records
+from hyeto.translation import Language
 
 _SELECT = f"""
-    SELECT {tracks.COLUMNS}, b.name, b.simulated,
-           s.valid_time, s.issued_at, s.expected, s.record, c.brief, s.fresh_until, s.error,
-           (SELECT json_agg(e) FROM episodes e WHERE e.basin_id = b.id AND e.cleared_at IS NULL AND NOT e.replayed)
+    SELECT {tracks.COLUMNS}, b.name, b.simulated, h.hazard, h.state, h.lacks, h.stale, h.lapsed_at,
+           s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode
     FROM basins b JOIN tracks t ON t.basin_id = b.id
+    LEFT JOIN LATERAL (SELECT * FROM hazard_states WHERE track_id = t.id OFFSET 0) h ON true
     LEFT JOIN track_states s ON s.track_id = t.id LEFT JOIN calibrations c ON c.id = s.stepped_with
+    LEFT JOIN episodes e ON e.id = h.episode_id
+"""
+# Each basin's rank, which is the position of its state in SERIOUSNESS. One that watches nothing has no data.
+_RANKS = f"""
+    SELECT b.id, b.name, b.definition, r.stepped, coalesce(r.rank, {SERIOUSNESS.index("no_data")}) AS rank
+    FROM basins b LEFT JOIN (
+        SELECT basin_id, max(array_position(ARRAY{list(SERIOUSNESS)}, state)) - 1 AS rank,
+               bool_or(valid_time IS NOT NULL) AS stepped
+        FROM hazard_states GROUP BY basin_id) r ON r.basin_id = b.id
 """
 # One basin's rows for `from_rows`, for a caller with a connection of its own.
-ONE_BASIN = _SELECT + "WHERE b.id = %s ORDER BY t.step DESC"
+ONE_BASIN = _SELECT + "WHERE b.id = %s ORDER BY t.step DESC, h.slot"
 
-_STANDING_AT = """
+_EPISODE_AT = """
     SELECT e.id, v.level, v.status, e.raised_at, e.acknowledged_by, e.acknowledged_at, e.note
     FROM episodes e, LATERAL (
         SELECT * FROM events WHERE episode_id = e.id AND stood_from <= %(moment)s ORDER BY sequence DESC LIMIT 1) v
@@ -41,7 +49,7 @@ _STANDING_AT = """
 
 
 def now(connection: sa.Connection, basin_id: str, language: Language = "en") -> BasinStatus:
-    rows = driver(connection).execute(ONE_BASIN, (basin_id,)).fetchall() if basin_id.isprintable() else []
+    rows = query(connection, ONE_BASIN, (basin_id,)).fetchall() if basin_id.isprintable() else []
     if not rows:
         raise registry.unknown(connection, basin_id)
     return from_rows(rows, language)
@@ -49,21 +57,26 @@ def now(connection: sa.Connection, basin_id: str, language: Language = "en") -> 
 
 def many(connection: sa.Connection, basin_ids: Sequence[str], language: Language = "en") -> list[BasinStatus]:
     """The statuses of those that exist, in the order given."""
-    query = _SELECT + "WHERE b.id = ANY(%s) ORDER BY b.id, t.step DESC"
-    rows = driver(connection).cursor(binary=True).execute(query, (list(basin_ids),))
-    found = {basin: from_rows(list(its), language) for basin, its in groupby(rows, key=lambda row: row[1])}
+    statement = _SELECT + "WHERE b.id = ANY(%s) ORDER BY b.id, t.step DESC, h.slot"
+    rows = query_many(connection, statement, (list(basin_ids),))
+    found = {basin: from_rows(list(its), language) for basin, its in groupby(rows, key=lambda row: row.basin_id)}
     return [found[basin] for basin in basin_ids if basin in found]
 
 
 def counts(connection: sa.Connection) -> dict[State, int]:
     """How many basins are in each state."""
-    query = f"SELECT rank, count(*) FROM ({ranking.BASINS}) r GROUP BY rank"
-    found = dict(driver(connection).execute(query, {"now": clock.now()}, prepare=False))
+    found = dict(driver(connection).execute(f"SELECT rank, count(*) FROM ({_RANKS}) r GROUP BY rank", prepare=False))
     return {state: found.get(rank, 0) for rank, state in enumerate(SERIOUSNESS)}
 
 
 def ranked(
-    connection: sa.Connection, *, search: str = "", state: State | None = None, limit: int, offset: int = 0
+    connection: sa.Connection,
+    *,
+    search: str = "",
+    state: State | None = None,
+    at_least: State | None = None,
+    limit: int,
+    offset: int = 0,
 ) -> tuple[list[str], int]:
     """A page of basin ids, and how many match in all.
 
@@ -71,8 +84,8 @@ def ranked(
     """
     [(ids, total)] = driver(connection).execute(
         f"""WITH matching AS MATERIALIZED (
-                SELECT b.id, r.rank, r.stepped FROM ({ranking.BASINS}) r JOIN basins b ON b.id = r.basin_id
-                WHERE r.rank = coalesce(%(rank)s, r.rank) AND (%(search)s = '' OR
+                SELECT b.id, b.rank, b.stepped FROM ({_RANKS}) b
+                WHERE b.rank = coalesce(%(rank)s, b.rank) AND b.rank >= %(least)s AND (%(search)s = '' OR
                     strpos(lower(concat_ws(' ', b.id, b.name, b.definition ->> 'name_zh')), lower(%(search)s)) > 0))
             SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, stepped DESC, id
                          LIMIT %(limit)s OFFSET %(offset)s),
@@ -80,7 +93,7 @@ def ranked(
         {
             "rank": None if state is None else SERIOUSNESS.index(state),
             "search": "".join(filter(str.isprintable, search)).strip(),
-            "now": clock.now(),
+            "least": SERIOUSNESS.index(at_least or "normal"),
             "limit": limit,
             "offset": offset,
         },
@@ -89,23 +102,28 @@ def ranked(
     return ids, total
 
 
-def from_rows(rows: Sequence[Sequence[Any]], language: Language = "en") -> BasinStatus:
-    moment, hazards = clock.now(), {}
+def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
+    """From one basin's rows of `ONE_BASIN`, whose columns are read by name."""
+    hazards, issues = {}, {}
     for row in rows:
-        track = Track(*row[:9])
-        name, simulated, valid_time, issued_at, expected, blob, brief, fresh_until, error, episodes = row[9:]
-        issue = None
-        if blob is not None:
-            issue = Issue(
-                valid_time, issued_at, False, expected, records.unpack(track.step, [blob])[0], parse_brief(brief)
+        track = Track.of(row)
+        if row.hazard is not None:
+            if track.id not in issues:
+                issues[track.id] = Issue.of(track, row) if row.record else None
+            verdict, episode = (
+                Verdict(row.state, row.lacks, row.stale, row.lapsed_at),
+                row.episode and _snapshot(row.episode),
             )
-        for slot, hazard in track.watched:
-            standing = next((_standing(episode) for episode in episodes or () if episode["hazard"] == hazard), None)
-            until = fresh_until[slot] if fresh_until else None
-            hazards[hazard] = hazard_status(
-                track, slot, issue, standing, fresh_until=until, moment=moment, error=error, language=language
+            hazards[row.hazard] = hazard_status(
+                track,
+                track.hazards.index(row.hazard),
+                issues[track.id],
+                episode,
+                verdict,
+                error=row.error,
+                language=language,
             )
-    return basin_status(track, name, simulated, hazards)
+    return basin_status(track, row.name, row.simulated, hazards)
 
 
 def at(connection: sa.Connection, basin_id: str, moment: datetime, language: Language = "en") -> BasinStatus:
@@ -115,23 +133,25 @@ def at(connection: sa.Connection, basin_id: str, moment: datetime, language: Lan
         recent = issued.before(connection, track, moment, count=12)
         issue = recent[0] if recent else None
         for slot, hazard in track.watched:
-            informed = next((step for step in recent if has_data(step.record, slot)), None)
-            until = informed.valid_time + track.allowance(hazard) if informed else None
-            standing = _standing_at(connection, track, slot, issue, moment)
-            status = hazard_status(track, slot, issue, standing, fresh_until=until, moment=moment, language=language)
-            if status.state == "no_data":
+            episode, lapse = (
+                _episode_at(connection, track, slot, issue, moment),
+                grounds.lapse_at(track, slot, recent, moment),
+            )
+            verdict = grounds.verdict(track, slot, issue, episode, lapse)
+            status = hazard_status(track, slot, issue, episode, verdict, language=language)
+            if status.state == "no_data" and status.lacks == "readings":
                 status.caveats += ("Nothing was issued for this time. If readings exist, `hyeto replay` computes it.",)
             hazards[hazard] = status
     [(name, simulated)] = driver(connection).execute("SELECT name, simulated FROM basins WHERE id = %s", (basin_id,))
     return basin_status(track, name, simulated, hazards)
 
 
-def _standing(episode: dict[str, Any]) -> Standing:
+def _snapshot(episode: dict[str, Any]) -> EpisodeSnapshot:
     acknowledged = None
     if episode["acknowledged_at"]:
         when = datetime.fromisoformat(episode["acknowledged_at"])
         acknowledged = Acknowledgement(episode["acknowledged_by"], when, episode["note"])
-    return Standing(
+    return EpisodeSnapshot(
         UUID(episode["id"]),
         episode["level"],
         episode["cause"],
@@ -143,19 +163,21 @@ def _standing(episode: dict[str, Any]) -> Standing:
     )
 
 
-def _standing_at(
+def _episode_at(
     connection: sa.Connection, track: Track, slot: int, issue: Issue | None, moment: datetime
-) -> Standing | None:
+) -> EpisodeSnapshot | None:
     replayed = issue is not None and issue.replayed
     values = {"basin": track.basin_id, "hazard": track.hazards[slot], "moment": moment, "replayed": replayed}
-    found = driver(connection).execute(_STANDING_AT, values).fetchone()
+    found = driver(connection).execute(_EPISODE_AT, values).fetchone()
     if found is None:
         return None
     episode, level, then, raised_at, by, acknowledged_at, note = found
-    standing = Standing(episode, level, then["cause"], raised_at, then["observed"], then["cause_mm"], then["drivers"])
+    snapshot = EpisodeSnapshot(
+        episode, level, then["cause"], raised_at, then["observed"], then["cause_mm"], then["drivers"]
+    )
     if issue is not None and level_name(issue.record["level"][slot]) == level:
-        standing.cause, standing.cause_mm = cause_of(issue.record, slot), None
-        standing.observed |= bool(issue.record["flooded"][slot])
+        snapshot.cause, snapshot.cause_mm = cause_of(issue.record, slot), None
+        snapshot.observed |= bool(issue.record["flooded"][slot])
     if acknowledged_at and acknowledged_at <= moment:
-        standing.acknowledged = Acknowledgement(by, acknowledged_at, note)
-    return standing
+        snapshot.acknowledged = Acknowledgement(by, acknowledged_at, note)
+    return snapshot

@@ -7,10 +7,11 @@ from uuid import UUID
 
 from pydantic import Field
 
+from hyeto.basins.definition import HazardName
+
 State = Literal["normal", "warming_up", "no_data", "watch", "alarm", "severe"]
-HazardName = Literal["flood", "long_rain", "drought"]
-Cause = Literal["forecast", "observed", "doubtful", "guidance"]
-Language = Literal["en", "zh-TW"]
+Cause = Literal["forecast", "observed", "doubtful", "guidance", "gauge", "bridged"]
+Ground = Literal["readings", "coverage", "worker", "warm_up", "window", "climate"]
 
 # Least serious first. Not knowing outranks knowing that all is well.
 SERIOUSNESS: tuple[State, ...] = ("normal", "warming_up", "no_data", "watch", "alarm", "severe")
@@ -38,6 +39,7 @@ class Defect:
 class GaugeCount:
     reporting: Annotated[int, Field(description="Gauges with a usable reading at `valid_time`.")]
     expected: Annotated[int, Field(description="Gauges that were in service then.")]
+    coverage: Annotated[float | None, Field(description="The share of their weight that reported, from 0 to 1.")] = None
 
 
 @dataclass(slots=True)
@@ -57,16 +59,32 @@ class Acknowledgement:
 
 
 @dataclass(slots=True)
+class EpisodeSnapshot:
+    """An episode as it stands at some moment."""
+
+    id: UUID
+    level: State
+    cause: Cause
+    raised_at: datetime
+    observed: bool = False
+    cause_mm: float | None = None
+    drivers: dict[str, float] = field(default_factory=dict)
+    acknowledged: Acknowledgement | None = None
+
+
+@dataclass(slots=True)
 class HazardStatus:
     state: Annotated[State, Field(description="`no_data` and `warming_up` are never an all-clear.")]
-    step: Annotated[Literal["hourly", "daily"], Field(description="The track that watches this hazard.")]
+    step: Annotated[Literal["hourly", "daily"], Field(description="The track that trackers this hazard.")]
     summary: Annotated[str, Field(description="The state in plain words.")] = ""
     valid_time: Annotated[datetime | None, Field(description="The end of the newest step.")] = None
     since: Annotated[datetime | None, Field(description="When the episode began, or the data stopped.")] = None
     episode: Annotated[UUID | None, Field(description="The episode, while a level is raised.")] = None
     cause: Annotated[Cause | None, Field(description="What set the raised level.")] = None
     observed: Annotated[bool, Field(description="The event has happened in this episode.")] = False
-    stale: Annotated[bool, Field(description="There is no fresh data; a raised level is the last known.")] = False
+    stale: Annotated[bool, Field(description="There is no fresh judgement; a raised level is the last known.")] = False
+    lacks: Annotated[Ground | None, Field(description="The first ground for `normal` that is missing.")] = None
+    corrected: Annotated[bool, Field(description="The level fell because a reading was corrected.")] = False
     replayed: Annotated[bool, Field(description="Computed afterwards from history, and never sent.")] = False
     onset_probability: Annotated[float | None, Field(description="The chance of the event within its horizon.")] = None
     total_mm: Annotated[float | None, Field(description="Basin rain in the event's window.")] = None
@@ -75,6 +93,9 @@ class HazardStatus:
         None
     )
     spi3: Annotated[float | None, Field(description="The 90-day Standardized Precipitation Index.")] = None
+    details: Annotated[dict[str, float], Field(description="The hazard's own figures, by name.")] = field(
+        default_factory=dict
+    )
     event: EventRule | None = None
     evidence: Annotated[str | None, Field(description="What drives the statistic.", examples=["outlook"])] = None
     statistic: Annotated[float | None, Field(description="The Shiryaev-Roberts statistic.")] = None
@@ -95,7 +116,7 @@ class BasinStatus:
     basin: str
     name: str
     state: Annotated[State, Field(description="The state of the most serious hazard.")]
-    blind: Annotated[list[HazardName], Field(description="The hazards without fresh data.")]
+    blind: Annotated[list[HazardName], Field(description="The hazards that are stale or warming up.")]
     simulated: Annotated[bool, Field(description="The weather is made up, for a demonstration.")]
     timezone: str
     hazards: dict[str, HazardStatus]

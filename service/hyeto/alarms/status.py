@@ -1,26 +1,21 @@
-"""A hazard's status, put together from its newest step, its episode and the clock.
-
-Freshness is judged here, at the moment of asking, so that a worker that has stopped can never leave `normal` behind.
-"""
+"""A hazard's status, put together from its verdict, its newest step and its episode."""
 
 import math
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from uuid import UUID
+from datetime import timedelta
 
 import numpy as np
 
-from hyeto.alarms import summary
+from hyeto.alarms import grounds, summary
+from hyeto.alarms.grounds import Verdict
 from hyeto.alarms.state import (
     SERIOUSNESS,
-    Acknowledgement,
     BasinStatus,
     Cause,
     Defect,
+    EpisodeSnapshot,
     EventRule,
     GaugeCount,
     HazardStatus,
-    Language,
     State,
     Thresholds,
 )
@@ -28,66 +23,45 @@ from hyeto.inference.calibrations import YEARS_TO_REPLACE, Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from hyeto.providers.catalogue import REANALYSES, STAND_IN
-from rmrnn.hazards.events import LEVELS
+from hyeto.translation import Language
+from rmrnn.hazards import REGISTERED
 
 # No reanalysis is published this soon, so a step of one that is issued sooner ran on the stand-in.
 _REANALYSIS_LAG = timedelta(days=4)
 
 
-@dataclass(slots=True)
-class Standing:
-    """An episode as it stands at some moment."""
-
-    id: UUID
-    level: State
-    cause: Cause
-    raised_at: datetime
-    observed: bool = False
-    cause_mm: float | None = None
-    drivers: dict[str, float] = field(default_factory=dict)
-    acknowledged: Acknowledgement | None = None
-
-
-def has_data(records: np.ndarray | np.void, slot: int) -> np.ndarray:
-    """Which of these steps keep the hazard in `slot` fresh."""
-    return np.asarray(records["informed"][..., slot])
-
-
 def cause_of(record: np.void, slot: int) -> Cause:
-    return "doubtful" if record["doubtful"][slot] else "observed" if record["flooded"][slot] else "forecast"
+    causes: dict[str, Cause] = {"doubtful": "doubtful", "flooded": "observed", "one_gauge": "gauge"}
+    return next((cause for name, cause in causes.items() if record[name][slot]), "forecast")
 
 
 def hazard_status(
     track: Track,
     slot: int,
     issue: Issue | None,
-    standing: Standing | None,
+    episode: EpisodeSnapshot | None,
+    verdict: Verdict,
     *,
-    fresh_until: datetime | None,
-    moment: datetime,
     error: str | None = None,
     language: Language = "en",
 ) -> HazardStatus:
-    stale = fresh_until is None or fresh_until < moment
-    status = HazardStatus(state="no_data", step=track.step, stale=stale, since=fresh_until if stale else None)
+    status = HazardStatus(verdict.state, track.step, stale=verdict.stale, lacks=verdict.lacks, since=verdict.lapsed_at)
     if issue is not None:
         _add_step(status, track, slot, issue)
-        if not stale and (rank := issue.record["level"][slot]):
-            # It may have no episode, as when a replay shows the hours before a late alarm. It is still not `normal`.
-            status.state, status.cause = level_name(rank), cause_of(issue.record, slot)
-            status.observed = bool(issue.record["flooded"][slot])
-        elif not stale:
-            status.state = "warming_up" if issue.record["warming"][slot] else "normal"
-    if standing is not None:
-        status.state, status.episode, status.since = standing.level, standing.id, standing.raised_at
-        status.cause, status.cause_mm, status.observed = standing.cause, standing.cause_mm, standing.observed
-        status.drivers, status.acknowledged = standing.drivers, standing.acknowledged
-    elif stale:
+    if episode is not None:
+        status.episode, status.since = episode.id, episode.raised_at
+        status.cause, status.cause_mm, status.observed = episode.cause, episode.cause_mm, episode.observed
+        status.drivers, status.acknowledged = episode.drivers, episode.acknowledged
+    elif verdict.stale:
         # Old figures beside `no_data` would pass for present ones.
         status.onset_probability = status.total_mm = status.spi3 = status.statistic = status.defect = None
-        status.missing_steps = None
-    if stale and status.gauges:
-        status.gauges.reporting = 0
+        status.missing_steps, status.details = None, {}
+    elif issue is not None and issue.record["level"][slot]:
+        # It may have no episode, as when a replay shows the hours before a late alarm. It is still not `normal`.
+        status.cause, status.observed = cause_of(issue.record, slot), bool(issue.record["flooded"][slot])
+    short_of_gauges = issue and verdict.lacks == "coverage" and not grounds.has_data(issue.record)[slot]
+    if status.gauges and verdict.lacks in grounds.LAPSES and not short_of_gauges:
+        status.gauges.reporting, status.gauges.coverage = 0, 0.0
     if error:
         status.caveats = (f"The last step failed: {error}", *status.caveats)
     status.summary = summary.describe(str(track.hazards[slot]), status, language)
@@ -95,13 +69,16 @@ def hazard_status(
 
 
 def basin_status(track: Track, name: str, simulated: bool, hazards: dict[str, HazardStatus]) -> BasinStatus:
-    state = max((status.state for status in hazards.values()), key=SERIOUSNESS.index, default="no_data")
-    blind = [hazard for hazard, status in hazards.items() if status.stale]
-    return BasinStatus(track.basin_id, name, state, blind, simulated, track.timezone, hazards)  # type: ignore[arg-type]
+    state: State = max((status.state for status in hazards.values()), key=SERIOUSNESS.index, default="no_data")
+    blind = [hazard for hazard, status in hazards.items() if status.stale or status.state == "warming_up"]
+    return BasinStatus(track.basin_id, name, state, blind, simulated, track.timezone, hazards)
 
 
-def level_name(rank: int) -> State:
-    return LEVELS[rank]  # type: ignore[return-value]
+def gauge_count(issue: Issue) -> GaugeCount:
+    coverage = float(issue.record["coverage"])
+    return GaugeCount(
+        int(issue.record["reporting"]), issue.expected, None if math.isnan(coverage) else round(coverage, 2)
+    )
 
 
 def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> None:
@@ -111,13 +88,15 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     status.onset_probability = _figure(record["onset_probability"][slot])
     status.total_mm, status.statistic = _figure(record["total_mm"][slot]), _figure(record["statistic"][slot])
     status.missing_steps = int(record["missing"][slot])
-    status.spi3 = _figure(record["spi3"]) if track.hazards[slot] == "drought" else None
+    named = zip(REGISTERED[track.step][slot].details, record["details"][slot].tolist(), strict=False)
+    status.details = {name: figure for name, value in named if (figure := _figure(value)) is not None}
+    status.spi3 = status.details.get("spi3")
     status.event = EventRule(rule.threshold, f"{rule.window}{unit}", f"{rule.horizon}{unit}")
     status.evidence, status.thresholds = rule.evidence, Thresholds(*rule.thresholds)
-    # One statistic serves both slots, and it restarts at the first slot's threshold.
+    # One statistic serves all hazards, and it restarts at the first slot's threshold.
     threshold = brief.slots[0].defect_threshold
     status.defect = Defect(_figure(record["residual"]), _figure(record["defect_statistic"]), threshold)
-    status.gauges = GaugeCount(int(record["reporting"]), issue.expected)
+    status.gauges = gauge_count(issue)
     status.model, status.provisional, status.caveats = brief.model, brief.provisional, caveats(track, brief, slot)
     if track.product in REANALYSES and issue.issued_at - issue.valid_time < _REANALYSIS_LAG:
         status.caveats = (STAND_IN.caveat, *status.caveats)
@@ -126,7 +105,7 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
 def caveats(track: Track, brief: Brief, *slots: int) -> tuple[str, ...]:
     """The reasons to trust the hazards in `slots` less."""
     notes = (*brief.notes, *(note for slot in slots for note in brief.slots[slot].notes))
-    if brief.product is None or track.product in (None, brief.product):
+    if not grounds.fitted_to_another_product(track, brief):
         return notes
     fed, fitted = ("station records" if each == "gauge" else each for each in (track.product, brief.product))
     return (
@@ -137,7 +116,7 @@ def caveats(track: Track, brief: Brief, *slots: int) -> tuple[str, ...]:
     )
 
 
-def _figure(value: np.floating) -> float | None:
+def _figure(value: float) -> float | None:
     """Six significant digits are all that a stored value has."""
     number = float(value)
     return float(f"{number:.6g}") if math.isfinite(number) else None

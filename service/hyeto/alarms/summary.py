@@ -1,137 +1,94 @@
-"""A hazard's status as plain sentences, in English or Traditional Chinese."""
+"""A hazard's status as plain sentences. The hazard words its figures; this adds the cause and a missing ground."""
 
 from datetime import UTC
 
-from hyeto.alarms.state import EventRule, HazardStatus, Language
+from hyeto.alarms.state import EventRule, Ground, HazardStatus
+from hyeto.translation import N_, Language, join_sentences, translate
+from rmrnn.hazards import Hazard, named
+from rmrnn.hazards.hazard import Figures, Need
 
-# English, then Chinese.
-_WORDS = {
-    "never": ("No readings have been processed. This is not an all-clear.", "尚未處理任何觀測資料，不代表安全。"),
-    "no_data": ("No readings since {time}. This is not an all-clear.", "自 {time} 起沒有觀測資料，不代表安全。"),
-    "stale": (
-        "No readings since {time}, so this level stands until they return.",
-        "自 {time} 起沒有觀測資料，資料恢復前維持此等級。",
-    ),
-    "warming": (
-        "Too few recent readings to judge by. This is not an all-clear.",
-        "近期觀測資料不足，無法研判，不代表安全。",
-    ),
-    "warming_drought": (
-        "Drought cannot be judged yet: it needs the last 90 days, and a calibration on years of record.",
-        "尚無法研判乾旱：需要最近 90 天的資料，以及以多年紀錄完成的校準。",
-    ),
-    "no_rain_known": ("No readings in the last {window}.", "過去 {window}沒有觀測資料。"),
-    "rain": ("{fallen}.", "{fallen}。"),
-    "rain_outlook": (
-        "{fallen}; {chance} chance of passing {threshold} mm in {window} within the next {horizon}.",
-        "{fallen}；未來 {horizon}內出現 {window}雨量超過 {threshold} 毫米的機率為 {chance}。",
-    ),
-    "rain_observed": (
-        "{fallen}, over the threshold of {threshold} mm. Rivers may still be rising.",
-        "{fallen}，已超過 {threshold} 毫米的門檻。河川水位可能仍在上升。",
-    ),
-    "rain_passed": (
-        "Rain passed {threshold} mm in {window} earlier, and rivers may still be rising.",
-        "稍早 {window}雨量已超過 {threshold} 毫米，河川水位可能仍在上升。",
-    ),
-    "between_steps": (
-        "Gauges reported {amount} mm in 3 h, over the flood threshold. Rivers may still be rising.",
-        "雨量站回報 3 小時雨量 {amount} 毫米，已超過洪水門檻。河川水位可能仍在上升。",
-    ),
-    "doubtful": (
-        "A gauge reported extreme rain that no other confirms: check it.",
-        "有雨量站回報極端降雨，但未獲其他測站證實，請查核。",
-    ),
-    "guidance": (
-        "Raised by ECMWF guidance, which expects {amount} mm, over this basin's threshold.",
-        "因 ECMWF 數值預報而發布：預估雨量 {amount} 毫米，超過本流域門檻。",
-    ),
-    "drought_outlook": (
-        "SPI-3 is {spi}, with {total} mm in 90 days; {chance} chance of it being under {threshold} within {horizon}.",
-        "SPI-3 為 {spi}，90 天雨量 {total} 毫米；未來 {horizon}內低於 {threshold} 的機率為 {chance}。",
-    ),
-    "drought_observed": (
-        "In drought: SPI-3 is {spi}, under {threshold}, with {total} mm in 90 days.",
-        "已達乾旱：SPI-3 為 {spi}，低於 {threshold}，90 天雨量 {total} 毫米。",
-    ),
-    "held": ("The level is held for a while before it eases.", "等級將再維持一段時間後才調降。"),
+_NOT_ALL_CLEAR = N_("This is not an all-clear.")
+_CAUSES = {
+    "doubtful": N_("A gauge reported extreme rain that no other confirms: check it."),
+    "guidance": N_("Raised by ECMWF guidance, which expects {amount} mm, over this basin's threshold."),
+    "gauge": N_("One gauge has reported {amount} mm, over this basin's threshold."),
+    "bridged": N_("Raised by the weather model's rain for the days whose readings have not come yet."),
+    "observed": N_("Gauges reported {amount} mm, over the threshold. Rivers may still be rising."),
 }
-_FALLEN = ("{total} mm in the last {window}", "過去 {window}降雨 {total} 毫米")
-_FALLEN_WITH_GAPS = (
-    "At least {total} mm in the last {window} ({missing} missing)",
-    "過去 {window}降雨至少 {total} 毫米（缺 {missing}資料）",
+_OBSERVED = N_(
+    "Gauges reported {amount} mm in {window}, over the threshold of {threshold} mm. Rivers may still be rising."
 )
+_LACKS: dict[Ground, str] = {
+    "readings": N_("No readings since {time}."),
+    "coverage": N_("Only {reporting} of {expected} gauges gave a usable reading, too few to judge the basin by."),
+    "worker": N_("New readings have not been processed: the worker is stopped or behind, or its step failed."),
+    "warm_up": N_("Too few recent readings to judge by: the model is still warming up."),
+    "window": N_("Too few recent readings to judge by: too much of the last {window} is missing."),
+    "climate": N_("It cannot be judged yet: that needs a calibration on years of this basin's own record."),
+}
 
 
-def describe(hazard: str, status: HazardStatus, language: Language = "en") -> str:
-    chinese = language == "zh-TW"
-    figures = _figures(status, chinese)
-    sentences = [_WORDS[key][chinese].format_map(figures) for key in _sentences(hazard, status)]
-    return ("" if chinese else " ").join(sentences)
+def describe(name: str, status: HazardStatus, language: Language = "en") -> str:
+    """Also serves a status that was stored with an event, by this release or an earlier one."""
+    figures = _figures(status, language)
+    sentences = _sentences(named(status.step, name), status)
+    return join_sentences(language, *(translate(sentence, language, **figures) for sentence in sentences))
 
 
-def _sentences(hazard: str, status: HazardStatus) -> list[str]:
-    keys = []
-    if status.cause == "doubtful":
-        keys.append("doubtful")
-    elif status.cause_mm is not None:
-        keys.append("guidance" if status.cause == "guidance" else "between_steps")
-    if status.valid_time is None:
-        return keys or ["never"]
-    if status.state == "no_data":
-        return ["no_data"]
+def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
+    sentences = [N_("The level fell because a reading was corrected or came late.")] if status.corrected else []
+    if status.cause == "observed" and status.cause_mm is not None:
+        sentences.append(_OBSERVED if status.event else _CAUSES["observed"])
+    elif status.cause in ("doubtful", "bridged") or (status.cause and status.cause_mm is not None):
+        sentences.append(_CAUSES[status.cause])
+    if status.valid_time is None or status.event is None:
+        return sentences or [N_("No readings have been processed."), _NOT_ALL_CLEAR]
+    lacks = status.lacks or ("readings" if status.stale else "window" if status.state == "warming_up" else None)
+    if lacks not in ("readings", "worker") and status.state != "no_data" and _OBSERVED not in sentences:
+        sentences += hazard.sentences(_own_figures(status, status.event, lacks))
+    if status.state in ("no_data", "warming_up"):
+        return [*sentences, _LACKS[lacks or "readings"], _NOT_ALL_CLEAR]
     if status.stale:
-        return [*keys, "stale"]
-    if "between_steps" in keys or status.event is None:
-        return keys
-    if status.state == "warming_up":
-        if hazard == "drought":
-            return ["warming_drought"]
-        return ["warming"] if status.total_mm is None else ["rain", "warming"]
-    keys += _drought(status, status.event) if hazard == "drought" else _rain(status, status.event)
+        return [*sentences, _LACKS[lacks or "readings"], N_("This level stands until that is mended.")]
     if status.cause == "forecast" and status.thresholds and (status.statistic or 0) < status.thresholds.watch:
-        keys.append("held")
-    return keys
+        sentences.append(N_("The level is held for a while before it eases."))
+    return sentences
 
 
-def _rain(status: HazardStatus, event: EventRule) -> list[str]:
-    if status.total_mm is None:
-        return ["no_rain_known"]
-    if status.total_mm > event.threshold:
-        return ["rain_observed"]
-    now = "rain" if status.onset_probability is None else "rain_outlook"
-    return [now, "rain_passed"] if status.observed else [now]
+def _details(status: HazardStatus) -> dict[str, float]:
+    return status.details or ({} if status.spi3 is None else {"spi3": status.spi3})
 
 
-def _drought(status: HazardStatus, event: EventRule) -> list[str]:
-    if status.spi3 is None or status.onset_probability is None:
-        return ["warming_drought"]
-    return ["drought_observed" if status.spi3 < event.threshold and status.observed else "drought_outlook"]
+def _own_figures(status: HazardStatus, event: EventRule, lacks: Ground | None) -> Figures:
+    needs = Need.__members__.get(str(lacks).upper(), Need.NOTHING) if status.state == "warming_up" else Need.NOTHING
+    chance, missing = status.onset_probability, status.missing_steps or 0
+    return Figures(event.threshold, status.total_mm, missing, chance, status.observed, needs, _details(status))
 
 
-def _figures(status: HazardStatus, chinese: bool) -> dict[str, str]:
-    figures = {"total": _mm(status.total_mm), "amount": _mm(status.cause_mm), "spi": f"{status.spi3 or 0:z.1f}"}
-    if status.stale and status.valid_time:
+def _figures(status: HazardStatus, language: Language) -> dict[str, object]:
+    figures: dict[str, object] = {"total": _amount(status.total_mm), "amount": _amount(status.cause_mm)}
+    figures |= {name: f"{value:z.1f}" if name == "spi3" else _amount(value) for name, value in _details(status).items()}
+    if status.valid_time:
         figures["time"] = f"{status.valid_time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    if status.gauges:
+        figures |= {"reporting": status.gauges.reporting, "expected": status.gauges.expected}
     if status.onset_probability is not None:
         percent = round(100 * status.onset_probability)
-        under, over = ("1% 以下", "99% 以上") if chinese else ("under 1 %", "over 99 %")
-        figures["chance"] = under if percent < 1 else over if percent > 99 else f"{percent}{'%' if chinese else ' %'}"
+        wording = N_("under 1 %") if percent < 1 else N_("over 99 %") if percent > 99 else N_("{percent} %")
+        figures["chance"] = translate(wording, language, percent=percent)
     if status.event:
+        spans = {"window": status.event.window, "horizon": status.event.horizon}
+        spans["missing"] = f"{status.missing_steps}{status.step[0]}"
+        figures |= {name: _duration(span, language) for name, span in spans.items()}
         figures["threshold"] = f"{status.event.threshold:g}"
-        figures["window"] = _duration(status.event.window, chinese)
-        figures["horizon"] = _duration(status.event.horizon, chinese)
-        figures["missing"] = _duration(f"{status.missing_steps}{status.step[0]}", chinese)
-        figures["fallen"] = (_FALLEN_WITH_GAPS if status.missing_steps else _FALLEN)[chinese].format_map(figures)
     return figures
 
 
-def _mm(amount: float | None) -> str:
-    return "" if amount is None else f"{round(amount, 1 if amount < 10 else 0):g}"
+def _amount(value: float | None) -> str:
+    return "" if value is None else f"{round(value, 1 if abs(value) < 10 else 0):g}"
 
 
-def _duration(span: str, chinese: bool) -> str:
-    count, hourly = span[:-1], span.endswith("h")
-    if chinese:
-        return f"{count} {'小時' if hourly else '天'}"
-    return f"{count} h" if hourly else "24 h" if count == "1" else f"{count} days"
+def _duration(span: str, language: Language) -> str:
+    if span.endswith("h") or span == "1d":
+        return translate("{count} h", language, count=24 if span == "1d" else span[:-1])
+    return translate("{count} days", language, count=span[:-1])

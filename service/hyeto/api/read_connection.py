@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import psycopg
+from psycopg.rows import namedtuple_row
 
 from hyeto.errors import Unavailable
 
@@ -13,7 +14,7 @@ _SILENT = "The database does not answer."
 # Every read here is by key, so one plan serves for good, even if it was made while the tables were nearly empty.
 _PLAN_ONCE = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off"
 
-Rows = list[tuple[Any, ...]]
+Rows = list[Any]  # named tuples
 
 
 class ReadConnection:
@@ -50,7 +51,9 @@ class ReadConnection:
                 except psycopg.OperationalError:
                     if not self._connection.closed:
                         raise
-            self._connection = await psycopg.AsyncConnection.connect(self._conninfo, autocommit=True)
+            self._connection = await psycopg.AsyncConnection.connect(
+                self._conninfo, autocommit=True, row_factory=namedtuple_row
+            )
             await self._connection.execute(_PLAN_ONCE)
             return await _rows(self._connection, query, values)
 

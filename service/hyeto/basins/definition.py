@@ -5,7 +5,7 @@ import difflib
 import zoneinfo
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -14,13 +14,16 @@ from pydantic import (
     Field,
     StrictBool,
     ValidationError,
+    create_model,
     field_validator,
     model_validator,
 )
 
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
-from rmrnn.hazards.events import ARL0_RANGE, HAZARDS, Hazard
+from rmrnn.features.coverage import MIN_COVERAGE
+from rmrnn.hazards import NAMES, REGISTERED, Hazard, kind_of
+from rmrnn.hazards.hazard import ARL0_RANGE
 from rmrnn.steps import StepName
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -38,6 +41,10 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Ring = Annotated[list[tuple[Longitude, Latitude]], Field(min_length=3)]
 RunLength = Annotated[float, Field(ge=ARL0_RANGE[0], le=ARL0_RANGE[1])]
+if TYPE_CHECKING:
+    HazardName = str
+else:
+    HazardName = Literal[NAMES]
 
 
 class Part(BaseModel):
@@ -79,23 +86,30 @@ class RunLengths(Part):
     severe: RunLength | None = None
 
 
-class RainEvent(Part):
-    threshold_mm: float | None = Field(None, gt=0, le=2000)
+class HazardSettings(Part):
+    """What a basin can set for any hazard. Each kind adds its threshold, under its own name."""
+
     arl0: RunLengths = RunLengths()
 
 
-class DroughtEvent(Part):
-    threshold_spi: float | None = Field(None, ge=-3, lt=0)
-    arl0: RunLengths = RunLengths()
+def _settings_of(kind: type[Hazard]) -> type[HazardSettings]:
+    threshold: dict[str, Any] = {kind.setting: (float | None, Field(None, **kind.setting_range))}  # type: ignore[call-overload]
+    return create_model(f"{kind.__name__}Settings", __base__=HazardSettings, **threshold)
 
 
-class Track(Part):
+_SETTINGS = {kind: _settings_of(kind) for kind in map(kind_of, NAMES)}
+_A_TABLE_EACH: dict[str, Any] = {name: (_SETTINGS[kind_of(name)] | None, None) for name in NAMES}
+
+
+class Track(create_model("HazardTables", __base__=Part, **_A_TABLE_EACH)):  # type: ignore[misc]
+    """A basin at one step, with a table of settings under each hazard's name."""
+
     model: Text | None = Field(None, description="The model to start on; the shipped one for the step if unset.")
     deadline_minutes: int | None = Field(None, ge=0, le=60 * 24 * 60, description="How long a step waits for gauges.")
-    hazards: tuple[Literal["flood", "long_rain", "drought"], ...] | None = Field(None, min_length=1)
-    flood: RainEvent | None = None
-    long_rain: RainEvent | None = None
-    drought: DroughtEvent | None = None
+    min_coverage: float | None = Field(
+        None, gt=0, le=1, description=f"The share of the gauges' weight that `normal` needs; {MIN_COVERAGE} if unset."
+    )
+    hazards: tuple[HazardName, ...] | None = Field(None, min_length=1)
 
 
 class Definition(Part):
@@ -132,36 +146,43 @@ class Definition(Part):
     @model_validator(mode="after")
     def _hazards_fit_their_tracks(self) -> Self:
         for step, track in self.tracks.items():
-            possible = [hazard.name for hazard in HAZARDS[step]]
-            for name in ("flood", "long_rain", "drought"):
+            possible = [hazard.name for hazard in REGISTERED[step]]
+            for name in NAMES:
                 if name not in possible and (getattr(track, name) or name in (track.hazards or ())):
                     raise ValueError(f"the {step} track can watch only {' and '.join(possible)}, not {name}")
             self.hazards(step)  # A Hazard refuses rules that contradict one another.
-        if all("flood" in self._asked(step) for step in HAZARDS):
-            raise ValueError("only one track can watch flood")
+        if twice := self._asked("hourly") & self._asked("daily"):
+            raise ValueError(f"only one track can watch {min(twice)}")
         return self
 
     def hazards(self, step: StepName) -> tuple[Hazard, ...]:
         """The event rules of a track, in slot order, whether or not each is watched."""
-        return tuple(_adjusted(hazard, getattr(self.tracks[step], hazard.name)) for hazard in HAZARDS[step])
+        return tuple(_adjusted(hazard, getattr(self.tracks[step], hazard.name)) for hazard in self._slots(step))
 
     def watched(self, step: StepName, product: str | None) -> list[str | None]:
         """The hazard in each slot, or None where this basin, fed by `product`, does not watch it."""
         asked = self._asked(step)
         if self.tracks[step].hazards is None and too_late_for_flood(product, self.feeds or ()):
             asked = asked - {"flood"} or asked
-        return [hazard.name if hazard.name in asked else None for hazard in HAZARDS[step]]
+        return [hazard.name if hazard.name in asked else None for hazard in self._slots(step)]
 
     def deadline_s(self, step: StepName) -> int:
         minutes = self.tracks[step].deadline_minutes
         return 60 * (DEADLINE_MINUTES[step] if minutes is None else minutes)
+
+    def _slots(self, step: StepName) -> tuple[Hazard, ...]:
+        """The registered hazards, as far as the last one that this basin has."""
+        asked = self._asked(step)
+        last = max(slot for slot, hazard in enumerate(REGISTERED[step]) if hazard.by_default or hazard.name in asked)
+        return REGISTERED[step][: last + 1]
 
     def _asked(self, step: StepName) -> set[str]:
         if step not in self.tracks:
             return set()
         if (named := self.tracks[step].hazards) is not None:
             return set(named)
-        every = {hazard.name for hazard in HAZARDS[step]}
+        # A hazard that not every basin has is asked for by giving it a table of settings.
+        every = {each.name for each in REGISTERED[step] if each.by_default or getattr(self.tracks[step], each.name)}
         return every - self._asked("hourly") if step == "daily" else every
 
 
@@ -184,10 +205,10 @@ def validate(data: Mapping[str, Any], origin: str) -> Definition:
         raise InvalidInput(f"{origin}: {where + ': ' if where else ''}{message.rstrip('.')}.") from None
 
 
-def _adjusted(hazard: Hazard, event: RainEvent | DroughtEvent | None) -> Hazard:
+def _adjusted(hazard: Hazard, event: HazardSettings | None) -> Hazard:
     if event is None:
         return hazard
-    threshold = event.threshold_mm if isinstance(event, RainEvent) else event.threshold_spi
+    threshold = getattr(event, hazard.setting)
     alarm = event.arl0.alarm or hazard.arl0[1]
     # Levels that are not set keep their distance from `alarm`.
     watch, _, severe = (target * alarm / hazard.arl0[1] for target in hazard.arl0)
@@ -196,7 +217,8 @@ def _adjusted(hazard: Hazard, event: RainEvent | DroughtEvent | None) -> Hazard:
 
 
 def _field_names() -> list[str]:
-    return [name for part in Part.__subclasses__() for name in part.model_fields]
+    parts: list[type[Part]] = [*Part.__subclasses__(), *_SETTINGS.values(), Track]
+    return [name for part in parts for name in part.model_fields]
 
 
 @cache

@@ -26,9 +26,9 @@ _CANDIDATES = """
 """
 _PASS_ON = """
     WITH taken AS (DELETE FROM arrivals RETURNING *)
-    INSERT INTO pending (track_id, earliest, subhourly_from, daily)
+    INSERT INTO pending (track_id, earliest, subhourly_from, daily, waiting_since)
     SELECT m.track_id, min(a.earliest) FILTER (WHERE a.step <> 'subhourly'),
-           min(a.earliest) FILTER (WHERE a.step = 'subhourly'), a.step = 'daily'
+           min(a.earliest) FILTER (WHERE a.step = 'subhourly'), a.step = 'daily', min(a.at)
     FROM taken a JOIN members m USING (station_pk) JOIN tracks t ON t.id = m.track_id
     WHERE a.step <> 'subhourly' OR t.step = 'hourly'
     GROUP BY m.track_id, a.step = 'daily' ORDER BY m.track_id

@@ -17,6 +17,7 @@ from hyeto.basins.sources import default_feeds
 from hyeto.db.connection import Database, driver, open_database
 from hyeto.errors import Conflict, InvalidInput, NotFound
 from hyeto.observations import groups
+from rmrnn.features.coverage import MIN_COVERAGE
 from rmrnn.features.gauges import CONTEXT, INSIDE, RING
 from rmrnn.steps import StepName
 
@@ -193,9 +194,14 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
         [(d.id, d.name or d.id, d.timezone, d.simulated, d.model_dump_json(exclude_none=True)) for d in definitions],
     )
     raw.cursor().executemany(
-        """INSERT INTO tracks (basin_id, step, hazards, deadline_s) VALUES (%s, %s, '{}', %s)
-           ON CONFLICT (basin_id, step) DO UPDATE SET deadline_s = excluded.deadline_s""",
-        [(d.id, step, d.deadline_s(step)) for d in definitions for step in d.tracks],
+        """INSERT INTO tracks (basin_id, step, hazards, deadline_s, min_coverage) VALUES (%s, %s, '{}', %s, %s)
+           ON CONFLICT (basin_id, step) DO UPDATE
+           SET deadline_s = excluded.deadline_s, min_coverage = excluded.min_coverage""",
+        [
+            (d.id, step, d.deadline_s(step), track.min_coverage or MIN_COVERAGE)
+            for d in definitions
+            for step, track in d.tracks.items()
+        ],
     )
     raw.execute(
         """DELETE FROM tracks t USING basins b

@@ -22,8 +22,8 @@ _BACKLOGS = """
         SELECT at AS due_at FROM arrivals
         UNION ALL
         -- A track that reads no station has nothing to compute, as in a new install that was never started.
-        SELECT due_at FROM pending p
-        WHERE due_at <= now() AND EXISTS (SELECT FROM members m WHERE m.track_id = p.track_id)
+        SELECT coalesce(waiting_since, due_at) FROM pending p
+        WHERE coalesce(waiting_since, due_at) <= now() AND EXISTS (SELECT FROM members m WHERE m.track_id = p.track_id)
     ), for_dispatcher AS (
         SELECT created_at AS due_at FROM events WHERE unsent
         UNION ALL

@@ -110,6 +110,12 @@ def query(
     return driver(connection).cursor(row_factory=namedtuple_row).execute(statement, values, prepare=prepare)
 
 
+def query_many(connection: sa.Connection, statement: str, values: Params | None = None) -> list[Any]:
+    """As `query`, for one row or thousands: it is planned afresh each time, and its rows come in binary."""
+    cursor = driver(connection).cursor(binary=True, row_factory=namedtuple_row)
+    return cursor.execute(statement, values, prepare=False).fetchall()
+
+
 def query_as(
     kind: type[Row],
     connection: sa.Connection,

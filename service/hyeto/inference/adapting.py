@@ -22,7 +22,7 @@ from rmrnn.extensions import online, projector, trial
 from rmrnn.extensions.trial import Trial
 from rmrnn.features.areal_rainfall import basin_rain
 from rmrnn.features.gauges import COVARIATES, Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.model import Model
 from rmrnn.steps import MEMORY, StepName
 

@@ -14,9 +14,11 @@ from hyeto.inference import calibrations, channels, inputs, models, shipping
 from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import YEARS_TO_REPLACE, InUse, Origin
 from hyeto.inference.tracks import Track
+from rmrnn.alarm.adjustment import adjusted, has_curve_for
+from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.calibration import calibrate
 from rmrnn.features.gauges import INSIDE, Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.model import Model
 from rmrnn.steps import PER_DAY, StepName
 
@@ -77,43 +79,85 @@ class Assigner:
                 return self._fit(track, digest, hazards, held.calibration.until, "automatic")
             if held.origin in ("fitted", "shipped", "automatic") and same_events:
                 return held.id
-            if held.origin == "fitted" and span.start < held.calibration.until:
-                return self._fit(track, digest, hazards, held.calibration.until, "fitted")
+            if held.origin in ("fitted", "automatic") and span.start < held.calibration.until:
+                return self._fit(track, digest, hazards, held.calibration.until, held.origin, held.calibration)
         if (named, track.step) not in self._digests:
             self._digests[named, track.step] = models.resolve(self._connection, named, track.step)
         digest = self._digests[named, track.step]
-        if named in (None, track.step) and (found := shipping.read(definition, track.step)):
+        if held is not None and held.origin in ("pooled", "earlier"):
+            held = None  # It holds nothing that the record would not give again.
+        if held is not None and named in (None, held.model_name) and held.model_digest != digest:
+            return self._carry_over(track, held.model_digest, hazards, span, held)
+        if (held is None or held.origin in ("shipped", "adjusted")) and (
+            found := shipping.read(definition, track.step)
+        ):
             if outgrown(self._connection, track, found[1], span):
                 return self._fit(track, digest, hazards, span.stop, "automatic")
-            return calibrations.save(self._connection, found[0], digest, found[1], "shipped")
-        return self._provisional(track, digest, hazards, span)
+            its_model = digest if named in (None, track.step) else ""
+            held = InUse(0, found[0], its_model, track.step, found[1], "shipped")
+        return (
+            self._carry_over(track, digest, hazards, span, held)
+            if held
+            else self._provisional(track, digest, hazards, span)
+        )
+
+    def _carry_over(self, track: Track, digest: str, hazards: tuple[Hazard, ...], span: range, old: InUse) -> int:
+        """Keeps as much of `old` as suits this model and these hazards, and always the basin's climate."""
+        model, kept = models.load(self._connection, digest), old.calibration
+        if old.model_digest == digest and tuple(each.hazard for each in kept.hazards) == hazards:
+            return calibrations.save(self._connection, kept, digest, old.product, old.origin)
+        only_arl0 = (
+            old.model_digest == digest
+            and len(kept.hazards) == len(hazards)
+            and all(
+                each.hazard == hazard or has_curve_for(each, hazard)
+                for each, hazard in zip(kept.hazards, hazards, strict=True)
+            )
+        )
+        if not only_arl0 and old.product == track.product and _enough_to_fit(model, span):
+            return self._fit(track, digest, hazards, model.until, "adjusted", kept)
+        if old.model_digest != digest:
+            kept = dataclasses.replace(model.provisional(hazards).with_climate_of(kept), hazards=(), notes=())
+        return calibrations.save(self._connection, adjusted(model, kept, hazards), digest, old.product, "adjusted")
 
     def _provisional(self, track: Track, digest: str, hazards: tuple[Hazard, ...], span: range) -> int:
         """Fits nothing after the model's own end, so that any later period can still be backtested."""
         model = models.load(self._connection, digest)
-        if min(span.stop, model.until) - span.start >= _ENOUGH_TO_FIT[track.step]:
+        if _enough_to_fit(model, span):
             return self._fit(track, digest, hazards, model.until, "earlier")
         if (digest, hazards) not in self._pooled:
             pooled = model.provisional(hazards)
             self._pooled[digest, hazards] = calibrations.save(self._connection, pooled, digest, None, "pooled")
         return self._pooled[digest, hazards]
 
-    def _fit(self, track: Track, digest: str, hazards: tuple[Hazard, ...], until: int, origin: Origin) -> int:
-        """Fits again only if something that the fit rests on has changed."""
+    def _fit(
+        self,
+        track: Track,
+        digest: str,
+        hazards: tuple[Hazard, ...],
+        until: int,
+        origin: Origin,
+        climate: Calibration | None = None,
+    ) -> int:
+        """Fits again only if something that the fit rests on has changed. `climate` has the basin's, to be kept."""
         model = models.load(self._connection, digest)
         record = inputs.record(self._connection, track, until=until, channels=channels.of(model))
-        key = _fingerprint(record, digest, hazards, track.product, origin)
+        key = _fingerprint(record, digest, hazards, track.product, origin, climate and climate.until)
         if (found := calibrations.find(self._connection, key)) is not None:
             return found
-        fitted = calibrate(model, record, hazards)
-        if origin == "earlier":
+        fitted = calibrate(model, record, hazards, climate=climate)
+        if origin in ("earlier", "adjusted"):
             fitted = dataclasses.replace(fitted, provisional=True)
         return calibrations.save(self._connection, fitted, digest, track.product, origin, key=key)
+
+
+def _enough_to_fit(model: Model, span: range) -> bool:
+    return min(span.stop, model.until) - span.start >= _ENOUGH_TO_FIT[model.step]
 
 
 def _fingerprint(record: Gauges, *settings: object) -> str:
     found = hashlib.sha256(repr((settings, record.site)).encode())
     for name, values in {**vars(record), **record.covariates, **record.indices}.items():
-        if isinstance(values, np.ndarray):
+        if isinstance(values, np.ndarray) and name != "last_heard":
             found.update(name.encode() + values.tobytes())
     return found.hexdigest()

@@ -1,19 +1,21 @@
-"""Calibrations in the database."""
+"""Calibrations in the database. The basin's climate is stored apart, so that it outlasts any change of thresholds."""
 
 import hashlib
 import json
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
-from rmrnn.alarm.calibrated import Calibration
+from hyeto.db.connection import driver, query
+from rmrnn.alarm.calibrated import CLIMATE, Calibration
+from rmrnn.alarm.detectors import CEILING
+from rmrnn.hazards import REGISTERED
 from rmrnn.steps import StepName
 
-Origin = Literal["pooled", "earlier", "shipped", "automatic", "fitted"]
+Origin = Literal["pooled", "earlier", "shipped", "adjusted", "automatic", "fitted"]
 # So much of a new product replaces a calibration that was made on another.
 YEARS_TO_REPLACE: dict[StepName, int] = {"hourly": 2, "daily": 10}
 
@@ -57,9 +59,12 @@ class Brief:
 
 
 @lru_cache(maxsize=4096)
-def parse_brief(text: str) -> Brief:
+def parse_brief(text: str, step: StepName | None = None, hazards: int = 0) -> Brief:
+    """With a slot for each of so many `hazards` of the step. One that was added later has no thresholds in it."""
     brief = json.loads(text)
     slots = tuple(SlotBrief(**slot) for slot in brief["slots"])
+    added = REGISTERED[step][len(slots) : hazards] if step else ()
+    slots += tuple(SlotBrief(h.threshold, h.window, h.horizon, "outlook", [CEILING] * 3, CEILING, []) for h in added)
     return Brief(brief["model"], brief["product"], brief["provisional"], tuple(brief["notes"]), slots)
 
 
@@ -91,16 +96,26 @@ def save(
     """Store a calibration unless its like is there, and give its id. `key` is what `find` will know it by."""
     raw = driver(connection)
     [(model_name,)] = raw.execute("SELECT name FROM models WHERE digest = %s", (model_digest,)).fetchall()
-    body = json.dumps(calibration.to_dict(), sort_keys=True, allow_nan=False)
-    digest = key or hashlib.sha256(f"{model_digest} {product} {origin} {body}".encode()).hexdigest()
+    parts = calibration.to_dict()
+    climate_id = _save_climate(connection, {name: parts.pop(name) for name in CLIMATE})
+    body = json.dumps(parts, sort_keys=True, allow_nan=False)
+    digest = key or hashlib.sha256(f"{model_digest} {product} {origin} {climate_id} {body}".encode()).hexdigest()
     brief = json.dumps(asdict(brief_of(calibration, model_name, product)), separators=(",", ":"))
     raw.execute(
-        """INSERT INTO calibrations (digest, model_digest, origin, brief, product, body) VALUES (%s, %s, %s, %s, %s, %s)
-           ON CONFLICT (digest) DO NOTHING""",
-        (digest, model_digest, origin, brief, product, body),
+        """INSERT INTO calibrations (digest, model_digest, origin, brief, product, body, climate_id)
+           VALUES (%s, %s, %s, %s, %s, %s, %s) ON CONFLICT (digest) DO NOTHING""",
+        (digest, model_digest, origin, brief, product, body, climate_id),
     )
     [(stored,)] = raw.execute("SELECT id FROM calibrations WHERE digest = %s", (digest,)).fetchall()
     return int(stored)
+
+
+def _save_climate(connection: sa.Connection, climate: dict[str, Any]) -> int:
+    """Many calibrations of a basin share one."""
+    values = {"body": json.dumps(climate, allow_nan=False)}
+    query(connection, "INSERT INTO climates (body) VALUES (%(body)s) ON CONFLICT DO NOTHING", values)
+    [stored] = query(connection, "SELECT id FROM climates WHERE md5(body::text) = md5(%(body)s::jsonb::text)", values)
+    return int(stored.id)
 
 
 def find(connection: sa.Connection, key: str) -> int | None:
@@ -109,12 +124,14 @@ def find(connection: sa.Connection, key: str) -> int | None:
 
 
 def load(connection: sa.Connection, ids: Collection[int]) -> dict[int, InUse]:
-    rows = driver(connection).execute(
-        """SELECT c.id, c.body, c.model_digest, m.name, c.product, c.origin
-           FROM calibrations c JOIN models m ON m.digest = c.model_digest WHERE c.id = ANY(%s)""",
+    rows = query(
+        connection,
+        """SELECT c.id, c.body || k.body AS body, c.model_digest, m.name, c.product, c.origin
+           FROM calibrations c JOIN models m ON m.digest = c.model_digest JOIN climates k ON k.id = c.climate_id
+           WHERE c.id = ANY(%s)""",
         (list(ids),),
     )
-    return {row[0]: InUse(row[0], Calibration.from_dict(row[1]), row[2], row[3], row[4], row[5]) for row in rows}
+    return {r.id: InUse(r.id, Calibration.from_dict(r.body), r.model_digest, r.name, r.product, r.origin) for r in rows}
 
 
 def of_track(connection: sa.Connection, track_id: int) -> InUse | None:

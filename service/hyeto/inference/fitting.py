@@ -69,7 +69,18 @@ def calibrate(
         digest = held.model_digest if held and keep else models.resolve(connection, named, step)
         loaded = models.load(connection, digest)
         record = inputs.record(connection, track, until=until, channels=channels.of(loaded))
-    fitted = noted(calibration.calibrate(loaded, record, definition.hazards(step)), loaded, record)
+    fitted = calibration.calibrate(loaded, record, definition.hazards(step))
+    if (
+        held
+        and held.product == track.product
+        and held.calibration.spi
+        and not fitted.spi
+        and held.calibration.until <= until
+    ):
+        # A record that is too short for an SPI must not cost the basin the one that it has.
+        fitted = calibration.calibrate(loaded, record, definition.hazards(step), climate=held.calibration)
+        fitted = replace(fitted, notes=("The record is too short for an SPI, so the basin keeps its earlier one.",))
+    fitted = noted(fitted, loaded, record)
     with database.begin() as connection:
         put_to_use(connection, track, fitted, digest)
     return fitted

@@ -1,7 +1,8 @@
 """Stored readings as the arrays that the model takes: the one path for training, backtests and the worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -13,22 +14,26 @@ from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
-from rmrnn.features.gauges import COVARIATES, Gauges
+from hyeto.observations.checks import ON_SUSPICION
+from hyeto.observations.readings import DOUBTFUL, REJECTED
+from rmrnn.features.gauges import BY_GAUGE, BY_STEP_AND_GAUGE, COVARIATES, Gauges
 from rmrnn.steps import StepName
 
 _ROWS_PER_QUERY = 4_000_000
 _KEY = "int4send(station_pk) || timestamptz_send(time)"
 # Packed by the server into two strings of fixed-width rows, which numpy reads with no object for each value.
 _READ = f"""
-    SELECT string_agg({_KEY} || float8send(precip_mm) || boolsend(quality = 1), '')
-               FILTER (WHERE precip_mm IS NOT NULL AND quality < 2),
+    SELECT string_agg({_KEY} || float8send(coalesce(precip_mm, at_least_mm)) || int2send(quality)
+                      || boolsend(precip_mm IS NULL OR flag IS NOT DISTINCT FROM 'partial_hour'), '')
+               FILTER (WHERE coalesce(precip_mm, at_least_mm) IS NOT NULL
+                         AND (quality < {REJECTED} OR flag = ANY(ARRAY{[*ON_SUSPICION, "partial_hour"]}))),
            string_agg({_KEY} || {" || ".join(f"float4send(coalesce({name}, 'NaN'))" for name in COVARIATES)}, '')
                FILTER (WHERE coalesce({", ".join(COVARIATES)}) IS NOT NULL)
     FROM unnest(%(stations)s) w(pk), LATERAL (
         SELECT * FROM readings WHERE station_pk = w.pk AND daily = %(daily)s AND time >= %(first)s AND time < %(stop)s
         OFFSET 0) r
 """
-_RAIN_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("doubtful", "?")])
+_RAIN_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("quality", ">i2"), ("partial", "?")])
 _COVARIATE_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), *((name, ">f4") for name in COVARIATES)])
 
 
@@ -39,6 +44,7 @@ class _Table:
     rain_mm: np.ndarray
     doubtful: np.ndarray
     covariates: dict[str, np.ndarray]
+    rare: dict[str, np.ndarray] = field(default_factory=dict)  # at_least_mm and suspect_mm, where there are any
 
     @classmethod
     def missing(cls, steps: int, columns: int) -> "_Table":
@@ -49,11 +55,19 @@ class _Table:
             self.covariates[name] = np.full(self.rain_mm.shape, np.nan, dtype=np.float32)
         return self.covariates[name]
 
+    def layer(self, name: str) -> np.ndarray:
+        if name not in self.rare:
+            self.rare[name] = np.full(self.rain_mm.shape, np.nan)
+        return self.rare[name]
+
     def fill(self, columns: np.ndarray, source: "_Table", taken: np.ndarray) -> None:
         """Where `columns` are still missing, copy from the columns `taken` of `source`."""
         empty = np.isnan(self.rain_mm[:, columns])
         self.rain_mm[:, columns] = np.where(empty, source.rain_mm[:, taken], self.rain_mm[:, columns])
-        self.doubtful[:, columns] = np.where(empty, source.doubtful[:, taken], self.doubtful[:, columns])
+        doubtful, held = source.doubtful[:, taken], self.doubtful[:, columns]
+        self.doubtful[:, columns] = np.where(empty, doubtful | (held & np.isnan(source.rain_mm[:, taken])), held)
+        for name, values in source.rare.items():
+            self.layer(name)[:, columns] = np.fmax(self.layer(name)[:, columns], values[:, taken])
         for name, values in source.covariates.items():
             held = self.covariate(name)[:, columns]
             self.covariate(name)[:, columns] = np.where(np.isnan(held), values[:, taken], held)
@@ -80,6 +94,7 @@ def read(connection: sa.Connection, layout: Layout, steps: range, channels: Sequ
         for turn in np.unique(rank[series]):
             now = rank[series] == turn
             table.fill(column[series[now]], source, taken[now])
+    first, last = np.fmin.reduceat(layout.first, leaders), np.fmax.reduceat(layout.last, leaders)
     return Gauges(
         start=np.full(len(layout.tracks), steps.start, dtype=np.int64),
         rain_mm=table.rain_mm,
@@ -93,6 +108,11 @@ def read(connection: sa.Connection, layout: Layout, steps: range, channels: Sequ
         longitude=np.array([track.lon for track in layout.tracks], dtype=float),
         latitude=np.array([track.lat for track in layout.tracks], dtype=float),
         indices=extra_channels.read(connection, channels, layout.tracks, steps) if channels else {},
+        at_least_mm=table.rare.get("at_least_mm"),
+        suspect_mm=table.rare.get("suspect_mm"),
+        retired=np.logical_and.reduceat(layout.retired, leaders),
+        last_heard=np.where(first < steps.start, np.minimum(last, steps.start - 1), -np.inf),
+        min_coverage=np.array([track.min_coverage for track in layout.tracks]),
     )
 
 
@@ -120,23 +140,24 @@ def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
     taken = [slice(*np.searchsorted(gauges.basin, [basin, basin + 1])) for gauges, basin in parts]
 
     def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate([array[..., columns] for array, columns in zip(arrays, taken, strict=True)], axis=-1)
+        return np.concatenate([array[..., its] for array, its in zip(arrays, taken, strict=True)], axis=-1)
 
     sources = [gauges for gauges, _ in parts]
+    columns: dict[str, Any] = {}
+    for name, absent in (BY_STEP_AND_GAUGE | BY_GAUGE).items():
+        found = [(getattr(each, name), each.role if name in BY_GAUGE else each.rain_mm) for each in sources]
+        if any(values is not None for values, _ in found):
+            columns[name] = joined([np.full(like.shape, absent) if v is None else v for v, like in found])
     names = {name for gauges in sources for name in gauges.covariates}
     return Gauges(
         start=np.array([gauges.start[basin] for gauges, basin in parts]),
-        rain_mm=joined([gauges.rain_mm for gauges in sources]),
-        doubtful=joined([gauges.doubtful for gauges in sources]),
+        **columns,
         covariates={
             name: joined([g.covariates.get(name, np.broadcast_to(np.nan, g.rain_mm.shape)) for g in sources])
             for name in names
         },
-        basin=np.repeat(np.arange(len(parts)), [columns.stop - columns.start for columns in taken]),
-        role=joined([gauges.role for gauges in sources]),
-        east_km=joined([gauges.east_km for gauges in sources]),
-        north_km=joined([gauges.north_km for gauges in sources]),
-        site=[site for gauges, columns in zip(sources, taken, strict=True) for site in gauges.site[columns]],
+        basin=np.repeat(np.arange(len(parts)), [its.stop - its.start for its in taken]),
+        site=[site for gauges, its in zip(sources, taken, strict=True) for site in gauges.site[its]],
         longitude=np.array([gauges.longitude[basin] for gauges, basin in parts]),
         latitude=np.array([gauges.latitude[basin] for gauges, basin in parts]),
         indices={name: np.stack([g.indices[name][:, basin] for g, basin in parts], 1) for name in sources[0].indices},
@@ -157,8 +178,13 @@ def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, step
     for first in range(0, len(stations), at_once):
         [(rain, covariates)] = arrays.execute(connection, _READ, stations=stations[first : first + at_once], **bounds)
         rows = np.frombuffer(rain or b"", _RAIN_ROW)
-        at = cells(rows)
-        table.rain_mm[at], table.doubtful[at] = rows["mm"], rows["doubtful"]
+        table.doubtful[cells(rows)] = rows["quality"] == DOUBTFUL
+        rejected, partial = rows["quality"] == REJECTED, rows["partial"]
+        whole = rows[~rejected & ~partial]
+        table.rain_mm[cells(whole)] = whole["mm"]
+        for name, some in (("at_least_mm", rows[partial & ~rejected]), ("suspect_mm", rows[rejected])):
+            if len(some):
+                table.layer(name)[cells(some)] = some["mm"]
         rows = np.frombuffer(covariates or b"", _COVARIATE_ROW)
         at = cells(rows)
         for name in COVARIATES:
@@ -168,7 +194,7 @@ def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, step
 
 
 def _days_from_hours(connection: sa.Connection, stations: np.ndarray, days: range, zone: str) -> _Table:
-    """Local days. One missing hour makes the day's rain missing, since it may have been the wet one."""
+    """Local days. One missing hour may have been the wet one, so the day's sum is then only a lower bound."""
     midnights = (clock.valid_time("daily", day, zone) for day in range(days.start - 1, days.stop))
     edges = np.array([clock.index_of("hourly", midnight) + 1 for midnight in midnights])
     hours = _fetch(connection, stations, "hourly", range(edges[0], edges[-1]))
@@ -187,4 +213,8 @@ def _days_from_hours(connection: sa.Connection, stations: np.ndarray, days: rang
         covariates["tmax_c"] = np.fmax.reduceat(temperature, starts) * whole_day
         covariates["tmin_c"] = np.fmin.reduceat(temperature, starts) * whole_day
     rain_mm = np.add.reduceat(hours.rain_mm, starts).round(6)
-    return _Table(rain_mm, np.logical_or.reduceat(hours.doubtful, starts), covariates)
+    known_mm = np.fmax(hours.rain_mm, hours.rare.get("at_least_mm", np.nan))
+    partial = np.isnan(rain_mm) & np.logical_or.reduceat(np.isfinite(known_mm), starts)
+    at_least_mm = np.where(partial, np.add.reduceat(np.nan_to_num(known_mm), starts).round(6), np.nan)
+    rare = {"at_least_mm": at_least_mm} if partial.any() else {}
+    return _Table(rain_mm, np.logical_or.reduceat(hours.doubtful, starts), covariates, rare)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
+from hyeto.db.connection import query_many
 from hyeto.inference import calibrations, inputs
 from hyeto.inference import layout as layouts
 from hyeto.inference.calibrations import Brief, parse_brief
@@ -17,7 +17,7 @@ from rmrnn.features.areal_rainfall import basin_rain
 
 REPLAYED = -1  # the revision of a replayed row
 
-_COLUMNS = "i.valid_time, i.issued_at, i.revision < 0, i.expected, i.record, c.brief"
+_COLUMNS = "i.valid_time, i.issued_at, i.revision < 0 AS replayed, i.expected, i.record, c.brief"
 _ISSUED = "issued i JOIN calibrations c ON c.id = i.calibration_id"
 
 
@@ -32,13 +32,21 @@ class Issue:
     record: np.void
     brief: Brief
 
+    @classmethod
+    def of(cls, track: Track, row: Any, record: np.void | None = None) -> "Issue":
+        """From a row with columns named as the fields. `record` is the row's, if it has been unpacked already."""
+        slots = len(track.hazards)
+        record = records.unpack(track.step, [row.record], slots)[0] if record is None else record
+        brief = parse_brief(row.brief, track.step, slots)
+        return cls(row.valid_time, row.issued_at, row.replayed, row.expected, record, brief)
+
 
 def latest(connection: sa.Connection, track: Track) -> Issue | None:
     """The newest step, with any correction. It may be old: compare with `track.allowance`."""
     found = _fetch(
         connection,
         track,
-        """SELECT s.valid_time, s.issued_at, false, s.expected, s.record, c.brief
+        """SELECT s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief
            FROM track_states s JOIN calibrations c ON c.id = s.stepped_with WHERE s.track_id = %(track)s""",
     )
     return found[0] if found else None
@@ -93,9 +101,6 @@ def fallen_mm(connection: sa.Connection, track: Track, steps: range) -> np.ndarr
 
 
 def _fetch(connection: sa.Connection, track: Track, query: str, **values: Any) -> list[Issue]:
-    rows = driver(connection).cursor(binary=True).execute(query, {"track": track.id, **values}).fetchall()
-    unpacked = records.unpack(track.step, [row[4] for row in rows])
-    return [
-        Issue(row[0], row[1], row[2], row[3], record, parse_brief(row[5]))
-        for row, record in zip(rows, unpacked, strict=True)
-    ]
+    rows = query_many(connection, query, {"track": track.id, **values})
+    unpacked = records.unpack(track.step, [row.record for row in rows], len(track.hazards))
+    return [Issue.of(track, row, record) for row, record in zip(rows, unpacked, strict=True)]

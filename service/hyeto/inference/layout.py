@@ -1,7 +1,7 @@
 """The gauge columns of a batch of tracks, and the span of each one's readings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -11,20 +11,20 @@ from hyeto import clock
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
 from rmrnn.features.gauges import INSIDE
-from rmrnn.steps import PER_DAY
 
-_IN_SERVICE_DAYS = 30  # a gauge silent for longer is no longer expected
-
+# Sent as arrays, since an object for each of the members of 10,000 basins would take longer than their step.
 _MEMBERS = """
     SELECT array_agg(m.site), array_send(array_agg(m.track_id)), array_send(array_agg(m.station_pk)),
            array_send(array_agg(m.role)), array_send(array_agg(r.step = 'daily')),
            array_send(array_agg(coalesce(m.east_km, 'NaN'))), array_send(array_agg(coalesce(m.north_km, 'NaN'))),
            array_send(array_agg(coalesce(date_part('epoch', r.first_rain_at) / 3600, 'NaN'))),
-           array_send(array_agg(coalesce(date_part('epoch', r.last_rain_at) / 3600, 'NaN')))
+           array_send(array_agg(coalesce(date_part('epoch', r.last_rain_at) / 3600, 'NaN'))),
+           array_send(array_agg(s.retired_at IS NOT NULL))
     FROM members m JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %(daily)s)
+    JOIN stations s ON s.pk = m.station_pk
     WHERE m.track_id = ANY(%(tracks)s)
 """
-_SENT = ("int32", "int32", "int16", "bool", "float32", "float32", "float64", "float64")
+_SENT = ("int32", "int32", "int16", "bool", "float32", "float32", "float64", "float64", "bool")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Layout:
     daily: np.ndarray  # the series is a daily one
     first: np.ndarray  # the track's step indexes that it has rain for; NaN if none
     last: np.ndarray
+    retired: np.ndarray
 
     @cached_property
     def leaders(self) -> np.ndarray:
@@ -72,15 +73,6 @@ class Layout:
         first, last = (side[position] for side in self.spans)
         return range(0) if np.isnan(first) else range(int(first), int(last) + 1)
 
-    def expected(self, steps: range) -> np.ndarray:
-        """[B, T] how many gauges were in service."""
-        basin, first, last = self.inside
-        silence = _IN_SERVICE_DAYS * PER_DAY[self.tracks[0].step]
-        changes = np.zeros((len(self.tracks), len(steps) + 1), dtype=np.int32)
-        for edge, change in ((first, 1), (last + silence + 1, -1)):
-            np.add.at(changes, (basin, np.clip(np.nan_to_num(edge) - steps.start, 0, len(steps)).astype(int)), change)
-        return changes.cumsum(axis=1)[:, :-1]
-
     def only(self, positions: Sequence[int]) -> "Layout":
         """The tracks at these positions, which must ascend."""
         if len(positions) == len(self.tracks):
@@ -94,16 +86,26 @@ class Layout:
         return self._with(self.tracks, self.basin[keep], keep)
 
     def _with(self, tracks: Sequence[Track], basin: np.ndarray, keep: np.ndarray) -> "Layout":
-        rest = (self.station_pk, self.role, self.site, self.east_km, self.north_km, self.daily, self.first, self.last)
-        return Layout(tracks, basin, *(column[keep] for column in rest))
+        return Layout(tracks, basin, *(getattr(self, each.name)[keep] for each in fields(self)[2:]))
 
 
 def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
     step, ids = tracks[0].step, np.array([track.id for track in tracks], np.int32)
     [(sites, *sent)] = arrays.execute(connection, _MEMBERS, tracks=ids, daily=step == "daily")
-    track_id, station_pk, role, daily, east_km, north_km, first, last = map(arrays.received, sent, _SENT)
+    track_id, station_pk, role, daily, east_km, north_km, first, last, retired = map(arrays.received, sent, _SENT)
     basin, site = np.argsort(ids)[np.searchsorted(np.sort(ids), track_id)], np.array(sites or [], dtype=str)
-    columns = (basin, station_pk, role, site, east_km.astype(float), north_km.astype(float), daily, first, last)
+    columns = (
+        basin,
+        station_pk,
+        role,
+        site,
+        east_km.astype(float),
+        north_km.astype(float),
+        daily,
+        first,
+        last,
+        retired,
+    )
     # Within a site, a daily reading comes before a sum of hours, and then the older station.
     order = np.lexsort((station_pk, ~daily, site, basin))
     layout = Layout(tracks, *(column[order] for column in columns))

@@ -15,14 +15,12 @@ def _path(basin_id: str, step: StepName) -> Path:
 
 
 def read(definition: Definition, step: StepName) -> tuple[Calibration, str] | None:
-    """The calibration and the product that it was made on, if this is a shipped basin with its area and events."""
+    """The calibration and the product that it was made on, if this is a shipped basin with its area."""
     original, path = registry.shipped().get(definition.id), _path(definition.id, step)
     if original is None or original.area != definition.area or not path.exists():
         return None
     stored = json.loads(path.read_text("utf-8"))
-    calibration = Calibration.from_dict(stored["calibration"])
-    same_events = tuple(h.hazard for h in calibration.hazards) == definition.hazards(step)
-    return (calibration, stored["product"]) if same_events else None
+    return Calibration.from_dict(stored["calibration"]), stored["product"]
 
 
 def write(basin_id: str, step: StepName, calibration: Calibration, product: str) -> None:

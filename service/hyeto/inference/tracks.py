@@ -2,20 +2,20 @@
 
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.basins import registry
-from hyeto.db.connection import driver
+from hyeto.db.connection import query_as
 from hyeto.errors import InvalidInput
+from rmrnn.features.coverage import MIN_COVERAGE
+from rmrnn.hazards import named
 from rmrnn.steps import StepName
 
-# SPI-3 moves slowly, and the products that watch for drought come up to a week late.
-_DROUGHT_FRESH = timedelta(days=10)
-
-COLUMNS = "t.id, t.basin_id, t.step, t.hazards, t.deadline_s, t.product, b.timezone, b.lat, b.lon"
+COLUMNS = "t.id, t.basin_id, t.step, t.hazards, t.deadline_s, t.product, b.timezone, b.lat, b.lon, t.min_coverage"
 
 
 class Track(NamedTuple):
@@ -28,6 +28,12 @@ class Track(NamedTuple):
     timezone: str
     lat: float | None
     lon: float | None
+    min_coverage: float = MIN_COVERAGE
+
+    @classmethod
+    def of(cls, row: Any) -> "Track":
+        """From a row that has the `COLUMNS`, among others."""
+        return cls._make(_FIELDS(row))
 
     @property
     def watched(self) -> list[tuple[int, str]]:
@@ -42,20 +48,23 @@ class Track(NamedTuple):
         return clock.last_ended(self.step, moment, self.timezone)
 
     def allowance(self, hazard: str | None) -> timedelta:
-        """How long a step stays fresh for this hazard: its shortest lead, plus the deadline."""
+        """How long a step stays fresh for this hazard: one step and the deadline, or days for a slow one."""
         return _allowance(self.step, self.deadline_s, hazard)
+
+
+_FIELDS = attrgetter(*Track._fields)
 
 
 @lru_cache(maxsize=256)
 def _allowance(step: StepName, deadline_s: int, hazard: str | None) -> timedelta:
     usual = clock.LENGTH[step] + timedelta(seconds=deadline_s)
-    return max(usual, _DROUGHT_FRESH) if hazard == "drought" else usual
+    return max(usual, timedelta(days=named(step, hazard).slow_onset_days)) if hazard else usual
 
 
 def of_basin(connection: sa.Connection, basin_id: str) -> list[Track]:
     """A basin's tracks, hourly first."""
     query = f"SELECT {COLUMNS} FROM tracks t JOIN basins b ON b.id = t.basin_id WHERE b.id = %s ORDER BY t.step DESC"
-    found = [Track(*row) for row in driver(connection).execute(query, (basin_id,))] if basin_id.isprintable() else []
+    found = query_as(Track, connection, query, (basin_id,)).fetchall() if basin_id.isprintable() else []
     if not found:
         raise registry.unknown(connection, basin_id)
     return found

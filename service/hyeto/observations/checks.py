@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from hyeto.observations.readings import DOUBTFUL, GOOD, REJECTED
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.steps import StepName
 
 # What a full register or a logger's code for "no value" reads, where that is less than the world record.

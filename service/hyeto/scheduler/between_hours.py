@@ -10,7 +10,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms import floors
+from hyeto.alarms import minimum_levels
 from hyeto.basins import membership
 from hyeto.db.connection import Database, driver
 from hyeto.feeds.parsed import RecentTotal
@@ -67,7 +67,9 @@ def check(database: Database, basins: Sequence[Served], totals: Mapping[str, Rec
             rain_mm = np.array([totals[site].rain_mm for site in inside])
             total_mm = basin_total_mm(rain_mm, normals, _neighbours_mm(inside[0], sites, totals))
             if total_mm > thresholds_mm[basin_id]:
-                floors.observed(connection, basin_id, max(totals[site].time for site in inside), round(total_mm, 1))
+                minimum_levels.observed(
+                    connection, basin_id, max(totals[site].time for site in inside), round(total_mm, 1)
+                )
 
 
 def basin_total_mm(rain_mm: np.ndarray, normals: np.ndarray, neighbours_mm: Sequence[float]) -> float:

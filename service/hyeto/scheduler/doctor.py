@@ -112,7 +112,8 @@ def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
                array_agg(t.basin_id ORDER BY t.basin_id) AS basins
            FROM tracks t JOIN track_states s ON s.track_id = t.id JOIN calibrations c ON c.id = s.calibration_id
            JOIN basins b ON b.id = t.basin_id AND NOT b.simulated AND b.definition -> 'feeds' ?| %s
-           WHERE c.product <> t.product OR ('drought' = ANY(t.hazards) AND c.body ->> 'spi' IS NULL)
+           WHERE c.product <> t.product OR ('drought' = ANY(t.hazards)
+               AND (SELECT body ->> 'spi' FROM climates WHERE id = c.climate_id) IS NULL)
            GROUP BY 1, 2 ORDER BY 1, 2""",
         ([feed for feed, product in FEED_PRODUCTS.items() if product],),
     )

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms import floors
+from hyeto.alarms import minimum_levels
 from hyeto.basins import registry
 from hyeto.db.connection import Database, driver
 from hyeto.feeds import guidance
@@ -41,11 +41,11 @@ def _judge(connection: sa.Connection, basin_id: str, run: Run) -> None:
     # In one order for every basin, since each call locks its track.
     for step in sorted(definition.tracks, reverse=True):
         for hazard in definition.hazards(step):
-            if not hazard.is_drought and hazard.name in watched[step]:
+            if hazard.of_heavy_rain and hazard.name in watched[step]:
                 totals_mm = _totals_mm(run, hazard.window * clock.LENGTH[step], HORIZON[step])
                 over = {end: total_mm for end, total_mm in totals_mm.items() if total_mm > hazard.threshold}
                 most_mm, until = max(over.values(), default=None), max(over, default=None)
-                floors.guidance(connection, basin_id, hazard.name, most_mm, run.run_time, until)
+                minimum_levels.guidance(connection, basin_id, hazard.name, most_mm, run.run_time, until)
 
 
 def _totals_mm(run: Run, window: timedelta, horizon: timedelta) -> dict[datetime, float]:

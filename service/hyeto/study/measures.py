@@ -14,14 +14,14 @@ from hyeto.verification.rain import Rain
 from hyeto.verification.trials import Trial
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.calibration import calibrate_pool, fit_pool
-from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS
 from rmrnn.climatology import spi
+from rmrnn.climatology.spi import FEWEST_SPI_YEARS
 from rmrnn.comparators import bootstrap, coherence
 from rmrnn.comparators.interface import Basin, Forecaster, Problem
 from rmrnn.comparators.plain import Climatology
 from rmrnn.engine import advance
 from rmrnn.features.gauges import Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.model import Model
 from rmrnn.scoring import alarms
 from rmrnn.scoring import forecasts as scores
@@ -162,7 +162,7 @@ def _trials(model: Model, subject: Subject, calibration: Calibration) -> Iterato
     """The detectors of a backtest, for each hazard that can be scored."""
     rain, records = subject.rain, advance(model, [calibration], [None], subject.record)[1][0]
     track = Track(0, subject.id, rain.step, [hazard.name for hazard in subject.hazards], 0, None, "UTC", None, None)
-    steps = Steps(track, rain.start, records, records["reporting"], brief_of(calibration, "study", None))
+    steps = Steps(track, rain.start, records, brief_of(calibration, "study", None))
     for slot, hazard in enumerate(subject.hazards):
         if (measure := rain.measure(hazard)) is not None:
             raised = {"served": detectors.served(steps, slot), "defect": detectors.defect(records, calibration)}

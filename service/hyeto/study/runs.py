@@ -20,7 +20,7 @@ from rmrnn.comparators.catalogue import KINDS
 from rmrnn.comparators.interface import Basin, Problem
 from rmrnn.comparators.regularised import Rmrnn
 from rmrnn.features.gauges import Gauges
-from rmrnn.hazards.events import Hazard
+from rmrnn.hazards import Hazard
 from rmrnn.network.losses import WARM_UP_EPOCHS
 from rmrnn.network.training import Progress, TrainingOptions
 from rmrnn.steps import PER_DAY, StepName

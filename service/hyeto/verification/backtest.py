@@ -20,8 +20,8 @@ from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
 from rmrnn import engine
 from rmrnn.alarm.calibrated import Calibration
-from rmrnn.alarm.hindcast import FEWEST_SPI_YEARS
 from rmrnn.climatology import spi
+from rmrnn.climatology.spi import FEWEST_SPI_YEARS
 from rmrnn.features.areal_rainfall import basin_rain
 from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
@@ -140,7 +140,7 @@ def _alarms(
     in_use, hazards = subject.in_use, [each.hazard for each in subject.in_use.calibration.hazards]
     watching_all = subject.track._replace(hazards=[hazard.name for hazard in hazards])
     brief = brief_of(in_use.calibration, in_use.model_name, in_use.product)
-    steps = Steps(watching_all, rain.start, records, records["reporting"], brief)
+    steps = Steps(watching_all, rain.start, records, brief)
     raised, trials = {}, {}
     for slot, hazard in enumerate(hazards):
         found = {"served": detectors.served(steps, slot), "defect": detectors.defect(records, in_use.calibration)}

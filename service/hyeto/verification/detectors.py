@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hyeto.alarms.episodes import Steps, Watch
+from hyeto.alarms.episodes import EpisodeTracker, Steps
 from hyeto.verification.rain import Rain
 from rmrnn.alarm.calibrated import Calibration
-from rmrnn.hazards.events import ALARM, LEVELS, Hazard, onsets
+from rmrnn.hazards import Hazard
+from rmrnn.hazards.events import ALARM, LEVELS, onsets
 from rmrnn.scoring import comparators
 from rmrnn.scoring.alarms import find_events
 
@@ -14,9 +15,9 @@ ALARM_LEVELS = LEVELS[ALARM:]
 
 def served(steps: Steps, slot: int) -> np.ndarray:
     """Each rise from under `alarm` to `alarm` or more, found by the code that makes the live episodes."""
-    watch = Watch(steps.track, slot)
-    watch.follow(steps)
-    rises = [c for c in watch.changes if c.status.state in ALARM_LEVELS and c.previous_level not in ALARM_LEVELS]
+    tracker = EpisodeTracker(steps.track, slot)
+    tracker.follow(steps)
+    rises = [c for c in tracker.changes if c.status.state in ALARM_LEVELS and c.previous_level not in ALARM_LEVELS]
     return np.array([steps.track.step_ending(change.valid_time) - steps.start for change in rises], dtype=int)
 
 

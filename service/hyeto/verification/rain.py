@@ -8,9 +8,9 @@ import numpy as np
 
 from hyeto import clock
 from rmrnn.climatology.spi import SpiFit, spi3
-from rmrnn.hazards.events import Hazard
+from rmrnn.features.windows import window_total_mm
+from rmrnn.hazards import Hazard
 from rmrnn.scoring import rules
-from rmrnn.scoring.alarms import window_total_mm
 from rmrnn.steps import PER_DAY, StepName
 
 

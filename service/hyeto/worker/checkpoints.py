@@ -32,6 +32,11 @@ def before(connection: sa.Connection, changed_from: dict[int, int]) -> dict[int,
     return {track: (head, state) for track, head, state in rows}
 
 
+def oldest(connection: sa.Connection, track_id: int) -> tuple[int, bytes] | None:
+    statement = "SELECT head, state FROM checkpoints WHERE track_id = %s ORDER BY head LIMIT 1"
+    return driver(connection).execute(statement, (track_id,)).fetchone()
+
+
 def forget_from(connection: sa.Connection, starts: dict[int, int]) -> None:
     """Drop the checkpoints that a recomputation from each track's given step has outdated."""
     if starts:

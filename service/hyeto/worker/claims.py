@@ -1,34 +1,53 @@
 """Takes due tracks for one transaction. Row locks share them among workers, so none is stepped twice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
+from operator import attrgetter
+from typing import Any
 
 import sqlalchemy as sa
+from psycopg.rows import namedtuple_row
 
 from hyeto import clock
-from hyeto.db.connection import driver
+from hyeto.basins.membership import BEGINNING
+from hyeto.db.connection import driver, query
 from hyeto.inference import tracks
 from hyeto.inference.layout import day_of_hour
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
 
 _LOCK = """
-    SELECT s.track_id FROM pending p JOIN track_states s USING (track_id) WHERE p.due_at <= now()
+    SELECT s.track_id FROM pending p JOIN track_states s USING (track_id)
+    WHERE p.due_at <= now() AND p.history = %(history)s
+      AND NOT (p.history AND s.live_from IS NOT NULL AND s.state IS NOT NULL)
     ORDER BY p.due_at, p.track_id LIMIT %(limit)s FOR NO KEY UPDATE OF s SKIP LOCKED
 """
 # A worker that freezes would keep its tracks from every other, and from being announced as without data.
 _LEASE = "SET LOCAL idle_in_transaction_session_timeout = '10min'"
 # A statement of its own, after the lock: it must see what the track's last worker committed.
-_TAKE = f"""
-    WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%(tracks)s) RETURNING *)
+_CLAIMS = f"""
     SELECT {tracks.COLUMNS}, s.calibration_id, s.stepped_with, s.head, s.state, s.record, s.fresh_until, s.live_from,
-           s.error IS NOT NULL, p.hourly, p.daily
-    FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS hourly, min(earliest) FILTER (WHERE daily) AS daily
+           s.error IS NOT NULL AS failed, p.changed_hourly, p.changed_daily, p.changed_subhourly, p.waiting_since
+    FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS changed_hourly,
+                 min(earliest) FILTER (WHERE daily) AS changed_daily, min(subhourly_from) AS changed_subhourly,
+                 least(min(waiting_since), min(due_at), now()) AS waiting_since
           FROM taken GROUP BY track_id) p
     JOIN tracks t ON t.id = p.track_id JOIN basins b ON b.id = t.basin_id JOIN track_states s ON s.track_id = t.id
     ORDER BY t.id
 """
+_TAKE = f"""
+    WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%(tracks)s) AND (%(history)s OR NOT history) RETURNING *)
+    {_CLAIMS}"""
+# The advisory lock keeps two workers from computing one track's history at once, and holds up nobody else.
+_LIVE_WITH_HISTORY = """
+    SELECT track_id, rows FROM (
+        SELECT p.track_id, array_agg(p.ctid::text) AS rows FROM pending p JOIN track_states s USING (track_id)
+        WHERE p.history AND s.live_from IS NOT NULL AND s.state IS NOT NULL
+        GROUP BY p.track_id ORDER BY min(p.due_at) LIMIT 100) due
+    WHERE pg_try_advisory_xact_lock(hashtext('hyeto.history'), track_id) LIMIT 1
+"""
+_THESE_ROWS = "pending WHERE track_id = %(track)s AND history AND ctid::text = ANY(%(rows)s)"
 
 
 @dataclass(slots=True)
@@ -46,6 +65,8 @@ class Claim:
     failed: bool
     changed_hourly: datetime | None
     changed_daily: datetime | None
+    changed_subhourly: datetime | None
+    waiting_since: datetime
 
     @property
     def changed_from(self) -> int | None:
@@ -59,32 +80,63 @@ class Claim:
         return min(days, default=None)
 
 
-def take(connection: sa.Connection, limit: int) -> list[Claim]:
-    [locked] = arrays.columns(connection, _LOCK, {"track_id": "int32"}, limit=limit)
+_FIELDS = attrgetter(*(each.name for each in fields(Claim)[1:]))
+
+
+def take(connection: sa.Connection, limit: int, *, history: bool = False) -> list[Claim]:
+    """Lock tracks whose present is due, or with `history` those that have a long computation to do and are not live."""
+    [locked] = arrays.columns(connection, _LOCK, {"track_id": "int32"}, limit=limit, history=history)
     if not len(locked):
         return []
     arrays.execute(connection, _LEASE)
-    return [Claim(Track(*row[:9]), *row[9:]) for row in arrays.execute(connection, _TAKE, tracks=locked).fetchall()]
+    cursor = arrays.execute(connection, _TAKE, tracks=locked, history=history)
+    cursor.row_factory = namedtuple_row
+    return _claims(cursor.fetchall())
 
 
-def put_back(connection: sa.Connection, claims: Sequence[Claim], due_at: datetime) -> None:
-    """Leave these tracks for a later round, with their reasons."""
-    rows = [
-        (claim.track.id, earliest, daily, due_at)
-        for claim in claims
-        for earliest, daily in ((claim.changed_hourly, False), (claim.changed_daily, True))
-        if earliest or not daily
-    ]
+def peek_history(connection: sa.Connection) -> tuple[Claim, dict[str, Any]] | None:
+    """A live track that has a long computation to do, left unlocked; and what names that work to `take_history`."""
+    if (due := query(connection, _LIVE_WITH_HISTORY).fetchone()) is None:
+        return None
+    work = {"track": due.track_id, "rows": due.rows}
+    found = _claims(query(connection, f"WITH taken AS (SELECT * FROM {_THESE_ROWS}) {_CLAIMS}", work).fetchall())
+    return (found[0], work) if found else None
+
+
+def take_history(connection: sa.Connection, work: dict[str, Any]) -> list[Claim]:
+    """Wait for the track's lock, and take that work off the queue. Empty if it has been done meanwhile."""
+    query(connection, "SELECT FROM track_states WHERE track_id = %(track)s FOR NO KEY UPDATE", work)
+    query(connection, _LEASE)
+    return _claims(
+        query(connection, f"WITH taken AS (DELETE FROM {_THESE_ROWS} RETURNING *) {_CLAIMS}", work).fetchall()
+    )
+
+
+def put_back(connection: sa.Connection, claims: Sequence[Claim], due_at: datetime, *, history: bool = False) -> None:
+    """Leave these tracks for a later round, with their reasons and the time that they have waited."""
+    rows = []
+    for claim in claims:
+        # Old readings hardly bear on the present, which has been stepped. A new setting or calibration does.
+        bears = not history or claim.changed_from is None or claim.changed_hourly == BEGINNING
+        rest = (due_at, history, claim.waiting_since if bears else "infinity")
+        rows.append((claim.track.id, claim.changed_hourly, None if history else claim.changed_subhourly, False, *rest))
+        if claim.changed_daily:
+            rows.append((claim.track.id, claim.changed_daily, None, True, *rest))
     _insert(connection, rows)
 
 
 def wake_at(connection: sa.Connection, times: dict[int, datetime]) -> None:
     """Look at each of these tracks again at its time, when a deadline passes."""
-    _insert(connection, [(track, None, False, due_at) for track, due_at in times.items()])
+    _insert(connection, [(track, None, None, False, due_at, False, None) for track, due_at in times.items()])
 
 
-def _insert(connection: sa.Connection, rows: Sequence[tuple[int, datetime | None, bool, datetime]]) -> None:
+def _claims(rows: Sequence[Any]) -> list[Claim]:
+    return [Claim(Track.of(row), *_FIELDS(row)) for row in rows]
+
+
+def _insert(connection: sa.Connection, rows: Sequence[tuple[Any, ...]]) -> None:
     if rows:
-        with driver(connection).cursor().copy("COPY pending (track_id, earliest, daily, due_at) FROM STDIN") as copy:
+        columns = "track_id, earliest, subhourly_from, daily, due_at, history, waiting_since"
+        with driver(connection).cursor().copy(f"COPY pending ({columns}) FROM STDIN") as copy:
             for row in rows:
                 copy.write_row(row)

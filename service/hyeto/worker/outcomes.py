@@ -7,9 +7,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms import blindness
-from hyeto.alarms.status import has_data
-from hyeto.worker import alarming, checkpoints, replay, set_aside, writing
+from hyeto.alarms import grounds
+from hyeto.worker import alarming, checkpoints, replay, writing
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import Run
 from hyeto.worker.writing import NewState
@@ -20,15 +19,16 @@ _RECENT_HISTORY = 720
 _LONGEST_OUTAGE, _LONG_AGO = 240, timedelta(days=30)
 
 
-def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold: bool) -> None:
-    """`cold` says that the run began at the tracks' first readings."""
+def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold: bool, interim: bool = False) -> None:
+    """`cold` says that the run began at the tracks' first readings, and `interim` that one which does is to follow."""
     now, last = clock.now(), run.steps.stop - 1
     loading = [_is_history(claim, last, now) for claim in claims]
     first_new = [last if history or c.head is None else c.head + 1 for c, history in zip(claims, loading, strict=True)]
-    states = _states(run, claims, now)
+    states = _states(run, claims, now, interim)
     writing.write_states(connection, states)
     new = np.array(run.steps) >= np.array(first_new)[:, None]
-    writing.write_issued(connection, run, new & replay.worth_keeping(run.records))
+    # The newest step is kept even if it has nothing usable, since the hazard was blind from then on.
+    writing.write_issued(connection, run, new & (replay.worth_keeping(run.records) | (np.array(run.steps) == last)))
     corrected = [state for state, c in zip(states, claims, strict=True) if c.head == last and c.record != state.record]
     writing.write_corrections(connection, corrected)
 
@@ -39,12 +39,9 @@ def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold
     checkpoints.save(connection, run.checkpoints)
 
     alarming.move(connection, run, claims, loading, now)
-    set_aside.heed(connection, run, now)
     recent = range(max(run.steps.start, last - _RECENT_HISTORY), last)
     if recent and (looked_back := {i: recent for i, history in enumerate(loading) if history or cold}):
         replay.keep(connection, run, looked_back)
-    # Of all, and not only of those that were stale by our clock: another machine's may have been ahead of it.
-    blindness.restore(connection, run.layout.tracks)
 
 
 def _is_history(claim: Claim, last: int, now: datetime) -> bool:
@@ -57,29 +54,58 @@ def _is_history(claim: Claim, last: int, now: datetime) -> bool:
     )
 
 
-def _states(run: Run, claims: Sequence[Claim], now: datetime) -> list[NewState]:
+def _states(run: Run, claims: Sequence[Claim], now: datetime, interim: bool) -> list[NewState]:
     last, newest = run.steps.stop - 1, np.ascontiguousarray(run.records[:, -1])
-    blobs, size = newest.tobytes(), newest.itemsize
-    # For each track and slot, how many steps back its newest one with data is; -1 for none.
-    informed = np.stack([has_data(run.records, slot)[:, ::-1] for slot in range(2)], axis=-1)
-    ages = np.where(informed.any(axis=1), informed.argmax(axis=1), -1).tolist()
-    valid_time = run.layout.tracks[0].valid_time(last)
-    columns = (claims, run.in_use, run.states, run.expected[:, -1].tolist(), ages)
+    blobs, size, valid_time = newest.tobytes(), newest.itemsize, run.layout.tracks[0].valid_time(last)
+    # For each track and slot, how many steps back its newest one with enough data is; -1 for none.
+    with_data = grounds.has_data(run.records)[:, ::-1]
+    ages = np.where(with_data.any(axis=1), with_data.argmax(axis=1), -1).tolist()
+    columns = (
+        claims,
+        run.in_use,
+        run.states,
+        ages,
+        *(newest[name].tolist() for name in ("expected", "level", "needs")),
+    )
     states = []
-    for i, (claim, in_use, state, expected, its_ages) in enumerate(zip(*columns, strict=True)):
-        track = claim.track
-        fresh_until = list(claim.fresh_until or (None, None))
-        for slot, age in enumerate(its_ages):
-            if age >= 0:
-                informed_at = track.valid_time(last - age) if age else valid_time
-                fresh_until[slot] = informed_at + track.allowance(track.hazards[slot])
-            elif (until := fresh_until[slot]) is not None:
-                # Whatever made it fresh within this run's steps has since been withdrawn.
-                before = track.valid_time(run.steps.start - 1) + track.allowance(track.hazards[slot])
-                fresh_until[slot] = min(until, before)
-        live_from = claim.live_from
-        if live_from is None and any(until and until >= now for until in fresh_until):
+    for i, (claim, in_use, state, its_ages, expected, levels, stored) in enumerate(zip(*columns, strict=True)):
+        track, live_from = claim.track, claim.live_from
+        fresh_until = tuple(
+            _fresh_until(claim, slot, age, run.steps, valid_time, now) for slot, age in enumerate(its_ages)
+        )
+        if live_from is None and (
+            any(until and until > now for until in fresh_until) or valid_time + track.allowance(None) > now
+        ):
             live_from = last
-        record = blobs[i * size : (i + 1) * size]
-        states.append(NewState(track.id, in_use.id, last, valid_time, state, record, expected, live_from, fresh_until))
+        needs = tuple(grounds.need(track, in_use.brief, slot, need) for slot, need in enumerate(stored))
+        states.append(
+            NewState(
+                track_id=track.id,
+                calibration_id=claim.calibration_id if interim else in_use.id,
+                stepped_with=in_use.id,
+                head=last,
+                valid_time=valid_time,
+                state=state,
+                record=blobs[i * size : (i + 1) * size],
+                expected=expected,
+                live_from=live_from,
+                fresh_until=fresh_until,
+                states=tuple(map(grounds.step_state, levels, needs)),
+                needs=needs,
+            )
+        )
     return states
+
+
+def _fresh_until(claim: Claim, slot: int, age: int, steps: range, newest: datetime, now: datetime) -> datetime | None:
+    """`age` counts back from the last of `steps`, which ends at `newest`, to one with enough data; -1 for none."""
+    track = claim.track
+    if age == 0:
+        return grounds.fresh_until(track, slot, newest, None)
+    # With none in this run, whatever made it fresh within these steps has since been withdrawn.
+    with_data = track.valid_time(steps[-1] - age if age > 0 else steps.start - 1)
+    until = grounds.fresh_until(track, slot, with_data, min(newest, now))
+    if age > 0 or until is None:
+        return until
+    before = (claim.fresh_until or [])[slot : slot + 1]
+    return min(until, before[0]) if before and before[0] else None

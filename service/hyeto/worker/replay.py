@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 import sqlalchemy as sa
 
-from hyeto.alarms import ledger
-from hyeto.alarms.episodes import Episode, Watch
+from hyeto.alarms import store
+from hyeto.alarms.episodes import Episode, EpisodeTracker
 from hyeto.db.connection import driver
 from hyeto.inference import assignment
 from hyeto.inference import layout as layouts
@@ -39,12 +39,12 @@ def replay(connection: sa.Connection, track: Track, period: range) -> Replayed |
     model, in_use = assignment.current(connection, track)
     driver(connection).execute("SELECT FROM track_states WHERE track_id = %s FOR NO KEY UPDATE", (track.id,))
     run = runs.compute(connection, model, layout, [in_use], [None], span)
-    steps, watches = keep(connection, run, {0: period})
-    episodes = [(watch.hazard, episode) for watch in watches for episode in watch.touched.values()]
+    steps, trackers = keep(connection, run, {0: period})
+    episodes = [(tracker.hazard, episode) for tracker in trackers for episode in tracker.touched.values()]
     return Replayed(steps, episodes, max(model.until, in_use.calibration.until))
 
 
-def keep(connection: sa.Connection, run: Run, periods: dict[int, range]) -> tuple[int, list[Watch]]:
+def keep(connection: sa.Connection, run: Run, periods: dict[int, range]) -> tuple[int, list[EpisodeTracker]]:
     """Store part of a run, given by position, in place of earlier replays of it. Steps issued live are left out."""
     raw, tracks = driver(connection), run.layout.tracks
     chosen = np.zeros(run.records.shape, dtype=bool)
@@ -72,33 +72,35 @@ def keep(connection: sa.Connection, run: Run, periods: dict[int, range]) -> tupl
         chosen[positions[track_id], max(offset, 0) : max(offset + 1, 0)] = False
     chosen &= worth_keeping(run.records)
     writing.write_issued(connection, run, chosen, replayed=True)
-    watches = [watch for position, period in periods.items() for watch in _episodes(connection, run, position, period)]
-    runs.explain(connection, run, watches)
-    ledger.save(connection, watches)
-    return int(chosen.sum()), watches
+    trackers = [
+        tracker for position, period in periods.items() for tracker in _episodes(connection, run, position, period)
+    ]
+    runs.explain(connection, run, trackers)
+    store.save(connection, trackers)
+    return int(chosen.sum()), trackers
 
 
 def worth_keeping(records: np.ndarray) -> np.ndarray:
-    """A step at which no gauge reported says nothing, and is not stored."""
-    return np.asarray(records["reporting"] > 0)
+    """A step without any reading says nothing, and is not stored."""
+    return np.asarray((records["reporting"] > 0) | (records["partial"] > 0) | records["informed"].any(axis=-1))
 
 
 def live_spans(
-    connection: sa.Connection, watch: Watch, since: datetime, peaks: Sequence[str]
+    connection: sa.Connection, tracker: EpisodeTracker, since: datetime, peaks: Sequence[str]
 ) -> list[tuple[datetime, datetime | None]]:
     """When each live episode of the hazard with one of these peak levels was raised, and cleared."""
     query = """SELECT raised_at, cleared_at FROM episodes WHERE basin_id = %s AND hazard = %s AND NOT replayed
                AND coalesce(cleared_at, 'infinity') >= %s AND peak_level = ANY(%s)"""
-    return driver(connection).execute(query, (watch.track.basin_id, watch.hazard, since, list(peaks))).fetchall()
+    return driver(connection).execute(query, (tracker.track.basin_id, tracker.hazard, since, list(peaks))).fetchall()
 
 
 def unrecorded(
-    connection: sa.Connection, watch: Watch, episodes: Sequence[Episode], peaks: Sequence[str] = LEVELS
+    connection: sa.Connection, tracker: EpisodeTracker, episodes: Sequence[Episode], peaks: Sequence[str] = LEVELS
 ) -> list[Episode]:
     """Those of `episodes` that overlap no live episode of the hazard with one of these peak levels."""
     if not episodes:
         return []
-    live = live_spans(connection, watch, episodes[0].raised_at, peaks)
+    live = live_spans(connection, tracker, episodes[0].raised_at, peaks)
     return [
         episode
         for episode in episodes
@@ -109,15 +111,15 @@ def unrecorded(
     ]
 
 
-def _episodes(connection: sa.Connection, run: Run, position: int, period: range) -> list[Watch]:
+def _episodes(connection: sa.Connection, run: Run, position: int, period: range) -> list[EpisodeTracker]:
     track = run.layout.tracks[position]
     first, last = track.valid_time(period.start), track.valid_time(period.stop - 1)
-    watches = []
+    trackers = []
     for slot, _ in track.watched:
         if run.records["level"][position, :, slot].any():
-            watch = Watch(track, slot, replayed=True, announcing=False)
-            watch.follow(run.of_track(position))
-            inside = [e for e in watch.touched.values() if e.raised_at <= last and (e.cleared_at or first) >= first]
-            watch.keep_only(unrecorded(connection, watch, inside))
-            watches.append(watch)
-    return watches
+            tracker = EpisodeTracker(track, slot, replayed=True, announcing=False)
+            tracker.follow(run.of_track(position))
+            inside = [e for e in tracker.touched.values() if e.raised_at <= last and (e.cleared_at or first) >= first]
+            tracker.keep_only(unrecorded(connection, tracker, inside))
+            trackers.append(tracker)
+    return trackers

@@ -3,40 +3,28 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.basins import membership, registry
-from hyeto.db.connection import OUTAGES, Database, driver
+from hyeto.alarms import blindness
+from hyeto.basins import membership
+from hyeto.db.connection import OUTAGES, Database
 from hyeto.errors import HyetoError
-from hyeto.inference import assignment, calibrations, models
 from hyeto.inference import layout as layouts
-from hyeto.inference.calibrations import InUse
-from hyeto.inference.layout import Layout
+from hyeto.inference import models
 from hyeto.observations import subhourly
-from hyeto.worker import checkpoints, claims, outcomes, readiness, runs, set_aside
+from hyeto.worker import between_steps, checkpoints, claims, outcomes, planning, readiness, runs
 from hyeto.worker.claims import Claim
+from hyeto.worker.runs import Run
 
 log = logging.getLogger(__name__)
 
 TRACKS_AT_ONCE = 2500
-# Steps of long runs in one transaction, so that a first load of history holds up live steps only briefly.
-_LONG_STEPS_AT_ONCE = 150_000
 # After a first failure, and after any more. A new reading always brings a try at once.
 _RETRY_AFTER = (timedelta(seconds=15), timedelta(minutes=5))
-_CALIBRATIONS_KEPT = 20_000
-
-
-@dataclass(slots=True)
-class _Job:
-    position: int
-    claim: Claim
-    in_use: InUse
-    state: bytes | None
-    steps: range
 
 
 class Worker:
@@ -44,117 +32,93 @@ class Worker:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._calibrations: dict[int, InUse] = {}
+        self._planner = planning.Planner()
 
-    def round(self) -> bool:
-        """Advance some of the due tracks. False if there were none."""
+    def round(self, *, history: bool = True) -> bool:
+        """Advance some of the due tracks, or if the present has none, some `history`. False if there was nothing."""
         with self._database.begin() as connection:
             subhourly.close_overdue(connection)
         with self._database.begin() as connection:
             membership.refresh(connection)
-        with self._database.begin() as connection:
-            taken = claims.take(connection, TRACKS_AT_ONCE)
-            for step in ("hourly", "daily"):
-                if some := [claim for claim in taken if claim.track.step == step]:
-                    _isolating(connection, some, self._advance)
-        return bool(taken)
+        return self._take(history=False) or (history and (self._take(history=True) or self._recompute_live()))
 
     def catch_up(self) -> None:
         """Go on until no track is due."""
         while self.round():
             pass
 
-    def _advance(self, connection: sa.Connection, taken: Sequence[Claim]) -> None:
+    def _take(self, *, history: bool) -> bool:
+        with self._database.begin() as connection:
+            taken = claims.take(connection, TRACKS_AT_ONCE, history=history)
+            for step in ("hourly", "daily"):
+                if some := [claim for claim in taken if claim.track.step == step]:
+                    _isolating(connection, some, partial(self._advance, history=history))
+        return bool(taken)
+
+    def _advance(self, connection: sa.Connection, taken: Sequence[Claim], *, history: bool) -> None:
         layout = layouts.load(connection, [claim.track for claim in taken])
         targets, waits = readiness.targets(connection, layout, clock.now())
         claims.wake_at(connection, waits)
         batches = defaultdict(list)
-        for job in self._plan(connection, layout, taken, targets):
+        for job in self._planner.plan(connection, layout, taken, targets, history=history):
             zone = job.claim.track.timezone if job.claim.track.step == "daily" else None
-            batches[job.in_use.model_digest, job.steps, job.state is None, zone].append(job)
-        for (digest, steps, cold, _), jobs in batches.items():
-            part = layout.only([job.position for job in jobs])
+            alike = (zone, len(job.in_use.calibration.hazards))
+            batches[job.in_use.model_digest, job.steps, job.state is None, job.interim, alike].append(job)
+        for (digest, steps, cold, interim, _), jobs in batches.items():
+            part, its_claims = layout.only([job.position for job in jobs]), [job.claim for job in jobs]
             in_use, states = [job.in_use for job in jobs], [job.state for job in jobs]
-            run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps)
-            outcomes.commit(connection, run, [job.claim for job in jobs], cold=cold)
-        set_aside.heed_waiting(connection, [track for track in layout.tracks if track.id in waits])
+            live_from = [claim.live_from for claim in its_claims]
+            run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps, live_from)
+            outcomes.commit(connection, run, its_claims, cold=cold, interim=interim)
+        held = self._planner.recall(connection, (claim.calibration_id for claim in taken))
+        between_steps.check(connection, taken, waits, held)
+        # Of all, and not only of those that were stale by our clock: another machine's may have been ahead of it.
+        blindness.restore(connection, layout.tracks)
 
-    def _plan(
-        self, connection: sa.Connection, layout: Layout, taken: Sequence[Claim], targets: Sequence[int | None]
-    ) -> list[_Job]:
-        """Each track goes on from its state, or from a checkpoint before late readings, or from its first reading."""
-        held = self._recall(connection, {claim.calibration_id for claim in taken if claim.calibration_id is not None})
-        late = {
-            claim.track.id: changed
-            for claim in taken
-            if (changed := claim.changed_from) is not None and claim.head is not None and changed <= claim.head
-        }
-        restarts = checkpoints.before(connection, late)
-        wanted, postponed, budget = [], [], _LONG_STEPS_AT_ONCE
-        for position, (claim, first, target) in enumerate(zip(taken, layout.spans[0].tolist(), targets, strict=True)):
-            if target is None:
-                _stop(connection, claim, None)
-                continue
-            track, in_use = claim.track, held.get(claim.calibration_id or 0)
-            steps = range(int(first), max(target, claim.head or target) + 1)
-            head, state = restarts.get(track.id, (None, None)) if track.id in late else (claim.head, claim.state)
-            if (
-                claim.state is None
-                or in_use is None
-                or in_use.id != claim.stepped_with
-                or assignment.outgrown(connection, track, in_use.product, steps)
-            ):
-                state = None
-            elif head is not None and state is not None:
-                steps = range(head + 1, steps.stop)
-            if len(steps) > checkpoints.EVERY and budget <= 0:
-                postponed.append(claim)
-            elif steps:
-                budget -= len(steps) if len(steps) > checkpoints.EVERY else 0
-                wanted.append((position, claim, state, steps))
-        claims.put_back(connection, postponed, clock.now())
-        chosen = _assign(connection, [(claim, steps) for _, claim, state, steps in wanted if state is None], held)
-        held |= self._recall(connection, set(chosen.values()))
-        return [
-            _Job(position, claim, held[chosen.get(claim.track.id, claim.calibration_id or 0)], state, steps)
-            for position, claim, state, steps in wanted
-        ]
+    def _recompute_live(self) -> bool:
+        """Compute a live track's history again. It is locked only for the last steps, so its present goes on."""
+        with self._database.begin() as connection:
+            if (found := claims.peek_history(connection)) is None:
+                return False
+            claim, work = found
+            try:
+                with connection.begin_nested():
+                    early = self._early_steps(connection, claim)
+            except OUTAGES:
+                raise
+            except Exception:
+                early = None  # It will fail again under the lock, where the failure is stored and shown.
+        with self._database.begin() as connection:
+            if taken := claims.take_history(connection, work):
+                finish = partial(self._advance, history=True)
+                if early is not None and taken[0].calibration_id == claim.calibration_id:
+                    finish = partial(self._finish, early=early)
+                _isolating(connection, taken, finish)
+        return True
 
-    def _recall(self, connection: sa.Connection, ids: set[int]) -> dict[int, InUse]:
-        if len(self._calibrations) > _CALIBRATIONS_KEPT:
-            self._calibrations = {}
-        known = self._calibrations
-        if missing := {each for each in ids if each not in known}:
-            known |= calibrations.load(connection, missing)
-        return {each: known[each] for each in ids}
+    def _early_steps(self, connection: sa.Connection, claim: Claim) -> Run | None:
+        """From the track's first reading up to where checkpoints are kept. None if there is no need to."""
+        layout = layouts.load(connection, [claim.track])
+        steps = range(layout.span().start, (claim.head or 0) - checkpoints.KEPT_STEPS)
+        if not layout.span() or not steps:
+            return None
+        in_use = self._planner.assign(connection, [(claim, layout.span())])[claim.track.id]
+        if claim.changed_from is None and in_use.id == claim.stepped_with:
+            return None
+        model = models.load(connection, in_use.model_digest)
+        return runs.compute(connection, model, layout, [in_use], [None], steps, [claim.live_from])
 
-
-def _assign(
-    connection: sa.Connection, starting: Sequence[tuple[Claim, range]], held: dict[int, InUse]
-) -> dict[int, int]:
-    """By track id, the calibration that suits the record of each track that starts from its first reading."""
-    if not starting:
-        return {}
-    definitions = {d.id: d for d in registry.definitions(connection, [c.track.basin_id for c, _ in starting])}
-    assigner = assignment.Assigner(connection)
-    return {
-        c.track.id: assigner.choose(c.track, definitions[c.track.basin_id], held.get(c.calibration_id or 0), span)
-        for c, span in starting
-    }
-
-
-def _stop(connection: sa.Connection, claim: Claim, error: str | None) -> None:
-    """A track that has lost all its gauges, or whose step fails, is stale from now: a flood may lie unread.
-
-    It starts again from its first reading, since its state or a checkpoint may be what is wrong.
-    """
-    if claim.head is not None or error or claim.failed:
-        driver(connection).execute(
-            """UPDATE track_states SET state = NULL, error = %(error)s, fresh_until = CASE WHEN head IS NOT NULL
-                   THEN ARRAY[least(fresh_until[1], %(now)s), least(fresh_until[2], %(now)s)] END
-               WHERE track_id = %(track)s""",
-            {"error": error, "now": clock.now(), "track": claim.track.id},
-        )
+    def _finish(self, connection: sa.Connection, taken: Sequence[Claim], *, early: Run) -> None:
+        [claim] = taken
+        layout = layouts.load(connection, [claim.track])
+        [target], _ = readiness.targets(connection, layout, clock.now())
+        if target is None or claim.head is None:
+            self._advance(connection, taken, history=True)
+            return
+        steps = range(early.steps.stop, max(target, claim.head) + 1)
+        late = runs.compute(connection, early.model, layout, early.in_use, early.states, steps, [claim.live_from])
+        outcomes.commit(connection, late.after(early), taken, cold=True)
+        blindness.restore(connection, layout.tracks)
 
 
 def _isolating(
@@ -173,5 +137,5 @@ def _isolating(
             return
         plain = isinstance(error, HyetoError)
         log.error("A step failed: %s", error, extra={"basin": taken[0].track.basin_id}, exc_info=not plain)
-        _stop(connection, taken[0], str(error) if plain else f"an internal error ({type(error).__name__}).")
+        planning.stop(connection, taken[0], str(error) if plain else f"an internal error ({type(error).__name__}).")
         claims.put_back(connection, taken, clock.now() + _RETRY_AFTER[taken[0].failed])

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sqlalchemy as sa
 
-from hyeto.alarms.episodes import Steps, Watch
+from hyeto.alarms.episodes import EpisodeTracker, Steps
 from hyeto.inference import channels, inputs
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.layout import Layout
@@ -30,13 +30,17 @@ class Run:
     steps: range
     gauges: Gauges
     records: np.ndarray
-    expected: np.ndarray
     states: list[bytes]
     checkpoints: list[tuple[int, int, bytes]]
 
     def of_track(self, position: int) -> Steps:
         track, brief = self.layout.tracks[position], self.in_use[position].brief
-        return Steps(track, self.steps.start, self.records[position], self.expected[position], brief)
+        return Steps(track, self.steps.start, self.records[position], brief)
+
+    def after(self, earlier: "Run") -> "Run":
+        """One run from `earlier`, which ended where this one began. It keeps only this one's gauges."""
+        records = np.concatenate([earlier.records, self.records], axis=1)
+        return replace(self, steps=range(earlier.steps.start, self.steps.stop), records=records)
 
 
 def compute(
@@ -46,8 +50,11 @@ def compute(
     in_use: Sequence[InUse],
     states: Sequence[bytes | None],
     steps: range,
+    live_from: Sequence[int | None] | None = None,
 ) -> Run:
     gauges = inputs.read(connection, layout, steps, channels.of(model))
+    if live_from is not None:
+        gauges = replace(gauges, live_from=np.array([np.inf if step is None else step for step in live_from]))
     calibrations = [each.calibration for each in in_use]
     parts, kept = [], []
     for cut in checkpoints.cuts(steps):
@@ -58,22 +65,21 @@ def compute(
             if state is not None and (len(steps) > 1 or (cut.start + track.id) % checkpoints.EVERY == 0)
         ]
         rows = gauges.rows(cut.start - steps.start, cut.stop - steps.start)
-        advanced, records = engine.advance(model, calibrations, states, rows)
-        states = advanced
+        stepped, records = engine.advance(model, calibrations, states, rows)
+        states = advanced = [each.whole for each in stepped]
         parts.append(records)
     records = np.concatenate(parts, axis=1)
-    expected = np.maximum(layout.expected(steps), records["reporting"])
-    return Run(model, layout, in_use, steps, gauges, records, expected, advanced, kept)
+    return Run(model, layout, in_use, steps, gauges, records, advanced, kept)
 
 
-def explain(connection: sa.Connection, run: Run, watches: Sequence[Watch]) -> None:
+def explain(connection: sa.Connection, run: Run, trackers: Sequence[EpisodeTracker]) -> None:
     """Give each rise in level its drivers, which stay with the episode until the next rise."""
     positions = {track.id: position for position, track in enumerate(run.layout.tracks)}
     rises = defaultdict(list)
-    for watch in watches:
-        for change in watch.changes:
+    for tracker in trackers:
+        for change in tracker.changes:
             if change.index is not None:
-                rises[positions[watch.track.id], change.index].append((watch.slot, change))
+                rises[positions[tracker.track.id], change.index].append((tracker.slot, change))
     steps = sorted(rises)
     for first in range(0, len(steps), _EXPLAINED_AT_ONCE):
         some = steps[first : first + _EXPLAINED_AT_ONCE]
@@ -82,7 +88,7 @@ def explain(connection: sa.Connection, run: Run, watches: Sequence[Watch]) -> No
         for step, by_slot in zip(some, found, strict=True):
             for slot, change in rises[step]:
                 change.status.drivers = by_slot[slot]
-    for change in (change for watch in watches for change in watch.changes):
+    for change in (change for tracker in trackers for change in tracker.changes):
         if change.episode and change.index is not None:
             change.episode.drivers = change.status.drivers
         elif change.episode and change.type == "alarm.eased":
@@ -98,8 +104,8 @@ def _windows(connection: sa.Connection, run: Run, wanted: Sequence[tuple[int, in
     found: dict[tuple[int, int], tuple[Gauges, int]] = {}
     for index, positions in by_step.items():
         window = range(index + 1 - length, index + 1)
-        if window.start >= run.steps.start:
-            rows = run.gauges.rows(window.start - run.steps.start, window.stop - run.steps.start)
+        if window.start >= (first := int(run.gauges.start[0])):
+            rows = run.gauges.rows(window.start - first, window.stop - first)
             found |= {(position, index): (rows, position) for position in positions}
         else:
             rows = inputs.read(connection, run.layout.only(sorted(positions)), window, channels.of(run.model))

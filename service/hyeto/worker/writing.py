@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
+from hyeto.alarms.state import Ground, State
 from hyeto.db.connection import driver
 from hyeto.inference.issued import REPLAYED
 from hyeto.observations.arrays import copy_rows, execute, instants
@@ -15,38 +17,48 @@ from hyeto.worker.runs import Run
 
 class NewState(NamedTuple):
     track_id: int
-    calibration_id: int
+    calibration_id: int | None
+    stepped_with: int
     head: int
     valid_time: datetime
     state: bytes
     record: bytes
     expected: int
     live_from: int | None
-    fresh_until: list[datetime | None]
+    fresh_until: tuple[datetime | None, ...]
+    states: tuple[State, ...]
+    needs: tuple[Ground | None, ...]
 
 
 def write_states(connection: sa.Connection, states: Sequence[NewState]) -> None:
     cursor = driver(connection).cursor()
     cursor.execute(
         """CREATE TEMP TABLE IF NOT EXISTS new_states (
-               track_id int, calibration_id int, head int, valid_time timestamptz, state bytea, record bytea,
-               expected int, live_from int, fresh_1 timestamptz, fresh_2 timestamptz
+               track_id int, calibration_id int, stepped_with int, head int, valid_time timestamptz, state bytea,
+               record bytea, expected int, live_from int, fresh_until text, states text, needs text
            ) WITH (toast_tuple_target = 8160) ON COMMIT DELETE ROWS"""
     )
     with cursor.copy("COPY new_states FROM STDIN (FORMAT binary)") as copy:
-        copy.set_types(["int4"] * 3 + ["timestamptz", "bytea", "bytea", "int4", "int4", "timestamptz", "timestamptz"])
+        copy.set_types(["int4"] * 4 + ["timestamptz", "bytea", "bytea", "int4", "int4", "text", "text", "text"])
         for state in states:
-            copy.write_row((*state[:-1], *state.fresh_until))
+            copy.write_row((*state[:-3], *map(_array, (state.fresh_until, state.states, state.needs))))
     execute(
         connection,
-        """UPDATE track_states s SET calibration_id = n.calibration_id, stepped_with = n.calibration_id, head = n.head,
+        """UPDATE track_states s SET calibration_id = n.calibration_id, stepped_with = n.stepped_with, head = n.head,
                valid_time = n.valid_time, state = n.state, record = n.record, expected = n.expected,
                issued_at = CASE WHEN (s.head, s.record) = (n.head, n.record) THEN s.issued_at ELSE now() END,
-               fresh_until = ARRAY[n.fresh_1, n.fresh_2], live_from = n.live_from, error = NULL
+               fresh_until = n.fresh_until::timestamptz[], states = n.states::text[], needs = n.needs::text[],
+               live_from = n.live_from, error = NULL
            FROM new_states n WHERE s.track_id = n.track_id AND s.track_id = ANY(%(tracks)s)""",
         tracks=np.array([state.track_id for state in states], np.int32),
     )
     cursor.execute("DELETE FROM new_states")
+
+
+@lru_cache(maxsize=1024)
+def _array(values: tuple[object, ...]) -> str:
+    """An array of times or plain words, as SQL's text. Most tracks of a run share one, which is converted once."""
+    return "{" + ",".join("NULL" if value is None else f'"{value}"' for value in values) + "}"
 
 
 def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, replayed: bool = False) -> None:
@@ -62,7 +74,7 @@ def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, rep
         valid_time=instants(_valid_times_s(run, offsets)),
         revision=np.int16(REPLAYED if replayed else 0),
         calibration_id=np.array([in_use.id for in_use in run.in_use], np.int32)[positions],
-        expected=run.expected[positions, offsets].astype(np.int16),
+        expected=run.records["expected"][positions, offsets].astype(np.int16),
         record=run.records[positions, offsets],
     )
 

@@ -8,7 +8,7 @@ import pytest
 from rmrnn.comparators import bootstrap, coherence
 from rmrnn.comparators.catalogue import KINDS
 from rmrnn.comparators.interface import Basin, Problem
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.network.training import TrainingOptions
 from rmrnn.scoring.forecasts import crps
 from tests.rmrnn.comparators.showers import drifting, gauges

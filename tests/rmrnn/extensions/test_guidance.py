@@ -3,7 +3,7 @@ import pytest
 
 from rmrnn.engine import advance
 from rmrnn.extensions import blending, guidance
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.model import Model
 from rmrnn.network.training import train
 from rmrnn.scoring.forecasts import totals_behind

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rmrnn.climatology import spi
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.scoring import alarms, comparators
 from tests.rmrnn.scoring.reference import as_reference, scorer
 

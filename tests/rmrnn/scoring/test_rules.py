@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rmrnn.hazards.events import HAZARDS
+from rmrnn.hazards import HAZARDS
 from rmrnn.scoring import alarms, rules
 
 FLOOD = HAZARDS["hourly"][0]

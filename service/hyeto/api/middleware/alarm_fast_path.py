@@ -13,11 +13,12 @@ import orjson
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from hyeto.alarms import lookup
-from hyeto.alarms.state import BasinStatus, Language
+from hyeto.alarms.state import BasinStatus
 from hyeto.api import security
 from hyeto.api.backend import Backend
 from hyeto.api.read_connection import ReadConnection, Rows
 from hyeto.basins.definition import ID_PATTERN
+from hyeto.translation import Language
 
 _PATH = re.compile(f"/basins/({ID_PATTERN.strip('^$')})/alarm")
 _ROUTE = SimpleNamespace(path="/basins/{id}/alarm")
@@ -59,7 +60,7 @@ class _Reader:
         async with self._turn:
             self._boarding = None
             for row in await self._reads.fetch(_EACH_BASIN, (" ".join(batch.basin_ids),)):
-                batch.rows[row[1]].append(row)
+                batch.rows[row.basin_id].append(row)
 
 
 class AlarmFastPath:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, Field
 
 from hyeto.alarms import actions, lookup
-from hyeto.alarms.state import BasinStatus, HazardName, Language, State
+from hyeto.alarms.state import BasinStatus, HazardName, State
 from hyeto.api.backend import Transaction
 from hyeto.api.middleware import alarm_fast_path
 from hyeto.api.schemas import episodes, parameters, places
@@ -18,6 +18,7 @@ from hyeto.api.schemas.parameters import BasinId, From, Lang, Moment, Note, To
 from hyeto.api.security import Operator
 from hyeto.providers import official
 from hyeto.providers.official import OfficialWarnings
+from hyeto.translation import Language
 
 router = APIRouter(tags=["Alarms"])
 

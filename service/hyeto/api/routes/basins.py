@@ -13,7 +13,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import BaseModel, Field
 
 from hyeto.alarms import lookup
-from hyeto.alarms.state import BasinStatus, HazardName, Language, State
+from hyeto.alarms.state import BasinStatus, HazardName, State
 from hyeto.api.backend import Transaction, backend_of
 from hyeto.api.schemas import basin_detail
 from hyeto.api.schemas.basin_detail import BasinDetail
@@ -22,6 +22,7 @@ from hyeto.api.schemas.parameters import BasinId, Lang, Search
 from hyeto.basins import geometry
 from hyeto.basins.definition import Area, Ring
 from hyeto.db.connection import driver
+from hyeto.translation import Language
 
 router = APIRouter(tags=["Basins"])
 

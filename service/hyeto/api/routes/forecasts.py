@@ -110,7 +110,7 @@ def _events(connection: sa.Connection, found: list[Outlook]) -> dict[tuple[str, 
         (f"{rule.window}{track.step[0]}", rule.threshold): rule.name
         for track in (outlook.track for outlook in found)
         for rule in definition.hazards(track.step)
-        if rule.name in track.hazards and not rule.is_drought
+        if rule.name in track.hazards and rule.of_heavy_rain
     }
 
 

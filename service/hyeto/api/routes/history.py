@@ -9,8 +9,9 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from hyeto.alarms import grounds
 from hyeto.alarms.state import SERIOUSNESS, Defect, GaugeCount, State, Thresholds
-from hyeto.alarms.status import has_data, level_name
+from hyeto.alarms.status import gauge_count
 from hyeto.api.backend import Transaction
 from hyeto.api.schemas import places, spans
 from hyeto.api.schemas.figures import figure
@@ -126,23 +127,21 @@ def _step(track: Track, issue: Issue, changes: _Changes) -> HistoryStep:
         issued_at=issue.issued_at,
         replayed=issue.replayed,
         precip_mm=figure(record["rain_mm"]),
-        gauges=GaugeCount(int(record["reporting"]), issue.expected),
+        gauges=gauge_count(issue),
         spi3=figure(record["spi3"]) if track.step == "daily" else None,
         defect=Defect(
             figure(record["residual"]), figure(record["defect_statistic"]), issue.brief.slots[0].defect_threshold
         ),
-        hazards={hazard: _hazard(issue, slot, changes[hazard]) for slot, hazard in track.watched},
+        hazards={hazard: _hazard(track, issue, slot, changes[hazard]) for slot, hazard in track.watched},
         model=issue.brief.model,
     )
 
 
-def _hazard(issue: Issue, slot: int, changes: list[tuple[datetime, State]]) -> HazardStep:
+def _hazard(track: Track, issue: Issue, slot: int, changes: list[tuple[datetime, State]]) -> HazardStep:
     record = issue.record
-    states = [level_name(record["level"][slot])]
-    if not has_data(record, slot):
+    states = [grounds.step_state(record["level"][slot], grounds.need(track, issue.brief, slot, record["needs"][slot]))]
+    if not grounds.has_data(record)[slot]:
         states.append("no_data")
-    elif record["warming"][slot]:
-        states.append("warming_up")
     # Guidance, or a total seen between steps, can hold a level that the step itself does not show.
     if changed := bisect_right(changes, issue.valid_time, key=lambda change: change[0]):
         states.append(changes[changed - 1][1])

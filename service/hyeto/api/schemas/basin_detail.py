@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from hyeto.alarms import lookup
-from hyeto.alarms.state import EventRule, HazardName, Language, State
+from hyeto.alarms.state import EventRule, HazardName, State
 from hyeto.alarms.status import caveats
 from hyeto.basins import mismatches, registry
 from hyeto.basins.definition import Definition
@@ -15,8 +15,10 @@ from hyeto.basins.registry import MemberStation
 from hyeto.inference import calibrations, layout, tracks
 from hyeto.inference.calibrations import InUse, Origin
 from hyeto.inference.tracks import Track
+from hyeto.translation import Language
 from rmrnn.alarm.calibrated import CurvePoint, HazardCalibration, Interval
-from rmrnn.hazards.events import HAZARDS, LEVELS
+from rmrnn.hazards import HAZARDS
+from rmrnn.hazards.events import LEVELS
 from rmrnn.steps import LEADS, StepName
 
 

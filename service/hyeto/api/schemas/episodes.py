@@ -11,9 +11,10 @@ from psycopg.rows import dict_row
 from pydantic import BaseModel, Field, TypeAdapter
 
 from hyeto.alarms import summary
-from hyeto.alarms.state import Acknowledgement, Cause, HazardName, HazardStatus, Language, State
+from hyeto.alarms.state import SERIOUSNESS, Acknowledgement, Cause, HazardName, HazardStatus, State
 from hyeto.db.connection import driver
 from hyeto.errors import NotFound
+from hyeto.translation import Language
 
 _STATUS = TypeAdapter(HazardStatus)
 
@@ -89,10 +90,17 @@ def read(
             ORDER BY e.raised_at DESC, e.id LIMIT %(limit)s OFFSET %(offset)s""",
         {**vars(wanted), "limit": limit, "offset": offset},
     ).fetchall()
-    events = defaultdict(list)
+    events: dict[UUID, list[EpisodeEvent]] = defaultdict(list)
     query = "SELECT * FROM events WHERE episode_id = ANY(%s) ORDER BY sequence"
     for event in cursor.execute(query, ([row["id"] for row in rows],), prepare=False):
-        events[event["episode_id"]].append(EpisodeEvent(**event, summary=_summary(event, language)))
+        earlier = events[event["episode_id"]]
+        if event["type"] == "alarm.raised" and earlier:
+            # It was raised in loaded history, and this is when subscribers were told. It is listed if the level moved.
+            moved = SERIOUSNESS.index(event["level"]) - SERIOUSNESS.index(earlier[-1].level)
+            if not moved:
+                continue
+            event |= {"type": "alarm.escalated" if moved > 0 else "alarm.eased", "previous_level": earlier[-1].level}
+        earlier.append(EpisodeEvent(**event, summary=_summary(event, language)))
     return [Episode(**row, acknowledged=_acknowledgement(row), events=events[row["id"]]) for row in rows]
 
 

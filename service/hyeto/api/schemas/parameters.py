@@ -9,8 +9,8 @@ from fastapi import Path, Query
 from pydantic import BeforeValidator, Field
 
 from hyeto import clock
-from hyeto.alarms.state import Language
 from hyeto.errors import InvalidInput
+from hyeto.translation import Language
 from rmrnn.steps import StepName
 
 _YEARS = range(1700, 3000)

@@ -1,0 +1,48 @@
+"""A hazard's level at each step: the highest that any of its timers still holds."""
+
+import numpy as np
+
+from rmrnn import record
+from rmrnn.alarm import levels
+from rmrnn.batch import Batch
+from rmrnn.hazards.events import ALARM, WATCH
+from rmrnn.hazards.hazard import Assessment
+
+_TIMERS = ("held", "flooded", "doubted", "gauge_over")  # fields of a state
+
+
+def any_running(carried: np.ndarray) -> np.ndarray:
+    """[B] whether any level stands in these states."""
+    return np.any([carried[name].reshape(len(carried), -1).any(axis=1) for name in _TIMERS], axis=0)
+
+
+def set_level(
+    batch: Batch, slot: int, found: Assessment, carried: np.ndarray, unconfirmed: np.ndarray, rows: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Fills the level and its cause in one slot of `rows` [T, B], and gives the timers after the last step.
+
+    The statistic sets each level at its threshold. An observed event sets `alarm`, and one gauge past the event's
+    threshold sets `watch`. Any step can set a timer, but only one with enough gauges runs it down. `unconfirmed`
+    [T, B] marks rain that rests on doubtful readings alone.
+    """
+    hold, quiet = batch.each(lambda c: (c.hazards[slot].hazard.hold, c.hazards[slot].hazard.quiet)).T
+    thresholds = batch.each(lambda c: c.hazards[slot].thresholds)
+    statistic, observed = rows["statistic"][..., slot], rows["observed"][..., slot]
+    counted, trusted = record.counted(rows)[..., slot], record.trusted(rows)[..., slot]
+    grave, left, never = trusted & found.may_be_severe, carried["held"][:, slot], np.zeros_like(observed)
+    held = np.stack(
+        [
+            levels.hysteresis(statistic, thresholds[:, 0], trusted, observed, counted, hold, left[:, 0]),
+            levels.hysteresis(statistic, thresholds[:, 1], trusted, observed, counted, hold, left[:, 1]),
+            levels.hysteresis(statistic, thresholds[:, 2], grave, never, counted, hold, left[:, 2]),
+        ],
+        axis=-1,
+    )
+    flooded = levels.countdown(observed, counted, quiet, carried["flooded"][:, slot])
+    doubted = levels.countdown(never | found.doubtful_over, counted, hold, carried["doubted"][:, slot])
+    gauge_over = levels.countdown(never | found.gauge_over, counted, hold, carried["gauge_over"][:, slot])
+    level = np.maximum(((held > 0) * np.arange(1, 4)).max(axis=-1), ALARM * (flooded > 0))
+    rows["level"][..., slot] = np.maximum(level, WATCH * ((doubted > 0) | (gauge_over > 0)))
+    rows["flooded"][..., slot], rows["one_gauge"][..., slot] = flooded > 0, (gauge_over > 0) & (level < ALARM)
+    rows["doubtful"][..., slot] = ((doubted > 0) & (level < ALARM)) | (unconfirmed & observed)
+    return {name: timer[-1] for name, timer in zip(_TIMERS, (held, flooded, doubted, gauge_over), strict=True)}

@@ -1,0 +1,160 @@
+"""What every hazard is: the definition of its event, and how each step is judged against that."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from rmrnn.alarm.calibrated import Calibration
+    from rmrnn.batch import Batch
+    from rmrnn.climatology.spi import SpiFit
+    from rmrnn.features.gauge_memory import GaugeHistory
+    from rmrnn.features.windows import RainHistory
+    from rmrnn.network.config import ModelConfig
+
+ARL0_RANGE = (100, 10_000)
+MOST_DETAILS = 4
+
+
+def N_(sentence: str) -> str:
+    """Marks an English sentence that the service translates."""
+    return sentence
+
+
+class Need(IntEnum):
+    """What a hazard lacks in order to judge, besides readings. The numbers are stored: add, and never renumber."""
+
+    NOTHING = 0
+    WARM_UP = 1  # the network has seen too few steps
+    WINDOW = 2  # too much of the event's window has no data
+    CLIMATE = 3  # a fit to the basin's own record, such as the SPI's
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that is known of B basins at each of T steps. A hazard reads what it needs of it."""
+
+    config: "ModelConfig"
+    batch: "Batch"
+    day: np.ndarray  # [T, B] of the year
+    parameters: np.ndarray  # [T, B, output, parameter] the forecast of rain
+    rain: "RainHistory"  # basin rain, NaN where no gauge gave a whole step
+    rain_at_least: "RainHistory"  # the same, raised to any lower bound that the readings give
+    gauges: "GaugeHistory"  # each gauge's own rain
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One hazard at each step. Each array is [T, B]. A plain value stands for all, and None for "as the rain has"."""
+
+    exceeded: np.ndarray  # the measure is past the threshold
+    onset_probability: np.ndarray  # NaN where it cannot be told
+    total_mm: np.ndarray  # basin rain in the window
+    missing: np.ndarray  # steps of the window without data
+    needs: np.ndarray  # a `Need`
+    details: Sequence[np.ndarray] = ()  # one for each name in `Hazard.details`
+    may_be_severe: np.ndarray | bool = True
+    gauge_over: np.ndarray | bool = False  # one gauge's sound readings are past the threshold
+    doubtful_over: np.ndarray | bool = False  # one gauge is past it only with a doubtful reading
+    informed: np.ndarray | None = None  # the step had data to move the statistic
+    covered: np.ndarray | None = None  # and enough of it to lower a level
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a hazard's sentence is made from. A figure that is not known is None, or absent from `details`."""
+
+    threshold: float
+    total_mm: float | None
+    missing_steps: int
+    onset_probability: float | None
+    observed: bool  # the event has happened in this episode
+    needs: Need
+    details: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """An event's definition, its false-alarm targets and its matching rules. Durations are in steps.
+
+    A kind of hazard is a subclass. `Hazard(name, ...)` makes the kind that is registered under that name.
+    """
+
+    name: str
+    threshold: float  # on the measure, in its unit
+    window: int
+    arl0: tuple[float, float, float]  # quiet steps for each false watch, alarm and severe alarm
+    gap: int  # exceedances this close together are one event
+    before: int  # an alarm this long before the onset is a hit
+    after: int  # and so is one this long after it
+    well_ahead: int
+    horizon: int  # how far ahead the onset probability looks
+    hold: int  # steps with data and weak evidence before a level is let go
+    quiet: int  # steps with data after an observed event before the alarm may clear
+
+    setting: ClassVar[str]  # the threshold's name in a basin's file
+    setting_range: ClassVar[Mapping[str, float]]  # its bounds there: gt, ge, lt, le
+    details: ClassVar[tuple[str, ...]] = ()  # names of up to MOST_DETAILS figures of its own, which each step stores
+    by_default: ClassVar[bool] = True  # every basin watches it, without asking
+    of_heavy_rain: ClassVar[bool] = False  # the event is more than `threshold` mm in `window`
+    confirmed_next_step: ClassVar[bool] = False  # the event is two steps running past the threshold
+    # A slow-onset hazard builds over weeks. It stays fresh for this many days, and outlasts a step without data.
+    slow_onset_days: ClassVar[int] = 0
+    needs_climate: ClassVar[bool] = False  # its measure means nothing without a fit to the product that feeds it
+
+    def __new__(cls, *values: Any, **named: Any) -> Self:
+        kind: Any = cls
+        if cls is Hazard:
+            from rmrnn.hazards import kind_of  # The table imports every kind, and so this module.
+
+            kind = kind_of(values[0] if values else named.get("name", ""))
+        return super().__new__(kind)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "arl0", tuple(self.arl0))
+        low, high = ARL0_RANGE
+        if len(self.arl0) != 3 or not low <= self.arl0[0] <= self.arl0[1] <= self.arl0[2] <= high:
+            raise ValueError(
+                f"The ARL0 targets of {self.name} must lie between {low} and {high:,} steps, "
+                "and must not fall from watch to alarm to severe."
+            )
+        self.check()
+
+    @property
+    def is_drought(self) -> bool:
+        """For released programs. New code asks the hazard for what it wants to know."""
+        return self.name == "drought"
+
+    def check(self) -> None:
+        """Raise ValueError if the threshold or the window makes no sense."""
+        raise NotImplementedError
+
+    def assess(self, situation: Situation, threshold: np.ndarray) -> Assessment:
+        """Judge every basin, each against its own `threshold` [B]."""
+        raise NotImplementedError
+
+    def measure(self, rain_mm: np.ndarray, start: int, spi: "SpiFit | None") -> np.ndarray | None:
+        """What the threshold is on, over one basin's rain [T] from the step `start`. None if it cannot be told."""
+        raise NotImplementedError
+
+    def exceeds(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+        """Where the measure is past the threshold. NaN never is."""
+        return measure > threshold
+
+    def sentences(self, figures: Figures) -> list[str]:
+        """The hazard's state in words, each marked with `N_`.
+
+        The service fills {threshold}, {window}, {horizon}, {chance}, {total}, {missing} and each of `details`.
+        """
+        raise NotImplementedError
+
+    def unwatched(self, calibration: "Calibration | None") -> str | None:
+        """Why it cannot be watched with this calibration, or with none; None if it can."""
+        return None
+
+    def notes(self, days: float) -> list[str]:
+        """What to know of a calibration on so many days of record."""
+        return []
