@@ -41,7 +41,7 @@ def collect(connection: sa.Connection) -> Iterator[Metric]:
 
     counts = dict(raw.execute("SELECT outcome, count FROM delivery_outcomes").fetchall())
     attempts = CounterMetricFamily(
-        "hyeto_deliveries", "Attempts that delivered, will be retried, or were failed tests.", labels=["outcome"]
+        "hyeto_deliveries", "Attempts that delivered, will be retried, or were given up.", labels=["outcome"]
     )
     for outcome in get_args(Outcome):
         attempts.add_metric([outcome], counts.get(outcome, 0))

@@ -27,6 +27,9 @@ class _Smtp(socketserver.StreamRequestHandler):
     def handle(self):
         self.wfile.write(b"220 ready\r\n")
         for line in self.rfile:
+            if b"nobody@" in line:
+                self.wfile.write(b"550 no such user\r\n")
+                continue
             if line.upper().startswith(b"DATA"):
                 self.wfile.write(b"354 go on\r\n")
                 content = b"".join(iter(self.rfile.readline, b".\r\n"))
@@ -72,6 +75,18 @@ def test_an_alarm_reaches_json_ntfy_and_mail_in_order_and_in_plain_words(creek, 
     assert mailbox.mail[1].get_content_type() == "text/plain" and NOTE in mailbox.mail[1].get_content()
     assert [attempt.error for attempt in hook.log()[0].last_attempts] == [None, "HTTP 500."]
     assert TOKEN not in caplog.text + str(hook.log())
+
+
+def test_a_bad_recipient_neither_repeats_an_alarm_to_the_others_nor_holds_up_their_next(
+    creek, subscribe, mailbox, monkeypatch
+):
+    monkeypatch.setattr(by_apprise, "_ATTEMPTS_FOR_THE_REST", 2)
+    hook = subscribe(mailbox.url + ",nobody@example.org", format="apprise")
+    move(creek, "watch", "severe")
+    with dispatching(creek.database):
+        until(lambda: [delivery.state for delivery in hook.log()] == ["failed"] * 2, every_s=0.2)
+    assert [mail["subject"] for mail in mailbox.mail] == ["Flood watch: creek", "Flood raised to severe alarm: creek"]
+    assert hook.log()[0].attempts == 2 and "Only some" in hook.log()[0].last_attempts[0].error
 
 
 def test_the_address_guard_and_the_time_out_hold_at_each_connection(database, subscribe, receive, mailbox, monkeypatch):

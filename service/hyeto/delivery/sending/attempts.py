@@ -39,6 +39,7 @@ class ReceiverReply(NamedTuple):
     status: int | None
     error: str | None
     retry_after_s: float = 0
+    give_up: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,13 +52,14 @@ class AttemptResult:
     status: int | None
     error: str | None
     retry_after_s: float = 0
+    give_up: bool = False
 
     @property
     def outcome(self) -> Outcome:
-        """Only a test is given up. A 4xx is retried like a 5xx, since a receiver's bad deploy can answer anything."""
+        """A 4xx is retried like a 5xx, since a receiver's bad deploy can answer anything."""
         if self.error is None:
             return "delivered"
-        return "failed" if self.delivery.type == "webhook.test" else "retried"
+        return "failed" if self.give_up or self.delivery.type == "webhook.test" else "retried"
 
     def wait_s(self) -> float:
         """Until the next attempt. The jitter keeps a storm's retries from arriving together."""

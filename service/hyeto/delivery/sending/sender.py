@@ -127,13 +127,13 @@ class Sender:
             reply = ReceiverReply(None, f"Hyeto could not send it ({type(failure).__name__}).")
         error = reply.error and "".join(char if char.isprintable() else " " for char in reply.error)
         seconds = round(time.monotonic() - started, 4)
-        self._results.append(AttemptResult(delivery, now, seconds, reply.status, error, reply.retry_after_s))
+        self._results.append(AttemptResult(delivery, now, seconds, **reply._replace(error=error)._asdict()))
         self._wake.set()
 
     async def _transmit(self, delivery: DueDelivery, now: datetime) -> ReceiverReply:
         message = standard.as_sent(delivery.payload, now)
         if delivery.format == "apprise":
-            return await by_apprise.send(delivery.url, plain_text(message, delivery.language), self._settings)
+            return await by_apprise.send(delivery, plain_text(message, delivery.language), self._settings)
         if delivery.format == "slack":
             message = slack.body(plain_text(message, delivery.language))
         return await http.post(self._session, delivery, orjson.dumps(message), now)
