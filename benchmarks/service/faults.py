@@ -52,18 +52,23 @@ class Outcome:
 
 
 class Storm:
-    """The reservoir gauges of the upper Tamsui: a week to warm up on, then the hours to post."""
+    """Rain at gauges of the upper Tamsui: a week to warm up on, then the hours from `first` to `last` to post."""
 
-    def __init__(self, shared: Path, first: str, last: str) -> None:
-        folder = shared / "records/taiwan-hourly"
-        listed = pd.read_csv(folder / "stations.csv").query("id.str.match('FT_|SM_')")
-        self.stations = [Station(row.id, lat=row.lat, lon=row.lon) for row in listed.itertuples()]
-        frames = [pd.read_csv(folder / f"{station.id}.csv.gz").assign(station=station.id) for station in self.stations]
-        rain = pd.concat(frames).dropna()
+    def __init__(self, stations: list[Station], rain: pd.DataFrame, first: str, last: str) -> None:
+        self.stations = stations
         week_before = f"{pd.Timestamp(first) - pd.Timedelta(days=7):%Y-%m-%d}"
         self.history = rain[rain.time.between(week_before, first)]
         posted = rain[rain.time.between(first, last)].assign(step="hourly")
         self.hours = [rows.to_dict("records") for _, rows in posted.groupby("time")]
+
+    @classmethod
+    def recorded(cls, shared: Path, first: str, last: str) -> "Storm":
+        """As the reservoirs' gauges measured it."""
+        folder = shared / "records/taiwan-hourly"
+        listed = pd.read_csv(folder / "stations.csv").query("id.str.match('FT_|SM_')")
+        stations = [Station(row.id, lat=row.lat, lon=row.lon) for row in listed.itertuples()]
+        frames = [pd.read_csv(folder / f"{station.id}.csv.gz").assign(station=station.id) for station in stations]
+        return cls(stations, pd.concat(frames).dropna(), first, last)
 
 
 class Service:
@@ -189,7 +194,7 @@ def _break(service: Service, receiver: Receiver, count: int, chance: random.Rand
 
 def main(faults: int = 240, seed: int = 0) -> None:
     # From before Typhoon Krathon to after Kong-rey.
-    storm = Storm(rig.SHARED, "2024-09-20", "2024-11-05")
+    storm = Storm.recorded(rig.SHARED, "2024-09-20", "2024-11-05")
     calm, disturbed = weather(storm, 0), weather(storm, faults, seed)
     print(f"{disturbed.faults.total()} faults over {len(storm.hours)} posted hours: {dict(disturbed.faults)}")
     print(", ".join(f"{len(rows):,} {name}" for name, rows in disturbed.tables.items()))

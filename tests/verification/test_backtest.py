@@ -59,20 +59,19 @@ def test_the_reference_scorer_reads_the_files_and_finds_the_same_figures(
 
 
 @pytest.mark.parametrize(
-    ("path", "step", "since", "cuts"),
+    ("step", "since", "cuts"),
     [
-        (TEXAS, "daily", "1996", ["2006-01-01", "2007-03-01", "2008-06-01", "2009-12-31"]),
-        (TAIWAN, "hourly", "2024-07", ["2024-07-10", "2024-07-24 03", "2024-07-24 11", "2024-08-05"]),
+        ("daily", "1996", ["2006-01-01", "2007-03-01", "2008-06-01", "2009-12-31"]),
+        ("hourly", "2024-07", ["2024-07-10", "2024-07-24 03", "2024-07-24 11", "2024-08-05"]),
     ],
 )
-def test_served_is_what_the_worker_announces(real_basin, database, monkeypatch, path, step, since, cuts):
-    basin = real_basin(path, step)
+def test_served_is_what_the_worker_announces(simulated_basin, database, wall_clock, step, since, cuts):
+    basin = simulated_basin(step)
     for cut in cuts:
         newest = basin.frame.loc[:cut].index[-1].to_pydatetime()
-        monkeypatch.setattr(clock, "now", lambda newest=newest: newest + clock.LENGTH[step] * 1.25)
+        wall_clock.set(newest + clock.LENGTH[step] * 1.25)
         basin.load(since, cut)
-        # One round: with the clock turned back, a step that failed would be due again at once, for ever.
-        Worker(database).round()
+        Worker(database).catch_up()
     with database.begin() as connection:
         sent = connection.exec_driver_sql(
             """SELECT hazard, valid_time FROM events WHERE unsent AND type LIKE 'alarm%%'
@@ -87,14 +86,14 @@ def test_served_is_what_the_worker_announces(real_basin, database, monkeypatch, 
 
 
 @pytest.mark.parametrize(
-    ("path", "step", "since", "first", "changed", "last"),
+    ("step", "since", "first", "changed", "last"),
     [
-        (TEXAS, "daily", "1996", "2006-01-01", "2008-06-01", "2009-12-31"),
-        (TAIWAN, "hourly", "2024-04", "2024-07-01", "2024-07-24T04:00Z", "2024-08-15"),
+        ("daily", "1996", "2006-01-01", "2008-06-01", "2009-12-31"),
+        ("hourly", "2024-04", "2024-07-01", "2024-07-24T04:00Z", "2024-08-15"),
     ],
 )
-def test_later_readings_change_nothing_issued_before_them(real_basin, path, step, since, first, changed, last):
-    basin, tested = real_basin(path, step), period(step, first, last)
+def test_later_readings_change_nothing_issued_before_them(simulated_basin, step, since, first, changed, last):
+    basin, tested = simulated_basin(step), period(step, first, last)
     basin.load(since, last)
     before = basin.backtest(tested)
     basin.load(changed.rstrip("Z"), last, times=0.3)
