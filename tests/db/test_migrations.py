@@ -1,9 +1,12 @@
 import re
 import threading
+import uuid
 from pathlib import Path
 
+import psycopg
 import pytest
 import sqlalchemy as sa
+from psycopg.conninfo import make_conninfo
 
 from hyeto.db import migrate
 from hyeto.db.connection import Database
@@ -43,3 +46,20 @@ def test_a_database_newer_than_the_program_is_refused(database):
         connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(Unavailable, match="newer than this program"):
         migrate.upgrade(database.engine)
+
+
+def test_a_role_that_may_not_create_tables_is_given_sql_that_mends_it(new_database_url):
+    url, role = new_database_url("template0"), f"Duty {uuid.uuid4().hex}"
+    limited, another = (Database(make_conninfo(url, user=name)) for name in (role, f"{role} 2"))
+    with psycopg.connect(url, autocommit=True) as owner:
+        owner.execute(f'CREATE ROLE "{role}" LOGIN; CREATE ROLE "{role} 2" LOGIN')
+        with pytest.raises(Unavailable, match=r"^The database role .* may not create tables: .*;$") as refused:
+            migrate.upgrade(limited.engine)
+        owner.execute(str(refused.value).partition(" run ")[2])
+    migrate.upgrade(limited.engine)
+    with limited.begin() as connection:
+        assert migrate.current(connection) == migrate.revisions()[-1]
+    with pytest.raises(Unavailable, match=f'connect as their owner, "{role}"'):
+        migrate.upgrade(another.engine)
+    limited.close()
+    another.close()

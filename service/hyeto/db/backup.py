@@ -60,7 +60,7 @@ def write(database: Database, models: Path, target: Path) -> Manifest:
         draft.touch(mode=0o600)
         with draft.open("wb") as file:
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
-                with database.begin() as connection:
+                with migrate.explaining_privileges(database.engine), database.begin() as connection:
                     manifest = _dump(connection, archive)
                 for path in sorted(models.glob("[!.]*/*")):
                     archive.write(path, f"models/{path.parent.name}/{path.name}")
@@ -80,7 +80,7 @@ def restore(database: Database, models: Path, source: Path, *, replace: bool = F
                 raise InvalidInput(f"{source} was made by a newer Hyeto ({manifest.version}): upgrade first.")
             if archive.testzip() is not None:
                 raise zipfile.BadZipFile
-            with database.begin() as connection:
+            with migrate.explaining_privileges(database.engine), database.begin() as connection:
                 _load(connection, archive, manifest, replace=replace)
             _unpack_models(archive, models)
     except (zipfile.BadZipFile, zlib.error, KeyError, ValidationError, psycopg.DataError, psycopg.IntegrityError):
