@@ -1,10 +1,10 @@
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+PYTHON ?= $(shell for name in python3.11 python3.12 python3.13 python3.14; do $$name -c '' 2>/dev/null && echo $$name && exit; done; echo python3)
 VENV := .venv
 BIN := $(VENV)/bin
 REFERENCE ?= ../shared
 STEPS ?= hourly daily
 
-.PHONY: run test lint reference verify models bench faults
+.PHONY: run install test lint reference verify models bench faults
 
 run: $(VENV)/.service
 	exec $(BIN)/hyeto serve --demo
@@ -37,16 +37,12 @@ bench: $(VENV)/.service
 faults: $(VENV)/.service
 	OMP_NUM_THREADS=1 HYETO_TEST_SHARED="$(REFERENCE)" $(BIN)/python -m benchmarks.service.faults
 
-$(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
+install: $(VENV)/.service
 
-$(VENV)/.service: pyproject.toml | $(BIN)/pip
-	@echo "Installing Hyeto into $(VENV). The first time takes a few minutes."
-	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -m compileall -q service models
-	touch $@
+$(VENV)/.service: pyproject.toml
+	@$(PYTHON) deploy/install.py $(VENV)
+	@touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[study,dev]'
-	$(BIN)/python -m compileall -q service models
-	touch $@ $(VENV)/.service
+$(VENV)/.dev: pyproject.toml
+	@$(PYTHON) deploy/install.py $(VENV) study,dev
+	@touch $@ $(VENV)/.service

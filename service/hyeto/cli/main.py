@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -33,6 +34,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     for name in COMMAND_MODULES:
         import_module(f"hyeto.cli.{name}").register(app)
     return app
@@ -49,6 +51,22 @@ def main() -> None:
         if sentence is None:
             raise
         sys.exit(sentence)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"hyeto {version('hyeto')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """The options that come before any command."""
 
 
 def _explain(error: Exception) -> str | None:
