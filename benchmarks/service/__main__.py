@@ -1,12 +1,12 @@
 """Prints the table of docs/sizing.md.
 
-python -m benchmarks.service [fleet] [commands] [growth] [large]
+python -m benchmarks.service [fleet] [loggers] [commands] [growth] [large]
 """
 
 import sys
 from collections.abc import Iterator
 
-from benchmarks.service import commands, growth, latency, reading, rig, stepping
+from benchmarks.service import commands, growth, latency, loggers, reading, rig, stepping
 from benchmarks.service.rig import Row
 
 
@@ -24,7 +24,7 @@ def growing() -> Iterator[Row]:
     yield from growth.by_age()
 
 
-PARTS = {"fleet": fleet, "commands": commands.measure, "growth": growing, "large": lambda: growth.by_basins(100_000)}
+PARTS = {"fleet": fleet, "loggers": loggers.measure, "commands": commands.measure, "growth": growing, "large": lambda: growth.by_basins(100_000)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"There is no part {unknown.pop()}; there are: {', '.join(PARTS)}.")

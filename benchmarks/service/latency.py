@@ -31,17 +31,21 @@ def measure(fleet: Fleet) -> Iterator[Row]:
             readings = [{"station": f"{calm[number]}-{k}", "precip_mm": 60 + k, **reading} for k in range(rig.GAUGES)]
             client.post("/observations", json=readings).raise_for_status()
 
-        ours = _delays_s(receiver, flood)
+        ours = delays_s(receiver, flood)
     with receiving() as receiver:
-        floor = _floor_s(fleet.database.conninfo, receiver)
+        floor = floor_s(fleet.database.conninfo, receiver)
+    yield from rows("A posted reading to its webhook", ours, floor)
+
+
+def rows(work: str, ours: list[float], floor: list[float]) -> Iterator[Row]:
     for name, percent in (("median", 50), ("p99", 99)):
         took, least = (1000 * np.percentile(delays, percent) for delays in (ours, floor))
         yield Row(
-            f"A posted reading to its webhook, {name}", f"{took:.0f} ms", f"{least:.0f} ms", f"{took / least:.0f} times"
+            f"{work}, {name}", f"{took:.0f} ms", f"{least:.0f} ms", f"{took / least:.0f} times"
         )
 
 
-def _delays_s(receiver: Receiver, send: Callable[[int], object]) -> list[float]:
+def delays_s(receiver: Receiver, send: Callable[[int], object]) -> list[float]:
     delays = []
     for number in range(SAMPLES + 5):
         count, began = len(receiver.received), time.perf_counter()
@@ -53,7 +57,7 @@ def _delays_s(receiver: Receiver, send: Callable[[int], object]) -> list[float]:
     return delays[5:]  # The first few wait for the roles to start.
 
 
-def _floor_s(conninfo: str, receiver: Receiver) -> list[float]:
+def floor_s(conninfo: str, receiver: Receiver) -> list[float]:
     """An insert with a NOTIFY, and a listener that posts."""
     with psycopg.connect(conninfo, autocommit=True) as writer, psycopg.connect(conninfo, autocommit=True) as listener:
         writer.execute("CREATE TABLE floor_readings (number int)")
@@ -67,6 +71,6 @@ def _floor_s(conninfo: str, receiver: Receiver) -> list[float]:
         thread = threading.Thread(target=relay)
         thread.start()
         insert = "WITH row AS (INSERT INTO floor_readings VALUES (%s)) SELECT pg_notify('floor', 'x')"
-        delays = _delays_s(receiver, lambda number: writer.execute(insert, (number,)))
+        delays = delays_s(receiver, lambda number: writer.execute(insert, (number,)))
         thread.join()
     return delays

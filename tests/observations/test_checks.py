@@ -83,3 +83,9 @@ def test_one_neighbour_alone_takes_twice_the_rain_to_prove_a_gauge_dead():
 def test_a_rain_shadow_is_not_a_dead_gauge():
     wet, dry = [12, 0, 13] * 20, [0] * 60
     assert not any(judged(dry, wet, wet, dry, dry, step="daily")[0])
+
+
+@pytest.mark.parametrize(("value", "hours"), [(5.08, 10), (5.1, 10), (7.62, 8), (15.24, 5), (5.0, 6), (15.0, 4)])
+def test_steady_rain_on_a_gauge_that_tips_at_a_tenth_of_an_inch_takes_longer_to_be_a_jam(value, hours):
+    quality, _ = judged([value] * hours, [0] * hours, [0] * hours)
+    assert quality == [0] * (hours - 1) + [2]

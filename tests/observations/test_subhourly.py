@@ -194,3 +194,12 @@ def test_a_feed_s_final_parts_beat_preliminary_ones_and_are_read_back_as_arrays(
         [60, 30, 3],
         [150, 30, 2],
     ]
+
+
+def test_rio_s_quarter_hours_sum_to_its_published_hours(database, shared):
+    days = slice("2018-02-14T00:15:00Z", "2018-02-17T00:00:00Z")  # Four gauges had near 100 mm in an hour.
+    parts = pd.read_csv(shared / "records/rio-15min/2018.csv.gz", index_col="time", dtype=str).loc[days]
+    assert upload(database, parts.to_csv()).rejected == 0
+    wettest = parts.astype(float).sum().idxmax()
+    published = pd.read_csv(shared / f"records/rio-hourly/{wettest}.csv.gz", index_col="time").loc[days, "precip_mm"]
+    assert [mm for (mm,) in hours(database, wettest, "precip_mm").values()] == pytest.approx(published.dropna().tolist())

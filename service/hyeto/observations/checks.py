@@ -17,6 +17,7 @@ from rmrnn.steps import StepName
 # What a full register or a logger's code for "no value" reads, where that is less than the world record.
 SENTINELS_MM = (999.0, 999.9, 999.99, 888.8, 777.7)
 FLOOD = {step: next(hazard for hazard in hazards if hazard.name == "flood") for step, hazards in HAZARDS.items()}
+COARSE_TIP_MM = 2.54  # a tenth of an inch, the step of many gauges in the USA
 # A check that gives one of these may be wrong, so a basin for which the reading could be a flood still heeds it.
 ON_SUSPICION = ("spike", "repeated", "quarantined")
 
@@ -46,6 +47,7 @@ class Rules:
     repeat_mm: float  # less than this can repeat by chance
     steady_mm: float  # and more than this is no less likely to
     repeated_mm: float  # the sum of a run past its second reading that shows a jam
+    coarse_mm: float  # up to this, a whole number of coarse tips must repeat for twice as much rain
     drip_steps: int  # this many alike are a fault however small, if it is not raining around
     quarantine: int  # how long a logger that has jammed is set aside
     shower_steps: int
@@ -67,13 +69,13 @@ class Rules:
 RULES: dict[StepName, Rules] = {
     "hourly": Rules(
         record_mm=410, extreme_mm=150, window=3, isolated_mm=50, spike_mm=25, spike_steps=7 * 24,
-        repeat_mm=5, steady_mm=20, repeated_mm=20, drip_steps=24, quarantine=60 * 24,
+        repeat_mm=5, steady_mm=20, repeated_mm=20, coarse_mm=18, drip_steps=24, quarantine=60 * 24,
         shower_steps=6, missed_mm=50, missed_steps=12, memory=45 * 24,
     ),
     # People round a day's rain to an inch or to 10 mm, so it takes at least five days alike.
     "daily": Rules(
         record_mm=1900, extreme_mm=1200, window=2, isolated_mm=100, spike_mm=math.inf, spike_steps=7,
-        repeat_mm=5, steady_mm=10, repeated_mm=30, drip_steps=14, quarantine=60,
+        repeat_mm=5, steady_mm=10, repeated_mm=30, coarse_mm=0, drip_steps=14, quarantine=60,
         shower_steps=7, missed_mm=75, missed_steps=6, memory=120,
     ),
 }  # fmt: skip
@@ -123,7 +125,8 @@ def judge(
     if spikes.sum() > 1:
         flag(spikes & (_trailing_sum(spikes, rules.spike_steps) > 1), REJECTED, Cause.spike)
     run = _run_lengths(network.rain_mm)
-    repeated = _repeated(network.rain_mm, run, rules)
+    long_run = _repeated(network.rain_mm, run, rules)
+    repeated = long_run & ~_steady_on_a_coarse_gauge(network.rain_mm, run, long_run, rules)
     own_repeated = repeated[: len(own_mm)] & ~vouched
     # Steady rain on a mountain can be three or four times that of the valleys, and a coarse gauge then repeats itself.
     alone = wet.cells(wet.outdoes(5)) & ~vouched
@@ -133,7 +136,8 @@ def judge(
     flag(jammed | (alone & (run[: len(own_mm)] >= rules.drip_steps)), REJECTED, Cause.repeated)
     stuck, missed_shower = _stuck_at_zero(network, vouched)
     flag(stuck, REJECTED, Cause.stuck_at_zero)
-    troubled = spikes | jammed | missed_shower | (alone & (run[: len(own_mm)] > rules.glance))
+    troubled = spikes | jammed | missed_shower | (long_run & ~repeated)[: len(own_mm)]
+    troubled |= (alone & (run[: len(own_mm)] > rules.glance))
     return Verdicts(spare_floods(step, own_mm, quality), cause, troubled.any(axis=1))
 
 
@@ -225,6 +229,15 @@ def _run_lengths(rain_mm: np.ndarray) -> np.ndarray:
 def _repeated(rain_mm: np.ndarray, run: np.ndarray, rules: Rules) -> np.ndarray:
     """Where one value has come too often running. Two alike are chance; the heavier the rain, the fewer more can be."""
     return (rain_mm >= rules.repeat_mm) & ((run - 2) * np.minimum(rain_mm, rules.steady_mm) >= rules.repeated_mm)
+
+
+def _steady_on_a_coarse_gauge(rain_mm: np.ndarray, run: np.ndarray, long_run: np.ndarray, rules: Rules) -> np.ndarray:
+    """Any rain from 4 to 6 mm an hour reads as two coarse tips, so such a value repeats by chance for much longer."""
+    amount_mm, steady = rain_mm[long_run], np.zeros(rain_mm.shape, bool)
+    tips = np.round(amount_mm / COARSE_TIP_MM)
+    coarse = (amount_mm <= rules.coarse_mm) & (np.abs(amount_mm - tips * COARSE_TIP_MM) < 0.05)  # as rounded to 0.1 mm
+    steady[long_run] = coarse & ((run[long_run] - 2) * amount_mm < 2 * rules.repeated_mm)
+    return steady
 
 
 def _quarantined(network: _Network, jammed: np.ndarray, repeated: np.ndarray, vouched: np.ndarray) -> np.ndarray:
