@@ -24,7 +24,13 @@ def growing() -> Iterator[Row]:
     yield from growth.by_age()
 
 
-PARTS = {"fleet": fleet, "loggers": loggers.measure, "commands": commands.measure, "growth": growing, "large": lambda: growth.by_basins(100_000)}
+PARTS = {
+    "fleet": fleet,
+    "loggers": loggers.measure,
+    "commands": commands.measure,
+    "growth": growing,
+    "large": lambda: growth.by_basins(100_000),
+}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"There is no part {unknown.pop()}; there are: {', '.join(PARTS)}.")

@@ -40,9 +40,7 @@ def measure(fleet: Fleet) -> Iterator[Row]:
 def rows(work: str, ours: list[float], floor: list[float]) -> Iterator[Row]:
     for name, percent in (("median", 50), ("p99", 99)):
         took, least = (1000 * np.percentile(delays, percent) for delays in (ours, floor))
-        yield Row(
-            f"{work}, {name}", f"{took:.0f} ms", f"{least:.0f} ms", f"{took / least:.0f} times"
-        )
+        yield Row(f"{work}, {name}", f"{took:.0f} ms", f"{least:.0f} ms", f"{took / least:.0f} times")
 
 
 def delays_s(receiver: Receiver, send: Callable[[int], object]) -> list[float]:

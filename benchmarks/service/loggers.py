@@ -39,7 +39,9 @@ def measure(basins: int = 1000) -> Iterator[Row]:
 
         serving, stop = rig.running(*rig.HYETO, "serve", "--port", port), threading.Event()
         with receiving() as receiver, serving, rig.client(database, port) as client:
-            client.post("/webhooks", json={"url": receiver.url, "basins": calm, "hazards": ["flood"]}).raise_for_status()
+            client.post(
+                "/webhooks", json={"url": receiver.url, "basins": calm, "hazards": ["flood"]}
+            ).raise_for_status()
 
             def flood(number: int) -> None:
                 ids = [f"{calm[number]}-{k}" for k in range(rig.GAUGES)]

@@ -202,4 +202,6 @@ def test_rio_s_quarter_hours_sum_to_its_published_hours(database, shared):
     assert upload(database, parts.to_csv()).rejected == 0
     wettest = parts.astype(float).sum().idxmax()
     published = pd.read_csv(shared / f"records/rio-hourly/{wettest}.csv.gz", index_col="time").loc[days, "precip_mm"]
-    assert [mm for (mm,) in hours(database, wettest, "precip_mm").values()] == pytest.approx(published.dropna().tolist())
+    assert [mm for (mm,) in hours(database, wettest, "precip_mm").values()] == pytest.approx(
+        published.dropna().tolist()
+    )

@@ -137,7 +137,7 @@ def judge(
     stuck, missed_shower = _stuck_at_zero(network, vouched)
     flag(stuck, REJECTED, Cause.stuck_at_zero)
     troubled = spikes | jammed | missed_shower | (long_run & ~repeated)[: len(own_mm)]
-    troubled |= (alone & (run[: len(own_mm)] > rules.glance))
+    troubled |= alone & (run[: len(own_mm)] > rules.glance)
     return Verdicts(spare_floods(step, own_mm, quality), cause, troubled.any(axis=1))
 
 
