@@ -18,6 +18,11 @@ SMALL = [
     "codis/466930-2026-04-11.csv",
     "codis/api_report_month_466920_2024-03.json",
     "ghcnd/USC00411885.dly",
+    "usgs/ogc-continuous.json",
+    "ea/readings-latest.retyped.json",
+    "ea/hydrology-rain-15min.csv",
+    "dwd/10min-now-01424.retyped.txt",
+    "wra/reservoir-hourly.retyped.json",
     "ghcnd/cdo_order_sitka_2021.csv",
     "open-meteo/archive_adelaide.json",
     "open-meteo/open-meteo-52.55N13.41E38m.csv",
@@ -46,7 +51,7 @@ def test_peoples_own_files_are_left_to_the_table_reader(written, text):
         "cds/era5land_soil_one_time.nc",
         "chirps/chirps-v2.0.2018.09.09.tif.gz",
         "ifs/ifs_20260716_12z_oper_24h_tp.grib2",
-        *SMALL[:6],
+        *SMALL[:11],
     ],
 )
 def test_a_file_that_is_cut_short_is_refused_by_name(read, sample, name):

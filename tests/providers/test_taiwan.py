@@ -22,10 +22,9 @@ def test_the_old_schema_means_dry_by_998_and_is_moved_to_wgs84(sample):
 def test_a_snapshot_gives_an_hour_only_when_taken_on_the_hour(read, sample):
     between = read(sample(NEW))
     assert (between.stations["C1I230"].lat, between.stations["C1I230"].lon) == (23.962025, 120.845272)
-    assert between.readings[0].frame.empty
-    assert "not taken on the hour" in between.extras[-1].text
+    assert between.table("C1I230")["minutes"].tolist() == [10]
     on_the_hour = read(sample(NEW, lambda body: body.replace(b"19:20:00", b"19:00:00").replace(b"Past1hr", b"PAST1HR")))
-    assert on_the_hour.at("2026-09-23 11:00", "C1I230")["precip_mm"] == 0
+    assert on_the_hour.table("C1I230")["minutes"].fillna(60).tolist() == [10, 60]
 
 
 def test_rain_since_midnight_is_an_hours_rain_only_at_one_in_the_morning(read, sample):

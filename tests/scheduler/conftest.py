@@ -1,8 +1,11 @@
 from datetime import datetime
 
 import pytest
+from typer.testing import CliRunner
 
 from hyeto import clock
+from hyeto.basins import registry
+from hyeto.cli.main import build_app
 from tests.providers.provider import providing
 from tests.scheduler.bench import Bench
 
@@ -32,3 +35,15 @@ def set_clock(monkeypatch):
 @pytest.fixture
 def samples(shared):
     return shared / "feeds/samples"
+
+
+@pytest.fixture
+def command(bench, monkeypatch):
+    """Runs a command in this process and without the shipped basins. Gives what it printed, and how it failed."""
+    monkeypatch.setattr(registry, "open_basins", lambda: bench.database)
+
+    def run(*arguments):
+        result = CliRunner().invoke(build_app(), arguments)
+        return result.output, str(result.exception or "")
+
+    return run

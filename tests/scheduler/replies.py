@@ -14,7 +14,7 @@ TAIWAN = timezone(timedelta(hours=8))
 _WINDOWS = ("Past1hr", "Past3hr", "Past6Hr", "Past12hr", "Past24hr")
 
 
-def snapshot(moment, gauges):
+def snapshot(moment, gauges, ten_minutes_mm=None):
     """O-A0002 from the mirror. `gauges` gives each id its totals from the last hour's up; they stand 1 km apart."""
     stations = [
         {
@@ -27,9 +27,8 @@ def snapshot(moment, gauges):
                     {"CoordinateName": "WGS84", "StationLatitude": 24.9 + at / 111, "StationLongitude": 121.6}
                 ],
             },
-            "RainfallElement": {
-                name: {"Precipitation": str(mm)} for name, mm in zip(_WINDOWS, totals_mm, strict=False)
-            },
+            "RainfallElement": {name: {"Precipitation": str(mm)} for name, mm in zip(_WINDOWS, totals_mm, strict=False)}
+            | ({} if ten_minutes_mm is None else {"Past10Min": {"Precipitation": str(ten_minutes_mm)}}),
         }
         for at, (code, totals_mm) in enumerate(gauges.items())
     ]

@@ -5,27 +5,13 @@ import re
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-from typer.testing import CliRunner
 
 from hyeto import clock
 from hyeto.basins import registry
-from hyeto.cli.main import build_app
 from hyeto.feeds import guidance
 from hyeto.worker.rounds import Worker
 from tests.providers.provider import Answer
 from tests.scheduler.replies import geotiff, ifs, snapshot
-
-
-@pytest.fixture
-def command(bench, monkeypatch):
-    """Runs a command in this process and without the shipped basins. Gives what it printed, and how it failed."""
-    monkeypatch.setattr(registry, "open_basins", lambda: bench.database)
-
-    def run(*arguments):
-        result = CliRunner().invoke(build_app(), arguments)
-        return result.output, str(result.exception or "")
-
-    return run
 
 
 def open_meteo(asked):

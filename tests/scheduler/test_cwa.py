@@ -182,3 +182,14 @@ def test_codis_is_asked_for_agricultural_stations_by_their_kind(bench, provider)
         "72C440": "agr",
         "C1A730": "auto_C1",
     }
+
+
+def test_ten_minute_values_are_kept_and_the_hour_is_whole_though_some_were_missed(bench, provider, set_clock):
+    bench.add(["cwa"], **CIRCLE)
+    for time, part_mm in (("10:10", 2), ("10:20", 3), ("11:00", 0.5), ("11:10", -98)):
+        set_clock(f"2026-05-01T{time}:30Z")
+        provider.serve("O-A0002", snapshot(clock.now() - timedelta(seconds=30), {"C0A001": (9,)}, part_mm))
+        assert not bench.run("cwa").error
+    parts = bench.rows("SELECT minutes, precip_mm FROM subhourly_readings ORDER BY time")
+    assert parts == [(10, 2), (10, 3), (10, 0.5), (10, 0)]
+    assert bench.rain("C0A001", "precip_mm, at_least_mm, quality") == {"2026-05-01 11": (9, None, 0)}

@@ -11,7 +11,15 @@ from hyeto.scheduler.demand import Served, served_by
 @pytest.mark.parametrize(
     ("step", "place", "gauges", "feeds"),
     [
-        ("hourly", (24.9, 121.6), [], ("cwa", "ifs")),
+        ("hourly", (24.9, 121.6), [], ("cwa", "wra", "ifs")),
+        ("hourly", (30.3, -97.7), [], ("usgs", "era5-land", "ifs")),  # Austin
+        ("daily", (21.3, -157.8), [], ("usgs", "chirps", "ifs")),  # Honolulu
+        ("hourly", (43.7, -79.4), [], ("era5-land", "ifs")),  # Toronto
+        ("hourly", (54.9, -2.9), [], ("ea", "era5-land", "ifs")),  # Carlisle
+        ("hourly", (51.5, -3.2), [], ("era5-land", "ifs")),  # Cardiff
+        ("hourly", (50.5, 7.1), [], ("dwd", "era5-land", "ifs")),  # the Ahr
+        ("hourly", (50.1, 14.4), [], ("era5-land", "ifs")),  # Prague
+        ("hourly", (None, None), ["DWD_00020", "EA_3680"], ("ea", "dwd", "ifs")),
         ("hourly", (25.3, 119.5), [], ("era5-land", "ifs")),
         ("daily", (6, 43), [], ("chirps", "ifs")),
         ("daily", (65, 20), [], ("era5-land", "ifs")),

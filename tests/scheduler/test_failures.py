@@ -18,8 +18,9 @@ KEY = "SECRET-0123/4567"
 def every_feed(bench, monkeypatch):
     for name in ("CWA", "CDS", "OPEN_METEO"):
         monkeypatch.setenv(f"HYETO_{name}_KEY", KEY)
-    gridded = ["chirps", "chirps-v2", "era5-land", "era5", "ifs", "open-meteo", "rmm"]
-    bench.add(gridded, "daily", "cell", lat=6.1, lon=43.5, radius_km=2)
+    by_place = ["chirps", "chirps-v2", "era5-land", "era5", "ifs", "open-meteo", "rmm"]
+    by_place += ["usgs", "ea", "dwd", "wra", "wra-stage"]
+    bench.add(by_place, "daily", "cell", lat=6.1, lon=43.5, radius_km=2)
     bench.add(["cwa", "ghcn"], "daily", "listed", gauges=["466920", "USC00411429"])
     return bench
 
@@ -117,3 +118,10 @@ def test_a_reply_of_another_shape_is_an_error_and_is_kept_without_the_key(every_
     every_feed.run("open-meteo", days=3)
     [name] = re.findall(r"kept for a bug report as (\S+) in", every_feed.status("open-meteo").last_error)
     assert (Settings.load().home / name).read_bytes() == b'{"hourly": "moved", "echo": "[key]"}'
+
+
+@pytest.mark.parametrize("body", [b"{}", b'{"items": 1, "features": 1}', b'[{"moved": "yes"}]'])
+def test_no_gauge_network_takes_a_reply_of_another_shape_for_an_empty_one(every_feed, provider, body):
+    provider.serve("", body)
+    for name in ("usgs", "ea", "dwd", "wra", "wra-stage"):
+        assert "kept for a bug report" in every_feed.run(name).error, name

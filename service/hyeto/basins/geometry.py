@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from hyeto.basins.definition import Area
-
-KM_PER_DEGREE = 6371.0088 * math.pi / 180
+from hyeto.feeds.grids import KM_PER_DEGREE
 
 
 def offsets_km(lat: np.ndarray, lon: np.ndarray, centre: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:

@@ -34,7 +34,9 @@ def default_feeds(step: StepName, lat: float | None, lon: float | None, gauges: 
     if gauges:
         chosen = [feed for feed in possible if any(_gives(feed, station) for station in gauges)]
     elif lat is not None and lon is not None:
-        chosen = [feed for feed in possible if feed.default_at and feed.default_at(step, Place(lat, lon))][:1]
+        there = [feed for feed in possible if feed.default_at and feed.default_at(Place(lat, lon))]
+        sure = [feed for feed in there if not feed.patchy][:1]
+        chosen = [feed for feed in there if feed.patchy or feed in sure]
     return tuple(dict.fromkeys([*(feed.name for feed in chosen), *(name for feed in chosen for name in feed.brings)]))
 
 

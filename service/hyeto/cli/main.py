@@ -16,6 +16,7 @@ COMMAND_MODULES = [
     "station",
     "basin",
     "feeds",
+    "nearby",
     "models",
     "adapt",
     "backtest",

@@ -13,6 +13,7 @@ from hyeto.observations.readings import Station
 
 # How many cells away a place over the sea may borrow a land cell from.
 COAST_CELLS = 1.5
+KM_PER_DEGREE = 6371.0088 * math.pi / 180
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Grid:
 
 def degrees_east(lon: float | np.ndarray, of: float) -> np.ndarray:
     return (np.asarray(lon, dtype=float) - of + 180) % 360 - 180
+
+
+def distance_km(one: Place, other: Place) -> float:
+    """Over the ground, for places near enough that it can be taken as flat."""
+    east = float(degrees_east(other.lon, one.lon)) * math.cos(math.radians((one.lat + other.lat) / 2))
+    return KM_PER_DEGREE * math.hypot(east, other.lat - one.lat)
 
 
 def place_of(lat: float, lon: float) -> Place:

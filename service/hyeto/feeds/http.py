@@ -105,6 +105,14 @@ class Client:
         """Without `retry` a passing fault is raised at once, for a caller that has another source to try."""
         return self._request("GET", url, retry=retry, params=params).body
 
+    def get_reply(self, url: str, params: Mapping[str, str], headers: Mapping[str, str]) -> Reply:
+        """For a caller that sends or reads headers."""
+        return self._request("GET", url, params=params, headers=headers)
+
+    def get_listing(self, url: str) -> str:
+        """The web page that lists a folder."""
+        return self._request("GET", url, page=True).body.decode(errors="replace")
+
     def post(self, url: str, form: Mapping[str, str], headers: Mapping[str, str]) -> bytes:
         return self._request("POST", url, data=form, headers=headers).body
 
@@ -121,12 +129,15 @@ class Client:
         if self._stop.wait(max(seconds, 0)):
             raise Stopped
 
-    def _request(self, method: str, url: str, *, retry: bool = True, **parts: Any) -> Reply:
+    def _request(self, method: str, url: str, *, retry: bool = True, page: bool = False, **parts: Any) -> Reply:
         pauses_s = iter(_RETRY_PAUSES_S if retry else ())
         while True:
             self.rest()
             try:
-                return self._once(method, url, parts)
+                reply = self._once(method, url, parts)
+                if not page and reply.status == 200 and _WEB_PAGE.match(reply.body[:2000]):
+                    raise UnexpectedReply(f"{spell(url)} sent a web page in place of data.")
+                return reply
             except _Passing as error:
                 if (pause_s := next(pauses_s, None)) is None:
                     raise FeedError(str(error)) from None
@@ -179,8 +190,6 @@ def _check(reply: Reply, url: str) -> None:
         reason = re.search(rb'"reason"\s*:\s*"([^"]{1,200})"', reply.body)
         because = f": {reason[1].decode(errors='replace').rstrip('.')}" if reason else ""
         raise FeedError(f"{where} rejected the request (HTTP {status}){because}.")
-    if status == 200 and _WEB_PAGE.match(reply.body[:2000]):
-        raise UnexpectedReply(f"{where} sent a web page in place of data.")
     if not reply.body:
         raise FeedError(f"{where} sent an empty reply.")
 

@@ -3,6 +3,8 @@
 import hashlib
 from contextlib import suppress
 
+from hyeto.errors import HyetoError, InvalidInput
+from hyeto.feeds.failures import UnexpectedReply
 from hyeto.feeds.http import Client
 from hyeto.settings import Settings
 
@@ -10,7 +12,13 @@ _KEPT_FOR_EACH_FEED = 5
 _LARGEST_BYTES = 8 * 2**20
 
 
-def keep_last(client: Client, feed: str) -> str:
+def describe(error: HyetoError, client: Client, feed: str) -> str:
+    """A failure in plain words with no key in them. If it was the reply that was wrong, that is kept."""
+    sentence = "".join(filter(str.isprintable, client.settings.without_keys(str(error))))
+    return sentence + (_keep_last(client, feed) if isinstance(error, InvalidInput | UnexpectedReply) else "")
+
+
+def _keep_last(client: Client, feed: str) -> str:
     """Write the client's last reply to a file, without any key. Gives a sentence that names the file, or nothing."""
     if client.last_reply is None:
         return ""

@@ -40,6 +40,7 @@ class Task:
 class AreaRules(Protocol):
     """What a basin's area says about the choice of its gauges."""
 
+    gauges: tuple[str, ...]
     exclude: tuple[str, ...]
     min_gauges: int
     ring_km: float
@@ -49,6 +50,7 @@ class ServedBasin(Protocol):
     """What a job may know of a basin that its feed serves."""
 
     id: str
+    created_at: datetime | None
     timezone: str
     steps: list[StepName]
     area: AreaRules
@@ -77,6 +79,7 @@ class Round:
     basins: Sequence[ServedBasin]
     since: datetime
     backfill: bool = False
+    fresh_by: tuple[str, ...] = ("precip_mm",)  # the columns whose newest value is the feed's freshness
     # What the round has brought so far.
     newest_at: datetime | None = None
     stored: int = 0
@@ -90,7 +93,7 @@ class Round:
             stored = store(connection, readings).stored
             keep(connection, [item for item in items if not isinstance(item, Readings)])
         self.stored += stored
-        self.saw(newest_rain(readings))
+        self.saw(newest_value(readings, self.fresh_by))
 
     def saw(self, moment: datetime | None) -> None:
         """The feed has a value for `moment`."""
@@ -130,12 +133,12 @@ def freshest(round_: Round, copies: Iterable[Callable[[], T]], newest_in: Callab
     return max(fetched, key=lambda each: each[0])[1]
 
 
-def newest_rain(parsed: Iterable[Parsed]) -> datetime | None:
-    """When the newest value ends. A row of missing marks is no value."""
+def newest_value(parsed: Iterable[Parsed], columns: Sequence[str] = ("precip_mm",)) -> datetime | None:
+    """When the newest value in any of `columns` ends. A row of missing marks is no value."""
     ends = []
     for item in parsed:
-        if isinstance(item, Readings) and "precip_mm" in item.frame and item.frame["precip_mm"].notna().any():
-            stamp = item.frame["time"][item.frame["precip_mm"].notna()].max().to_pydatetime()
+        if isinstance(item, Readings) and (valued := item.frame.filter(columns).notna().any(axis=1)).any():
+            stamp = item.frame["time"][valued].max().to_pydatetime()
             ends.append(min(stamp + timedelta(days=item.step == "daily"), clock.now()))
     return max(ends, default=None)
 

@@ -46,9 +46,14 @@ class Feed:
     # Which basins it runs for.
     part_of: str | None = None  # basins name that feed, and not this one
     also_for: tuple[str, ...] = ()  # it runs for the basins that name these feeds too
-    default_at: Callable[[StepName, Place], bool] | None = None  # whether a new track at a place gets it
+    default_at: Callable[[Place], bool] | None = None  # whether a new track at a place gets it
+    patchy: bool = False  # it may have no rain gauge there, so the track gets the next feed that applies too
     station_id: re.Pattern[str] | None = None  # a new basin that lists such an id gets it
     brings: tuple[str, ...] = ()  # the feeds that a new basin gets with it
+
+    # Its stations, for `hyeto stations near`.
+    covers: Callable[[Place], bool] | None = None
+    stations_near: str | None = None  # a function of (client, place, radius_km) that gives `networks.Series`
 
     # What it gives.
     product: str | None = None  # what its rain is stored as: GAUGE or a grid's name

@@ -9,14 +9,22 @@ from hyeto.feeds.spec import Feed
 from hyeto.providers.chirps.spec import CHIRPS
 from hyeto.providers.climate_indices.spec import CLIMATE_INDICES
 from hyeto.providers.cwa.spec import CWA
+from hyeto.providers.dwd.spec import DWD
+from hyeto.providers.ea.spec import EA
 from hyeto.providers.era5.spec import ERA5
 from hyeto.providers.ghcn.spec import GHCN
 from hyeto.providers.ifs.spec import IFS
 from hyeto.providers.open_meteo.spec import OPEN_METEO
+from hyeto.providers.usgs.spec import USGS
+from hyeto.providers.wra.spec import WRA
 
 # In order of preference: a new basin gets the first feed that applies at its place.
 PROVIDERS = (
     CWA,
+    WRA,
+    USGS,
+    EA,
+    DWD,
     GHCN,
     CHIRPS,
     ERA5,

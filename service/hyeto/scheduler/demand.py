@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from typing import cast
 
 import numpy as np
@@ -23,8 +24,10 @@ _NAMING = "FROM basins WHERE NOT simulated AND definition -> 'feeds' ?| %s"
 class Served(ServedBasin):
     """A basin that a feed serves."""
 
-    def __init__(self, definition: Definition, centre: Place | None, reach_km: float) -> None:
-        self.definition, self.centre, self.reach_km = definition, centre, reach_km
+    def __init__(
+        self, definition: Definition, centre: Place | None, reach_km: float, created_at: datetime | None = None
+    ) -> None:
+        self.definition, self.centre, self.reach_km, self.created_at = definition, centre, reach_km, created_at
         self.id, self.steps, self.area = definition.id, list(definition.tracks), cast(AreaRules, definition.area)
         listed = (*definition.area.gauges, *definition.feed_stations)
         self.named_stations = tuple(name for name in listed if name not in definition.area.exclude)
@@ -79,12 +82,13 @@ class Served(ServedBasin):
 
 
 def served_by(connection: sa.Connection, feed: Feed, only: Sequence[str] = ()) -> list[Served]:
-    statement = f"SELECT definition, lat, lon, reach_km {_NAMING} AND (%s OR id = ANY(%s)) ORDER BY id"
+    statement = f"SELECT definition, lat, lon, reach_km, created_at {_NAMING} AND (%s OR id = ANY(%s)) ORDER BY id"
     return [
         Served(
             Definition.model_validate(row.definition),
             None if row.lat is None else Place(row.lat, row.lon),
             row.reach_km,
+            row.created_at,
         )
         for row in query(connection, statement, (feed.wanted_by, not only, list(only)))
     ]

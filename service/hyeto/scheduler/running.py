@@ -12,9 +12,9 @@ import psycopg
 
 from hyeto import clock
 from hyeto.db.connection import OUTAGES, driver
-from hyeto.errors import HyetoError, InvalidInput
+from hyeto.errors import HyetoError
 from hyeto.feeds import kept_replies
-from hyeto.feeds.failures import Barred, Queued, Stopped, UnexpectedReply, Unreachable
+from hyeto.feeds.failures import Barred, Queued, Stopped, Unreachable
 from hyeto.feeds.rounds import Job, Round, Task
 from hyeto.feeds.spec import Feed, load
 
@@ -87,10 +87,7 @@ def explain(round_: Round, error: Exception) -> str:
             "A feed met an unforeseen fault.", extra={"feed": round_.feed.name, "cause": cause, "traceback": frames}
         )
         return f"An unforeseen fault ({type(error).__name__}) is described in the log."
-    sentence = "".join(filter(str.isprintable, round_.client.settings.without_keys(str(error))))
-    if isinstance(error, InvalidInput | UnexpectedReply):
-        sentence += kept_replies.keep_last(round_.client, round_.feed.name)
-    return sentence
+    return kept_replies.describe(error, round_.client, round_.feed.name)
 
 
 @dataclass

@@ -9,7 +9,7 @@ from hyeto.db.connection import query
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import FeedError
 from hyeto.feeds.parsed import Place
-from hyeto.feeds.rounds import Round, ServedBasin, Task, months, newest_rain, years
+from hyeto.feeds.rounds import Round, ServedBasin, Task, months, newest_value, years
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings
 from hyeto.providers.cwa import client, codis_parser
@@ -55,7 +55,7 @@ def plan(round_: Round) -> Iterator[list[Task]]:
 
 def probe(round_: Round) -> datetime | None:
     today = clock.now().astimezone(TAIWAN).date()
-    return newest_rain(_ask(round_, _TAIPEI, "daily", today - timedelta(days=10), today))
+    return newest_value(_ask(round_, _TAIPEI, "daily", today - timedelta(days=10), today))
 
 
 def _none_known() -> None:

@@ -7,7 +7,7 @@ from functools import partial
 from hyeto import clock
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import NotPublished
-from hyeto.feeds.rounds import Round, Task, newest_rain
+from hyeto.feeds.rounds import Round, Task, newest_value
 from hyeto.providers.cwa import client, parser
 from hyeto.providers.cwa.job import history_keys, wanted
 
@@ -28,7 +28,7 @@ def plan(round_: Round) -> Iterator[list[Task]]:
 
 def probe(round_: Round) -> datetime | None:
     hour = _hours_since(clock.now() - timedelta(hours=4))[-1]
-    return newest_rain(parser.readings_of(_fetch(round_, hour)))
+    return newest_value(parser.readings_of(_fetch(round_, hour)))
 
 
 def _hours_since(since: datetime) -> list[datetime]:

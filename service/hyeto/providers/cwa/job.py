@@ -9,10 +9,12 @@ import numpy as np
 
 from hyeto import clock
 from hyeto.errors import HyetoError
-from hyeto.feeds import storing
+from hyeto.feeds import networks, storing
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import FeedError
 from hyeto.feeds.fetch_log import FetchLog, signature
+from hyeto.feeds.http import Client
+from hyeto.feeds.networks import Series
 from hyeto.feeds.parsed import Place, RecentTotal
 from hyeto.feeds.rounds import Round, ServedBasin, Task
 from hyeto.providers.cwa import client, gaps, parser
@@ -35,6 +37,12 @@ def probe(round_: Round) -> datetime | None:
         next(_latest(round_, parser.parse_warnings, fall_back=False))
         return clock.now()
     return _newest(next(_latest(round_, parser.parse_snapshot, fall_back=False)))
+
+
+def stations_near(http: Client, place: Place, radius_km: float) -> list[Series]:
+    with readable("The reply", "CWA open data"):
+        gauges = parser.parse_snapshot(client.from_mirror(http, client.RAIN))
+    return networks.within_km((Series(gauge.station, "rain") for gauge in gauges), place, radius_km)
 
 
 def wanted(basins: Sequence[ServedBasin], gauges: Sequence[Gauge]) -> list[Gauge]:

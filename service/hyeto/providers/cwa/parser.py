@@ -49,6 +49,7 @@ class Gauge:
     time: datetime | None
     columns: dict[str, Any]  # the 60 minutes up to `time`, and the weather then
     totals_mm: dict[int, float]  # over each of `WINDOWS_HOURS` up to `time`
+    ten_minutes: dict[str, Any]  # the rain of the 10 minutes up to `time`, where the dataset has it
 
 
 def read_file(path: Path, options: ReadOptions) -> Iterator[Parsed]:
@@ -61,10 +62,9 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     else:
         gauges = _gauges(records)
         yield from readings_of(gauges)
-        if not any(_on_the_hour(gauge) for gauge in gauges):
+        if not any(gauge.ten_minutes or _on_the_hour(gauge) for gauge in gauges):
             yield Remark(
-                "This snapshot was not taken on the hour, so its sliding totals fit no hourly step: "
-                "only its stations were stored."
+                "This snapshot was not taken on the hour and has no 10-minute rain: only its stations were stored."
             )
         elif not any("precip_mm" in gauge.columns for gauge in gauges):
             yield Remark("This dataset has only the rain since midnight, which was left out: O-A0002 has the hour's.")
@@ -82,7 +82,14 @@ def parse_warnings(body: bytes) -> CountyWarnings:
 
 
 def readings_of(gauges: Sequence[Gauge]) -> Iterator[Parsed]:
-    """Windows overlap from one snapshot to the next, so only those taken on the hour make an hourly series."""
+    """The last 10 minutes as a part of an hour. On the hour, the hour too, which stands though a part was missed."""
+    parts = [
+        (g.station.id, g.time, g.ten_minutes | {"minutes": 10})
+        for g in gauges
+        if g.time and g.ten_minutes and not g.time.timestamp() % 600
+    ]
+    if parts:
+        yield Readings("hourly", frame_of(parts), [], SOURCE, final=False)
     rows = ((g.station.id, g.time, g.columns) for g in gauges if g.time and _on_the_hour(g) and g.columns)
     yield Readings("hourly", frame_of(rows), [gauge.station for gauge in gauges], SOURCE, final=False)
     yield StationFacts([StationFact(gauge.station.id, county=gauge.county) for gauge in gauges if gauge.county])
@@ -187,7 +194,8 @@ def _current(entry: dict[str, Any]) -> Gauge:
         if time and time.astimezone(TAIWAN).hour == 1:  # The total since midnight is then the last hour's.
             columns |= rain(_dig(entry, "weatherelement", "now", "precipitation"))
     totals_mm = {n: rain(_dig(windows, f"past{n}hr", "precipitation"), n)["precip_mm"] for n in WINDOWS_HOURS}
-    return Gauge(station, _dig(geography, "countyname"), time, columns, totals_mm)
+    ten_minutes = rain(_dig(windows, "past10min", "precipitation")) if _dig(windows, "past10min") else {}
+    return Gauge(station, _dig(geography, "countyname"), time, columns, totals_mm, ten_minutes)
 
 
 def _old(entry: dict[str, Any]) -> Gauge:
@@ -201,7 +209,14 @@ def _old(entry: dict[str, Any]) -> Gauge:
     columns = rain(elements["RAIN"]) if "RAIN" in elements else {}
     time = _observed_at(_dig(entry, "time", "obstime"))
     totals_mm = {n: rain(elements.get(f"HOUR_{n}" if n > 1 else "RAIN"), n)["precip_mm"] for n in WINDOWS_HOURS}
-    return Gauge(station, parameters.get("CITY"), time, columns, totals_mm)
+    return Gauge(
+        station,
+        parameters.get("CITY"),
+        time,
+        columns,
+        totals_mm,
+        rain(elements["MIN_10"]) if "MIN_10" in elements else {},
+    )
 
 
 def _observed_at(text: object) -> datetime | None:

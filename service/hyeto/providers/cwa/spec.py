@@ -5,10 +5,9 @@ from datetime import timedelta
 
 from pydantic import Field, SecretStr
 
-from hyeto.feeds.parsed import Place
+from hyeto.feeds.countries import TAIWAN
 from hyeto.feeds.settings import ProviderSettings, Url
 from hyeto.feeds.spec import GAUGE, Feed, FileFormat, Provider, WarningService
-from rmrnn.steps import StepName
 
 
 class CwaSettings(ProviderSettings):
@@ -18,12 +17,6 @@ class CwaSettings(ProviderSettings):
         "https://cwaopendata.s3.ap-northeast-1.amazonaws.com", description="CWA's mirror, which needs no key."
     )
     codis_url: Url = Field("https://codis.cwa.gov.tw", description="CWA's climate archive.")
-
-
-def _in_taiwan(step: StepName, place: Place) -> bool:
-    """The main island with Penghu. The corner in the north-west is Fujian."""
-    lat, lon = place
-    return 21.8 <= lat <= 25.4 and 119.3 <= lon <= 122.1 and not (lat > 24.5 and lon < 120.3)
 
 
 _JOB = f"{__package__}.job"
@@ -56,7 +49,9 @@ CWA = Provider(
             "*/5 * * * *",  # A snapshot is overwritten after ten minutes. Looking twice as often, none is missed.
             timedelta(minutes=40),
             history=True,
-            default_at=_in_taiwan,
+            default_at=TAIWAN,
+            covers=TAIWAN,
+            stations_near=f"{_JOB}:stations_near",
             station_id=re.compile(r"46\d{4}|C[0-2][A-Z][0-9A-Z]{3}"),
             brings=("ifs",),
             product=GAUGE,

@@ -45,7 +45,7 @@ _LAND = Feed(
     key="cds_key",
     history=True,
     probe_note="The key is accepted. The dataset's licence must be accepted too, once.",
-    default_at=lambda step, place: True,
+    default_at=lambda place: True,
     brings=("ifs",),
     product="era5-land",
 )

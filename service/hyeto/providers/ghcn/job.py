@@ -10,7 +10,7 @@ from hyeto.db.connection import query
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.fetch_log import signature
 from hyeto.feeds.parsed import Parsed, Place
-from hyeto.feeds.rounds import Round, ServedBasin, Task, freshest, newest_rain
+from hyeto.feeds.rounds import Round, ServedBasin, Task, freshest, newest_value
 from hyeto.feeds.values import frame_of
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings, Station
@@ -43,7 +43,7 @@ def plan(round_: Round) -> Iterator[list[Task]]:
 def probe(round_: Round) -> datetime | None:
     """Any one station may have closed or fallen behind, which says nothing of the provider."""
     stations = [*[name for basin in round_.basins for name in _named(basin)][:2], _AUSTIN]
-    return newest_rain(freshest(round_, (partial(_record, round_, station) for station in stations), newest_rain))
+    return newest_value(freshest(round_, (partial(_record, round_, station) for station in stations), newest_value))
 
 
 def _named(basin: ServedBasin) -> list[str]:
@@ -100,13 +100,13 @@ def _fetch(round_: Round, station: str) -> timedelta:
         for item in parsed
     )
     round_.fetch_log.succeeded([f"{station} whole"] * whole)
-    newest = newest_rain(parsed)
+    newest = newest_value(parsed)
     round_.saw(newest)
     return timedelta(hours=5) if newest and clock.now() - newest < _CLOSED_AFTER else timedelta(days=7)
 
 
 def _record(round_: Round, station: str) -> list[Parsed]:
-    return freshest(round_, (partial(_read, round_, station, form) for form in client.PATHS), newest_rain)
+    return freshest(round_, (partial(_read, round_, station, form) for form in client.PATHS), newest_value)
 
 
 def _read(round_: Round, station: str, form: client.Form) -> list[Parsed]:

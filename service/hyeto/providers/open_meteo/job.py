@@ -9,7 +9,7 @@ from hyeto import clock
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import FeedError
 from hyeto.feeds.parsed import Place
-from hyeto.feeds.rounds import Round, Task, months, newest_rain, years
+from hyeto.feeds.rounds import Round, Task, months, newest_value, years
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings
 from hyeto.providers.open_meteo import client, parser
@@ -34,13 +34,13 @@ def probe(round_: Round) -> datetime | None:
     place = next((basin.centre for basin in round_.basins if basin.centre), Place(52.5, 13.5))
     day = clock.now().date() - 2 * _LAG
     _read(client.reanalysis(round_.client, place, ["precipitation"], day, day), place)
-    return newest_rain(_read(client.recent(round_.client, place, ["precipitation"]), place))
+    return newest_value(_read(client.recent(round_.client, place, ["precipitation"]), place))
 
 
 def _read(body: bytes, place: Place) -> list[Readings]:
     with readable("The reply", "Open-Meteo data"):
         found = [item for item in parser.parse_json(body, ReadOptions(), at=place) if isinstance(item, Readings)]
-    if newest_rain(found) is None:
+    if newest_value(found) is None:
         raise FeedError("The reply holds no rain value.")
     return found
 

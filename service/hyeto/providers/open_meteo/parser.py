@@ -115,6 +115,8 @@ def _parse(tables: Sequence[_Table], options: ReadOptions) -> Iterator[Parsed]:
 
 def _readings(table: _Table, frame: pd.DataFrame, options: ReadOptions) -> Iterator[Parsed]:
     stamps = pd.Series(table.columns["time"]).astype(str)
+    if len(stamps) != len(frame):
+        raise ValueError("its times and its values differ in number")
     unix = stamps.str.fullmatch(r"-?\d+").all()
     times = pd.to_datetime(stamps.astype("int64"), unit="s", utc=True) if unix else iso_times(stamps)
     if table.step == "daily":

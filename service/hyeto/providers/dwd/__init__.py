@@ -1,0 +1,1 @@
+"""Germany's weather service, DWD: rain every 10 minutes, with its history."""

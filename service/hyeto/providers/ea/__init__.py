@@ -1,0 +1,1 @@
+"""The Environment Agency: rain, level and flow in England."""

@@ -1,0 +1,1 @@
+"""USGS Water Data: flow, stage and rain in the USA, by its OGC API."""

@@ -1,0 +1,1 @@
+"""Taiwan's Water Resources Agency: the inflow of reservoirs, and river stage."""
