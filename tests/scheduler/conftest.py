@@ -22,11 +22,12 @@ def bench(database, provider):
 
 
 @pytest.fixture
-def set_clock(monkeypatch):
+def set_clock(monkeypatch, wall_clock):
     """Stops the clock at a time, such as that of a recorded reply."""
 
     def stop_at(moment):
         moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
+        wall_clock.set(moment)
         monkeypatch.setattr(clock, "now", lambda: moment.astimezone(clock.EPOCH.tzinfo))
 
     return stop_at

@@ -123,7 +123,7 @@ def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
         listed = " ".join(basins[:_BASINS_NAMED])
         fetch = f"`hyeto backfill {listed} --from {today.year - _YEARS_ADVISED[row.step]}-01-01`"
         if row.other_product:
-            text = f"Calibrated on other rain than now comes in, so levels may be off. {fetch} lets each recalibrate."
+            text = f"Calibrated on other rain than now comes in. Each recalibrates itself from history: {fetch}."
         else:
             calibrate = f"`hyeto calibrate {basins[0]} --step daily --until {today}`"
             text = f"Drought is not judged without years of rain: run {fetch}, then for each {calibrate}."

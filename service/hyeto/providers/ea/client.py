@@ -46,7 +46,8 @@ def hydrology_readings(client: Client, measure: str, first: date, last: date) ->
 
 def _items(client: Client, path: str, filters: Mapping[str, str], limit: int = _PAGE) -> Items:
     """Every page. The server may apply a lower limit than was asked for, and then says so."""
-    url, found = f"{EaSettings.load().ea_url}/{path}", []
+    url = f"{EaSettings.load().ea_url}/{path}"
+    found: Items = []
     page: Items = []
     while True:
         body = client.get(url, {**filters, "_limit": str(limit), "_offset": str(len(found))})

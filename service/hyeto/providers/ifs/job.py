@@ -29,7 +29,6 @@ PAST_STEPS, PAST_WEEK_STEPS = range(6, 109, 6), range(120, 205, 12)
 _RAIN = ("tp",)
 _WEATHER = ("tp", "2t", "2d", "sp", "10u", "10v", "vsw", "vo")
 _OLDEST_GUIDANCE = timedelta(hours=36)
-_PUBLISHED_AFTER = timedelta(hours=8)
 # A recent run must carry the fill up to the present until the next but one is out. An older one gives only its own 6 h.
 _RECENT = timedelta(hours=21)
 
@@ -105,14 +104,16 @@ def _keep_run(
         for basin, cells in areas.items()
     }
     with round_.database.begin() as connection:
-        guidance.keep(connection, run, run + _PUBLISHED_AFTER if round_.backfill else clock.now(), totals_mm)
+        guidance.keep(connection, run, run + guidance.PUBLISHED_AFTER if round_.backfill else clock.now(), totals_mm)
     reader.finished(run, _RAIN, places)
     round_.stored += len(fields) * len(areas)
 
 
 def _plan_past(round_: Round, reader: RunReader, areas: Areas) -> Iterator[list[Task]]:
     """Newest first, so that a backfill which is stopped leaves the most useful runs."""
-    runs = [run for run in client.runs_since(round_.since) if not run.hour and run + _PUBLISHED_AFTER <= clock.now()]
+    runs = [
+        run for run in client.runs_since(round_.since) if not run.hour and run + guidance.PUBLISHED_AFTER <= clock.now()
+    ]
     keys = {run: {basin: f"past {signature([basin, *cells])} {run}" for basin, cells in areas.items()} for run in runs}
     absent: list[datetime] = []
 
