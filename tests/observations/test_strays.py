@@ -44,3 +44,14 @@ def test_a_reading_near_the_present_is_never_a_stray(database, wall_clock):
     assert post(database, {0: 70}).stored == 1
     post(database, {0: 1}, station="B")
     assert post(database, {minute_of(2023, 3): 1}, station="B").stored == 1
+
+
+def test_a_first_reading_from_an_unset_clock_goes_once_the_clock_is_set(database):
+    post(database, {minute_of(2000) + 10: 2, minute_of(2000) + 20: 3}, minutes=10)
+    post(database, {minute_of(2010, 5): 1, minute_of(2010, 5) + 60: 1}, station="history")
+    assert "set aside" in post(database, {0: 1}).notes[0]
+    post(database, {0: 1}, station="history")
+    assert (first_rain(database), first_rain(database, "history")) == (START, at(minute_of(2010, 5)))
+    assert query(database, "SELECT reading FROM stray_readings ORDER BY time") == [
+        ({"precip_mm": mm, "minutes": 10},) for mm in (2, 3)
+    ]

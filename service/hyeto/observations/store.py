@@ -78,6 +78,8 @@ class _Storing:
         self.rows = self.stored = self.missing = self.part_rows = 0
 
     def find_strays(self, step: StepName, pk: np.ndarray, time_s: np.ndarray) -> None:
+        for batch in strays.withdraw(self.connection, step, Spans.of(pk, time_s, time_s)):
+            self._set_aside(batch)
         verdict = strays.find(self.connection, step, pk, time_s, clock.now().timestamp())
         self.stray_keys[step] = verdict.keys
         for batch in strays.release(self.connection, step, verdict.history):
@@ -86,8 +88,7 @@ class _Storing:
     def write(self, batch: Batch) -> None:
         if len(self.stray_keys[batch.step]):
             stray = np.isin(batch.keys(), self.stray_keys[batch.step])
-            strays.set_aside(self.connection, batch.take(stray))
-            self.strays += zip(batch.station[stray].tolist(), batch.time_s[stray].tolist(), strict=True)
+            self._set_aside(batch.take(stray))
             batch = batch.take(~stray)
         if len(batch):
             self.given.setdefault(batch.step, []).append(batch.spans())
@@ -131,6 +132,10 @@ class _Storing:
             running_totals=tuple(ids[pk] for pk in running_totals.find(self.connection, untrusted)),
             set_aside=tuple((ids[pk], clock.EPOCH + timedelta(seconds=time_s)) for pk, time_s in self.strays),
         )
+
+    def _set_aside(self, batch: Batch) -> None:
+        strays.set_aside(self.connection, batch)
+        self.strays += zip(batch.station.tolist(), batch.time_s.tolist(), strict=True)
 
     def _write(self, batch: Batch) -> int:
         if batch.step == "daily" or not batch.values.keys() & {"minutes", "counter_mm"}:

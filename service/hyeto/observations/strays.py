@@ -6,14 +6,20 @@ instead, and joins the record if another reading comes near it, since two are th
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import orjson
 import sqlalchemy as sa
 
+from hyeto import clock
+from hyeto.db.connection import query
+from hyeto.observations import deleting
 from hyeto.observations.arrays import execute, named_columns
 from hyeto.observations.batch import DAY_S, Batch, row_keys
 from hyeto.observations.spans import NEVER_S, SPANS, Spans
+from hyeto.observations.variables import VARIABLES
 from rmrnn.steps import StepName
 
 YEARS_S = 2 * 365 * DAY_S
@@ -33,9 +39,22 @@ _KEEP = """
     VALUES (%(pk)s, %(step)s, to_timestamp(%(time_s)s), %(reading)s::jsonb, %(mark)s, %(final)s, %(source)s)
     ON CONFLICT (station_pk, step, time) DO UPDATE SET (reading, mark, final, source, arrived_at)
         = (excluded.reading, excluded.mark, excluded.final, excluded.source, now())"""
-_RELEASE = f"""
-    DELETE FROM stray_readings USING {SPANS} WHERE station_pk = pk AND step = %(step)s AND time BETWEEN first AND last
-    RETURNING station_pk, extract(epoch FROM time)::int8, reading, mark, final, source"""
+_RELEASE = """
+    DELETE FROM stray_readings
+    WHERE station_pk = %(pk)s AND step = %(step)s AND time BETWEEN to_timestamp(%(first)s) AND to_timestamp(%(last)s)
+    RETURNING extract(epoch FROM time)::int8 AS time_s, reading, mark, final, source"""
+# A record that is short and long past, at a station that is now given newer readings.
+_OUTDATED = f"""
+    SELECT pk, first AS oldest_given FROM {SPANS} JOIN series ON station_pk = pk AND step = %(step)s
+    WHERE last_rain_at < first - interval '5 years' AND last_rain_at < first_rain_at + interval '{_NEAR_S} seconds'"""
+_STORED = """
+    SELECT extract(epoch FROM time)::int8 AS time_s, stored, final, source FROM (
+        SELECT time, to_jsonb(readings) AS stored, final, source FROM readings
+        WHERE station_pk = %(pk)s AND daily = %(daily)s AND interval_minutes IS NULL
+        UNION ALL
+        SELECT time, to_jsonb(subhourly_readings), final, source FROM subhourly_readings
+        WHERE station_pk = %(pk)s AND NOT %(daily)s
+    ) held ORDER BY time LIMIT %(limit)s"""
 
 
 @dataclass(frozen=True)
@@ -86,7 +105,9 @@ def _lone(step: StepName, given_s: np.ndarray, first_stored_s: int, waiting_s: n
         next_s = min([first_stored_s, *given_s[count + size :][:1]])
         at_unix_start = -DAY_S <= start_s - _UNIX_S <= _NEAR_S
         reset = at_unix_start or any(-DAY_S <= start_s - each_s <= _NEAR_S for each_s in _OTHER_CLOCK_STARTS_S)
-        alone = size < RUN if reset else size == 1 and not (abs(waiting_s - start_s) <= _NEAR_S).any()
+        alone = (
+            size < RUN if reset and step == "hourly" else size == 1 and not (abs(waiting_s - start_s) <= _NEAR_S).any()
+        )
         # With no record to compare it to, only an hour of January 1970 is sure to be wrong.
         far = next_s - start_s > YEARS_S if next_s < NEVER_S else at_unix_start and step == "hourly"
         if not (alone and far):
@@ -114,8 +135,27 @@ def set_aside(connection: sa.Connection, batch: Batch) -> None:
 
 def release(connection: sa.Connection, step: StepName, spans: Spans) -> Iterator[Batch]:
     """Take out the readings that were set aside within the spans, to be stored after all."""
-    found = execute(connection, _RELEASE, step=step, **spans.parameters()).fetchall() if len(spans.pk) else []
-    for pk, time_s, reading, mark, final, source in found:
-        values = {name: np.array([value], float) for name, value in reading.items()}
-        batch = Batch(step, source, final, (), np.array([pk]), np.array([time_s]), values)
-        yield replace(batch, marks={mark: np.array([True])}) if mark else batch
+    for pk, first_s, last_s in zip(*(column.tolist() for column in spans), strict=True):
+        for row in query(connection, _RELEASE, {"pk": pk, "step": step, "first": first_s, "last": last_s}).fetchall():
+            batch = _one(step, pk, row, row.reading)
+            yield replace(batch, marks={row.mark: np.array([True])}) if row.mark else batch
+
+
+def withdraw(connection: sa.Connection, step: StepName, given: Spans) -> Iterator[Batch]:
+    """Take out a stray that was stored for want of a record to compare it to, now that one is given."""
+    dtypes = {"pk": "int32", "oldest_given": "time"}
+    found = named_columns(connection, _OUTDATED, dtypes, step=step, **given.parameters())
+    for pk, oldest_s in zip(found["pk"].tolist(), found["oldest_given"].tolist(), strict=True):
+        rows = query(connection, _STORED, {"pk": pk, "daily": step == "daily", "limit": RUN}).fetchall()
+        stamps_s = np.array([row.time_s for row in rows], np.int64)
+        if rows and len(_lone(step, stamps_s, oldest_s, stamps_s[:0])) == len(rows):
+            first, last = (clock.EPOCH + timedelta(seconds=row.time_s) for row in (rows[0], rows[-1]))
+            deleting.delete(connection, pk, step, first, last)
+            for row in rows:
+                names = [name for name in (*VARIABLES, "counter_mm", "minutes") if row.stored.get(name) is not None]
+                yield _one(step, pk, row, {name: row.stored[name] for name in names})
+
+
+def _one(step: StepName, pk: int, row: Any, reading: dict[str, float | None]) -> Batch:
+    values = {name: np.array([value], float) for name, value in reading.items()}
+    return Batch(step, row.source, row.final, (), np.array([pk]), np.array([row.time_s]), values)

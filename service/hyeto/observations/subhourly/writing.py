@@ -8,20 +8,20 @@ import sqlalchemy as sa
 from psycopg.errors import LockNotAvailable
 
 from hyeto import clock
+from hyeto.db.connection import query
 from hyeto.observations import arrivals, checks, locks, upsert
 from hyeto.observations.arrays import execute, instants, named_columns
 from hyeto.observations.batch import HOUR_S, Batch, joined, once_each
 from hyeto.observations.quality import GOOD, REJECTED
-from hyeto.observations.readings import HARMLESS_MARKS, TRACE, Station
+from hyeto.observations.readings import Station
 from hyeto.observations.spans import NEVER_S, SPANS, Spans
-from hyeto.observations.subhourly import counters, hours, intervals, table
+from hyeto.observations.subhourly import counters, hours, intervals, merging, table
 
 GRACE_S = 15 * 60  # how long after its end an hour waits for its last part
 # How far around a part others can bear on it. Twice as far is loaded, so that those have their own surroundings.
 _TOLD_REACH_S, _COUNTER_REACH_S, _UNTOLD_REACH_S = 3 * HOUR_S // 2, 3 * HOUR_S, 6 * HOUR_S
 _FEW_READINGS = 8  # an interval that was learnt from fewer is a guess, which later stamps may lengthen
 _LARGEST_COUNTER_MM = 1e8
-_OF_RAIN = ("precip_mm", "counter_mm", "trace", "disowned")  # replaced together
 
 _SERIES = f"""
     SELECT pk, coalesce(minutes, 60) AS minutes, coalesce(last_at, to_timestamp(-{NEVER_S})) AS last_at,
@@ -58,8 +58,8 @@ _EXTEND = f"""
                        ELSE coalesce(old.minutes, excluded.minutes) END,
         hour_due_at = CASE WHEN excluded.last_at >= old.last_at THEN excluded.hour_due_at ELSE old.hour_due_at END"""
 _OVERDUE = """
-    SELECT id, pk, extract(epoch FROM last_at)::int8,
-        (SELECT source FROM subhourly_readings WHERE (station_pk, time) = (pk, last_at))
+    SELECT id, pk, extract(epoch FROM last_at)::int8 AS last_s,
+        (SELECT source FROM subhourly_readings WHERE (station_pk, time) = (pk, last_at)) AS source
     FROM subhourly_series JOIN stations ON pk = station_pk WHERE hour_due_at <= %(now)s ORDER BY pk"""
 
 
@@ -79,7 +79,7 @@ class Writer:
         """Store a checked batch whose `station` holds keys. Returns how many rows were new or revised."""
         if not len(batch):
             return 0
-        given = _as_parts(batch)
+        given = merging.as_parts(batch)
         untold = given.has("precip_mm") & ~given.has("told_minutes")
         counted = given.has("counter_mm").any()
         reach_s = _UNTOLD_REACH_S if untold.any() else _COUNTER_REACH_S if counted else _TOLD_REACH_S
@@ -98,10 +98,12 @@ class Writer:
         dtypes = {"pk": "int32", "minutes": "int32", "last_at": "time", "wraps_at_mm": "float64"}
         series = named_columns(self.connection, _SERIES, dtypes, pk=spans.pk)
         stored = table.load(self.connection, spans.widened(2 * reach_s), given.source)
-        parts, before, is_new = _overlaid(stored, given)
+        parts, before, is_new = merging.overlaid(stored, given)
         if not len(parts):
             return 0
-        revised = _differing(parts, before, [name for name in parts.values if name not in ("minutes", "quality")])
+        revised = merging.differing(
+            parts, before, [name for name in parts.values if name not in ("minutes", "quality")]
+        )
         near = spans.widened(reach_s).hold(parts.station, parts.time_s)
         if (parts.has("precip_mm") & ~parts.has("told_minutes", "counter_mm") & near).any():
             reported = self._reported_hours(spans.widened(2 * reach_s), parts)
@@ -112,7 +114,7 @@ class Writer:
         impossible = checks.impossible_part(parts.values["precip_mm"], parts.values["minutes"])
         parts.values["quality"] = np.where(impossible | parts.has("disowned"), REJECTED, GOOD) * 1.0
 
-        changed = is_new | revised | _differing(parts, before, list(table.DERIVED))
+        changed = is_new | revised | merging.differing(parts, before, list(table.DERIVED))
         table.insert(self.connection, _storable(parts.take(is_new)))
         table.update(self.connection, _storable(parts.take(changed & ~is_new)), revised[changed & ~is_new])
         self._changed.append(parts.take(changed).spans())
@@ -210,59 +212,17 @@ class Writer:
 
 def close_overdue(connection: sa.Connection) -> None:
     """Make the hours whose last part has not come in time. Needs a transaction of its own, and never waits long."""
-    overdue = execute(connection, _OVERDUE, now=clock.now()).fetchall()
+    overdue = query(connection, _OVERDUE, {"now": clock.now()}).fetchall()
     if not overdue:
         return
     with suppress(LockNotAvailable), connection.begin_nested():
         execute(connection, "SET LOCAL lock_timeout = 100")
-        locks.lock_stations(connection, [Station(id) for id, *_ in overdue])
+        locks.lock_stations(connection, [Station(row.id) for row in overdue])
         writer = Writer(connection, upsert.Writer(connection, "hourly"))
-        for source in {source for *_, source in overdue}:
-            pk, last_s = np.array([(pk, last_s) for _, pk, last_s, its in overdue if its == source]).T
+        for source in {row.source for row in overdue}:
+            pk, last_s = np.array([(row.pk, row.last_s) for row in overdue if row.source == source]).T
             writer.make_again(Spans(pk.astype(np.int32), last_s, last_s), source)
         writer.hourly.finish()
-
-
-def _as_parts(batch: Batch) -> Batch:
-    """A batch in the columns of the table. Where a row has both, its amount counts and its counter does not."""
-    values = {name: column for name, column in batch.values.items() if name in table.TYPES and name != "minutes"}
-    values |= {"told_minutes": batch.column("minutes"), "final": np.full(len(batch), float(batch.final))}
-    if "counter_mm" in values:
-        values["counter_mm"] = np.where(batch.has("precip_mm"), np.nan, values["counter_mm"])
-    values["told_minutes"] = np.where(batch.has("precip_mm"), values["told_minutes"], np.nan)
-    for mark, borne in batch.marks.items():
-        if borne.any() and (name := "trace" if mark == TRACE else None if mark in HARMLESS_MARKS else "disowned"):
-            values[name] = np.where(borne, 1, values.get(name, np.nan))
-    return table.as_stored(replace(batch, values=values, marks={}))
-
-
-def _overlaid(stored: Batch, given: Batch) -> tuple[Batch, Batch, np.ndarray]:
-    """The stored parts with the given ones among and over them; the same rows as they were; and which are new.
-
-    As with hours, a final value beats a preliminary one, and a missing one erases nothing.
-    """
-    unknown = given.take(~np.isin(given.keys(), stored.keys()))
-    blank = {name: np.full(len(unknown), np.nan) for name in {*given.values, *table.DERIVED, "told_minutes", "final"}}
-    before = joined([stored, replace(unknown, values=blank)]).in_order()
-    parts = replace(before, values={name: column.copy() for name, column in before.values.items()})
-    at = np.searchsorted(parts.keys(), given.keys())
-    may = given.column("final") >= np.nan_to_num(before.values["final"][at])
-    rain_wins = given.has("precip_mm", "counter_mm") & (may | ~before.has("precip_mm", "counter_mm")[at])
-    for name, column in parts.values.items():
-        if name in _OF_RAIN:
-            wins = rain_wins & ~(given.has("counter_mm") & before.has("counter_mm")[at] & (name == "precip_mm"))
-        elif name == "final":
-            wins = rain_wins | (may & ~before.has("precip_mm", "counter_mm")[at])
-        else:
-            wins = given.has(name) & (rain_wins if name == "told_minutes" else may | np.isnan(column[at]))
-        column[at[wins]] = given.column(name)[wins]
-    told = parts.has("told_minutes") & ~parts.has("counter_mm")
-    parts.values["minutes"][told] = parts.values["told_minutes"][told]
-    return parts, before, ~before.has("final")
-
-
-def _differing(parts: Batch, before: Batch, names: list[str]) -> np.ndarray:
-    return np.any([(parts.values[n] != before.values[n]) & (parts.has(n) | before.has(n)) for n in names], axis=0)
 
 
 def _storable(parts: Batch) -> Batch:
