@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from hyeto import clock
 from hyeto.alarms import store
-from hyeto.alarms.holding import hold
+from hyeto.alarms.locking import lock
 from hyeto.delivery import outbox
 from hyeto.delivery.silences import manage as silences
 from hyeto.delivery.silences.manage import SilenceRequest
@@ -60,9 +60,9 @@ def move(creek, *levels, hazard="flood", cause="forecast"):
     """Take a hazard through these levels, as the worker's steps would."""
     for level in levels:
         with creek.database.begin() as connection:
-            held = hold(connection, creek.id, hazard)
+            held = lock(connection, creek.id, hazard)
             held.settle(level, cause, clock.now())
-            store.save(connection, [held.watch])
+            store.save(connection, [held.tracker])
 
 
 def lose_data(creek):

@@ -21,7 +21,9 @@ from hyeto.translation import Language
 
 _SELECT = f"""
     SELECT {tracks.COLUMNS}, b.name, b.simulated, h.hazard, h.state, h.lacks, h.stale, h.lapsed_at,
-           s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode
+           s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode,
+           CASE WHEN t.step = 'daily' THEN (
+               SELECT count(*) FROM bridged_days WHERE basin_id = b.id AND day - '1970-01-01' > s.head) END AS bridged
     FROM basins b JOIN tracks t ON t.basin_id = b.id
     LEFT JOIN LATERAL (SELECT * FROM hazard_states WHERE track_id = t.id OFFSET 0) h ON true
     LEFT JOIN track_states s ON s.track_id = t.id LEFT JOIN calibrations c ON c.id = s.stepped_with
@@ -35,6 +37,10 @@ _RANKS = f"""
                bool_or(valid_time IS NOT NULL) AS stepped
         FROM hazard_states GROUP BY basin_id) r ON r.basin_id = b.id
 """
+_BRIDGED = (
+    "The {days} days since the last reading are bridged with a weather model's rain. "
+    "That can raise a level, but never lowers one, and the figures here leave it out."
+)
 # One basin's rows for `from_rows`, for a caller with a connection of its own.
 ONE_BASIN = _SELECT + "WHERE b.id = %s ORDER BY t.step DESC, h.slot"
 
@@ -123,6 +129,8 @@ def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
                 error=row.error,
                 language=language,
             )
+            if row.bridged:
+                hazards[row.hazard].caveats += (_BRIDGED.format(days=row.bridged),)
     return basin_status(track, row.name, row.simulated, hazards)
 
 
