@@ -220,6 +220,17 @@ def test_gauges_that_the_calibration_has_not_seen_count_towards_a_daily_flood(da
     assert creek.status().total_mm == pytest.approx((2 + 300 + 280) * 0.99 / 3)
 
 
+@pytest.mark.parametrize("neighbours", [True, False])
+def test_a_gauge_stuck_at_zero_makes_a_drought_only_if_no_neighbour_shows_it_up(daily, wall_clock, neighbours):
+    creek, yesterday = daily
+    wall_clock.move(days=79)
+    if neighbours:
+        creek.rain([0, 19, 0, 23] * 20, ending=yesterday + 79, gauges=[1, 2], run=False)
+    creek.rain([0] * 80, ending=yesterday + 79, gauges=[0])
+    assert bool(creek.sql("SELECT 1 FROM readings WHERE flag = 'stuck_at_zero'")) == neighbours
+    assert creek.status("drought").observed != neighbours
+
+
 def test_a_drought_calibrated_on_another_product_is_never_normal(daily):
     creek, yesterday = daily
     assert creek.status("drought").state == "normal"

@@ -145,13 +145,6 @@ def test_a_drought_is_raised_ahead_grows_severe_and_clears(daily, daily_calibrat
     assert level[-1] == NORMAL
 
 
-def test_a_stuck_gauge_is_no_drought(daily, daily_calibration, long_daily):
-    rain_mm = np.r_[np.full(150, long_daily.rain_mm.mean()), np.zeros(100)]
-    rows = run(daily, gauges(rain_mm, "daily", doubtful=rain_mm == 0), daily_calibration)
-    assert (rows["level"][:, 0] == NORMAL).all()
-    assert not rows["informed"][150:].any()
-
-
 def test_a_season_that_is_usually_rainless_is_no_drought(daily, daily_calibration):
     desert = replace(daily_calibration, spi=replace(daily_calibration.spi, dry=np.full(365, 0.6)))
     rows = run(daily, gauges(np.zeros(200), "daily"), desert)
