@@ -6,6 +6,7 @@ import pytest
 
 from hyeto import clock
 from hyeto.alarms import actions, blindness, lookup, minimum_levels
+from hyeto.alarms.episodes import MinimumLevel
 from hyeto.errors import Conflict
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
 
@@ -133,7 +134,15 @@ def test_silence_and_recovery_are_each_announced_once(database):
 def test_a_total_between_steps_raises_at_once_and_outlasts_dry_steps(database):
     creek, now = Catchment(database), this_hour()
     creek.rain(DRIZZLE, ending=now - 13)
-    do(creek, minimum_levels.observed, creek.id, clock.stamp("hourly", now - 13) + timedelta(minutes=20), 57.0)
+    seen_at = clock.stamp("hourly", now - 13) + timedelta(minutes=20)
+    do(
+        creek,
+        minimum_levels.require,
+        creek.id,
+        "flood",
+        MinimumLevel("observed", "alarm", 57.0, seen_at, None, 12),
+        seen_at,
+    )
     assert (creek.status().state, creek.status().cause_mm) == ("alarm", 57)
     creek.rain([0] * 12, ending=now - 1)
     assert creek.status().state == "alarm"

@@ -3,12 +3,11 @@ import json
 from datetime import date, timedelta
 from urllib.parse import parse_qsl
 
-import numpy as np
 import pytest
 
 from hyeto import clock
 from hyeto.providers import official
-from hyeto.scheduler.between_hours import basin_total_mm
+from hyeto.worker.rounds import Worker
 from tests.providers.provider import Answer
 from tests.scheduler.replies import snapshot
 
@@ -28,7 +27,9 @@ def poll(bench, provider, set_clock):
         provider.serve(
             "O-A0002", snapshot(moment, {code: (1.5, mm) for code, mm in zip(GAUGES, totals_mm, strict=True)})
         )
-        return bench.run("cwa")
+        outcome = bench.run("cwa")
+        Worker(bench.database).catch_up()
+        return outcome
 
     give(0, [3, 3, 3, 3])
     return give
@@ -56,33 +57,23 @@ def test_a_missed_hour_is_recovered_only_where_later_totals_settle_it(bench, pro
     assert bench.rain("C0A003") == {"2026-05-01 10": 2, "2026-05-01 12": 4}
 
 
-def test_a_flood_between_two_steps_raises_the_alarm_at_once(bench, poll):
+def test_a_flood_between_two_steps_raises_the_alarm_at_once_though_its_parts_were_missed(bench, poll):
     poll(10, [48, 45, 49, 50])
     assert bench.episodes() == []
     poll(20, [62, 55, "X", 70])
     assert bench.episodes() == [("flood", "alarm", "observed")]
-    assert bench.rows("SELECT type FROM events WHERE unsent") == [("alarm.raised",)]
+    assert bench.rows("SELECT type FROM events WHERE unsent AND episode_id IS NOT NULL") == [("alarm.raised",)]
 
 
-@pytest.mark.parametrize("totals_mm", [[400, 0, 0, 0], [7999, 1, 2, -99], [160, 40, 35, 30], [300, 2, -99, -99]])
-def test_one_broken_gauge_among_good_ones_raises_nothing(bench, poll, totals_mm):
+@pytest.mark.parametrize("totals_mm", [[400, 0, 0, 0], [7999, 1, 2, -99], [300, 2, 5, -99]])
+def test_one_broken_gauge_among_good_ones_raises_no_more_than_a_watch(bench, poll, totals_mm):
     assert not poll(10, totals_mm).error
-    assert bench.episodes() == []
+    assert bench.episodes() == [("flood", "watch", "doubtful")] * (totals_mm[0] < 7999)
 
 
 def test_a_frozen_storm_raises_nothing(bench, poll):
     poll(10, [90, 90, 90, 90], late=45)
     assert (bench.episodes(), bench.status("cwa").state) == ([], "stale")
-
-
-def test_a_lone_gauge_stands_unless_neighbours_contradict_it():
-    alone, usual = np.array([80.0]), np.ones(1)
-    assert basin_total_mm(alone, usual, []) == basin_total_mm(alone, usual, [0, 30]) == 80
-    assert np.isnan(basin_total_mm(alone, usual, [0, 1]))
-
-
-def test_gauges_that_are_always_wetter_do_not_make_a_flood():
-    assert basin_total_mm(np.array([60.0, 60.0]), np.array([1.5, 1.5]), []) == pytest.approx(40)
 
 
 def test_the_mirror_stands_in_for_a_refused_key(bench, provider, samples, monkeypatch):

@@ -11,24 +11,12 @@ from hyeto.alarms.locking import LockedHazard, lock
 from hyeto.alarms.state import Cause, State
 from hyeto.alarms.status import cause_of
 from hyeto.db.connection import driver
-from rmrnn.hazards.heavy_rain import FLOOD
 
 
 def require(connection: sa.Connection, basin_id: str, hazard: str, least: MinimumLevel, when: datetime) -> None:
     """Raise the hazard to at least that level from `when`, in place of any older minimum with the same cause."""
     if (locked := lock(connection, basin_id, hazard)) is not None:
         _replace(connection, locked, least.cause, least, when)
-
-
-def observed(connection: sa.Connection, basin_id: str, seen_at: datetime, total_mm: float) -> None:
-    """The basin's 3 h total at `seen_at` has passed its flood threshold: raise at least `alarm` at once."""
-    require(
-        connection,
-        basin_id,
-        FLOOD.name,
-        MinimumLevel("observed", "alarm", total_mm, seen_at, None, FLOOD.quiet),
-        seen_at,
-    )
 
 
 def withdraw(connection: sa.Connection, basin_id: str, hazard: str, cause: Cause, *, corrected: bool) -> None:

@@ -43,11 +43,12 @@ class DayTotals:
     totals_mm: Mapping[tuple[str, datetime], float]
 
 
-class RecentTotal(NamedTuple):
-    """A gauge's rain in the 3 h up to some minute."""
+@dataclass(frozen=True)
+class WindowTotals:
+    """Gauges' rain in the `hours` up to some minute, by station and time."""
 
-    time: datetime
-    rain_mm: float
+    hours: int
+    totals_mm: Mapping[tuple[str, datetime], float]
 
 
 class IndexValue(NamedTuple):
@@ -103,5 +104,5 @@ class CountyWarnings:
     warnings: Sequence[CountyWarning]
 
 
-Extra = Remark | StationFacts | DayTotals | IndexSeries | RainForecast | RunTable | CountyWarnings
+Extra = Remark | StationFacts | DayTotals | WindowTotals | IndexSeries | RainForecast | RunTable | CountyWarnings
 Parsed = Readings | Extra

@@ -1,7 +1,7 @@
 """A round of one feed: the interface that every job has, and what a job is given to work with."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from typing import Protocol, TypeVar
 
@@ -14,7 +14,7 @@ from hyeto.feeds.failures import Barred, Unreachable
 from hyeto.feeds.fetch_log import FetchLog
 from hyeto.feeds.grids import Grid
 from hyeto.feeds.http import Client
-from hyeto.feeds.parsed import Parsed, Place, RecentTotal
+from hyeto.feeds.parsed import Parsed, Place
 from hyeto.feeds.spec import Feed
 from hyeto.feeds.storing import keep
 from hyeto.observations.readings import Readings
@@ -83,7 +83,6 @@ class Round:
     # What the round has brought so far.
     newest_at: datetime | None = None
     stored: int = 0
-    recent_totals: dict[str, RecentTotal] = field(default_factory=dict)  # by station id
 
     def save(self, parsed: Iterable[Parsed]) -> None:
         """Store all that one reply held, or nothing."""

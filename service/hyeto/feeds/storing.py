@@ -18,7 +18,9 @@ from hyeto.feeds.parsed import (
     Remark,
     RunTable,
     StationFacts,
+    WindowTotals,
 )
+from hyeto.observations import window_totals
 from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
 
@@ -34,6 +36,8 @@ def keep(connection: sa.Connection, extras: Iterable[Extra]) -> list[str]:
                 _keep_facts(connection, extra)
             case DayTotals():
                 totals.append(extra)
+            case WindowTotals():
+                window_totals.write(connection, extra.hours, extra.totals_mm)
             case IndexSeries():
                 said.append(indices.keep(connection, extra))
             case RainForecast():

@@ -18,7 +18,7 @@ from hyeto.feeds.rounds import Round
 from hyeto.feeds.settings import ProviderSettings
 from hyeto.feeds.spec import Feed
 from hyeto.providers.catalogue import FEEDS, lacks_key
-from hyeto.scheduler import between_hours, demand, unasked_history
+from hyeto.scheduler import demand, unasked_history
 from hyeto.scheduler.running import Outcome, explain, work_through
 
 log = logging.getLogger(__name__)
@@ -92,8 +92,6 @@ def _run(database: Database, feed: Feed, settings: ProviderSettings, stop: threa
         round_ = Round(feed, database, client, FetchLog(database, feed.name), basins, since)
         try:
             outcome = work_through(round_)
-            if round_.recent_totals:
-                between_hours.check(database, basins, round_.recent_totals)
             if feed.unasked_pieces and not outcome.cut_short:
                 history = unasked_history.fetch_some(round_)
                 outcome.unfinished, outcome.barred_for = history.unfinished, history.barred_for

@@ -17,7 +17,7 @@ from hyeto.db.connection import driver, query
 from hyeto.inference import calibrations
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.tracks import Track
-from hyeto.observations import subhourly
+from hyeto.observations import subhourly, window_totals
 from hyeto.observations.quality import DOUBTFUL, REJECTED
 from hyeto.worker.claims import Claim
 from rmrnn.features.gauges import INSIDE, ratio
@@ -45,6 +45,8 @@ _WORTH_A_LOOK = f"""
                                 WHERE p.station_pk = m.station_pk AND p.precip_mm > 0
                                   AND p.time > w.since - interval '2 hours'), 0))
            FROM members m WHERE m.track_id = t.id AND m.role = {INSIDE}) > w.least_mm / 2
+       OR EXISTS (SELECT FROM members m JOIN window_totals x USING (station_pk)
+                  WHERE m.track_id = t.id AND m.role = {INSIDE} AND x.time >= w.since AND x.rain_mm > w.least_mm / 2)
 """
 
 
@@ -58,6 +60,8 @@ class _Amounts:
     end_s: np.ndarray
     rain_mm: np.ndarray
     doubtful: np.ndarray
+    # Providers' own totals, which hold the parts that were missed: by position in `sites`, end and hours.
+    summed_mm: dict[tuple[int, int, int], float]
 
 
 def check(
@@ -93,7 +97,7 @@ def _check(connection: sa.Connection, track: Track, since: datetime, now: dateti
     weights = np.array([(in_use.calibration.normals if in_use else {}).get(site, 1.0) for site in amounts.sites])
     [stored] = query(connection, "SELECT head FROM track_states WHERE track_id = %s", (track.id,))
     stepped_s = -np.inf if stored.head is None else stored.head * _HOUR_S
-    ends_s = np.unique(amounts.end_s)
+    ends_s = np.unique([*amounts.end_s, *(end_s for _, end_s, _ in amounts.summed_mm)])
     ends_s = ends_s[(ends_s >= (now - _LOOK_BACK).timestamp()) & ((ends_s > stepped_s) | (ends_s % _HOUR_S > 0))]
     standing = query(
         connection, "SELECT hazard, cause, seen_at FROM minimum_levels WHERE basin_id = %s", (track.basin_id,)
@@ -125,6 +129,13 @@ def _totals_mm(amounts: _Amounts, weights: np.ndarray, ends_s: np.ndarray, hazar
     ends_s, of_site = ends_s[:, None], amounts.site[:, None] == np.arange(len(weights))
     within = ((amounts.start_s >= ends_s - hazard.window * _HOUR_S) & (amounts.end_s <= ends_s)).astype(float)
     gauge_mm, reported = (within * amounts.rain_mm) @ of_site, within @ of_site > 0
+    # Beside whole totals, a gauge that has fallen silent would only water the mean down.
+    summed = np.isin(ends_s[:, 0], [end_s for _, end_s, hours in amounts.summed_mm if hours == hazard.window])
+    reported[summed] &= (amounts.end_s == ends_s[summed]) @ of_site
+    for (site, end_s, hours), total_mm in amounts.summed_mm.items():
+        if hours == hazard.window:
+            at = ends_s[:, 0] == end_s
+            gauge_mm[at, site], reported[at, site] = np.maximum(gauge_mm[at, site], total_mm), True
     doubted = (within * amounts.doubtful) @ of_site > 0
     if len(weights) > 2:
         second_mm = np.sort(gauge_mm, axis=1)[:, -2:-1]
@@ -166,4 +177,9 @@ def _read(connection: sa.Connection, track: Track, first: datetime, last: dateti
         for (site, _), stations in hours.items()
         for amount in max(stations.values(), key=lambda its: sum(amount[2] for amount in its))
     ]
-    return _Amounts(sites, *np.array(rows, float).reshape(-1, 5).T)
+    summed_mm = {
+        (sites.index(site_of[total.station_pk]), int(total.time.timestamp()), total.hours): total.rain_mm
+        for total in window_totals.read(connection, list(site_of), first)
+    }
+    site, start_s, ends_s, rain_mm, doubtful = np.array(rows, float).reshape(-1, 5).T
+    return _Amounts(sites, site, start_s, ends_s, rain_mm, doubtful, summed_mm)

@@ -15,7 +15,7 @@ from hyeto.feeds.failures import FeedError
 from hyeto.feeds.fetch_log import FetchLog, signature
 from hyeto.feeds.http import Client
 from hyeto.feeds.networks import Series
-from hyeto.feeds.parsed import Place, RecentTotal
+from hyeto.feeds.parsed import Place, WindowTotals
 from hyeto.feeds.rounds import Round, ServedBasin, Task
 from hyeto.providers.cwa import client, gaps, parser
 from hyeto.providers.cwa.parser import Gauge
@@ -90,13 +90,11 @@ def _latest(
 def _snapshot(round_: Round) -> None:
     for gauges in _latest(round_, parser.parse_snapshot, fresh=_is_fresh):
         ours, newest = wanted(round_.basins, gauges), _newest(gauges)
-        round_.save(parser.readings_of(ours))
+        # A total from a frozen file or a stopped clock says nothing of now.
+        totals_mm = {(g.station.id, g.time): g.totals_mm[3] for g in ours if g.time and clock.now() - g.time <= _FRESH}
+        round_.save([*parser.readings_of(ours), WindowTotals(3, totals_mm)])
         round_.saw(newest)
-        if round_.feed.name != "cwa" or newest is None:
-            continue
-        totals = {gauge.station.id: RecentTotal(gauge.time, gauge.totals_mm[3]) for gauge in ours if gauge.time}
-        round_.recent_totals |= totals
-        if not newest.minute:
+        if round_.feed.name == "cwa" and newest is not None and not newest.minute:
             _account_for_hour(round_, ours, newest)
 
 
