@@ -19,7 +19,13 @@ def test_basins_are_listed_most_serious_first_and_mapped(api, database, creek, f
     Catchment(database, "unread", lat=-40.0)
     listed = every_item(api, "/basins?limit=2")
     assert [basin["id"] for basin in listed] == ["torrent", "unread", "creek"]
-    for query, found in (("q=REE", ["creek"]), ("state=no_data", ["unread"]), ("q=%25", [])):
+    for query, found in (
+        ("q=REE", ["creek"]),
+        ("state=no_data", ["unread"]),
+        ("q=%25", []),
+        ("at_least=watch", ["torrent"]),
+        ("at_least=no_data", ["torrent", "unread"]),
+    ):
         assert [basin["id"] for basin in every_item(api, f"/basins?{query}")] == found
     mapped = api.get("/basins.geojson")
     assert mapped.headers["content-type"] == "application/geo+json"

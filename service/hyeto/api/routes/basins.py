@@ -13,7 +13,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import BaseModel, Field
 
 from hyeto.alarms import lookup
-from hyeto.alarms.state import BasinStatus, HazardName, State
+from hyeto.alarms.state import SERIOUSNESS, BasinStatus, HazardName, State
 from hyeto.api.backend import Transaction, backend_of
 from hyeto.api.schemas import basin_detail
 from hyeto.api.schemas.basin_detail import BasinDetail
@@ -26,7 +26,11 @@ from hyeto.translation import Language
 
 router = APIRouter(tags=["Basins"])
 
-StateFilter = Annotated[State | None, Query(description="Only basins in this state.")]
+StateFilter = Annotated[State | None, Query(description="Only basins in exactly this state.")]
+AtLeast = Annotated[
+    State | None,
+    Query(description=f"Only basins in this state or a more serious one. The order is {', '.join(SERIOUSNESS)}."),
+]
 _FEATURES_AT_ONCE = 250
 _EVERY_BASIN = 10**9
 
@@ -63,18 +67,27 @@ class GeoJsonResponse(JSONResponse):
 
 @router.get("/basins")
 def list_basins(
-    connection: Transaction, paging: Paging, q: Search = "", state: StateFilter = None, lang: Lang = "en"
+    connection: Transaction,
+    paging: Paging,
+    q: Search = "",
+    state: StateFilter = None,
+    at_least: AtLeast = None,
+    lang: Lang = "en",
 ) -> Page[BasinSummary]:
     """Basins with their states, the most serious first."""
-    ids, total = lookup.ranked(connection, search=q, state=state, limit=paging.limit, offset=paging.offset)
+    ids, total = lookup.ranked(
+        connection, search=q, state=state, at_least=at_least, limit=paging.limit, offset=paging.offset
+    )
     return paging.page(_summaries(connection, ids, lang), total)
 
 
 @router.get("/basins.geojson", response_class=GeoJsonResponse, responses={200: {"model": FeatureCollection}})
-async def map_basins(request: Request, q: Search = "", state: StateFilter = None, lang: Lang = "en") -> Response:
+async def map_basins(
+    request: Request, q: Search = "", state: StateFilter = None, at_least: AtLeast = None, lang: Lang = "en"
+) -> Response:
     """Every basin with its state, as GeoJSON. It is not paged, since a GIS would show only the first page."""
     backend = backend_of(request)
-    ids, _ = await backend.run(partial(lookup.ranked, search=q, state=state, limit=_EVERY_BASIN))
+    ids, _ = await backend.run(partial(lookup.ranked, search=q, state=state, at_least=at_least, limit=_EVERY_BASIN))
 
     async def parts() -> AsyncIterator[bytes]:
         yield b'{"type":"FeatureCollection","features":['
