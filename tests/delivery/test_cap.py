@@ -95,7 +95,7 @@ def test_a_standing_alarm_never_expires_and_an_end_without_data_is_no_all_clear(
     lose_data(creek)
     with creek.database.begin() as connection:
         blindness.sweep(connection)
-    assert [text.startswith("No readings since") for text in first(published()[2:], "description")] == [True] * 2
+    assert ["This level stands until" in text for text in first(published()[2:], "description")] == [True] * 2
     with creek.database.begin() as connection:
         actions.close(connection, creek.status().episode, actor="mei")
     published()

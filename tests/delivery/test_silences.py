@@ -57,6 +57,17 @@ def test_silenced_gauges_still_feed_alarms_and_their_loss_is_told_only_afterward
     assert [kind for kind, _ in hook.heard(release.release_ended)] == ["basin.no_data"]
 
 
+def test_data_that_came_back_in_a_silence_is_told_at_its_end(creek, subscribe, wall_clock):
+    hook = subscribe(hazards=["flood"])
+    lose_data(creek)
+    assert hook.heard(blindness.sweep, outbox.drain) == [("basin.no_data", "no_data")]
+    silence(creek, basin="creek")
+    creek.rain([0.5], ending=this_hour())
+    assert hook.heard(periodic.removals) == []
+    wall_clock.move(minutes=31)
+    assert hook.heard(periodic.removals, release.release_ended) == [("basin.data_restored", "normal")]
+
+
 def test_a_silence_from_its_making_to_its_end(creek, api, key):
     def ending(**length):
         return (clock.now() + timedelta(**length)).isoformat()

@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from hyeto.basins.instructions import Instruction
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
 from rmrnn.features.coverage import MIN_COVERAGE
@@ -126,6 +127,7 @@ class Definition(Part):
     feeds: tuple[str, ...] | None = Field(None, description="Chosen from the basin's place if unset.")
     feed_stations: tuple[Text, ...] = Field((), description="Stations that feeds fetch for an area found by place.")
     tracks: dict[StepName, Track] = Field(min_length=1)
+    instructions: tuple[Instruction, ...] = Field((), max_length=30, description="What to do at each level.")
 
     @field_validator("timezone")
     @classmethod
@@ -217,7 +219,7 @@ def _adjusted(hazard: Hazard, event: HazardSettings | None) -> Hazard:
 
 
 def _field_names() -> list[str]:
-    parts: list[type[Part]] = [*Part.__subclasses__(), *_SETTINGS.values(), Track]
+    parts: list[type[BaseModel]] = [*Part.__subclasses__(), *_SETTINGS.values(), Track, Instruction]
     return [name for part in parts for name in part.model_fields]
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from hyeto.translation import Language
+from rmrnn.hazards import NAMES
 
 Level = Literal["watch", "alarm", "severe"]
 LEVELS: tuple[Level, ...] = get_args(Level)
@@ -17,6 +18,12 @@ def _plain_lines(text: str) -> str:
     if not all(char.isprintable() or char in "\n\t\u00a0\u3000" for char in text):
         raise ValueError("must not hold control characters")
     return text
+
+
+def _known_hazard(name: str) -> str:
+    if name not in NAMES:
+        raise ValueError(f"must be one of {', '.join(NAMES)}")
+    return name
 
 
 def _web_address(link: str) -> str:
@@ -34,7 +41,7 @@ class Instruction(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
 
     level: Level = Field(description="It also serves the higher levels that have no instruction of their own.")
-    hazard: str | None = Field(None, description="For every hazard if unset.")
+    hazard: Annotated[str, AfterValidator(_known_hazard)] | None = Field(None, description="For every hazard if unset.")
     text: Lines = Field(examples=["Close the low bridge and call the dam operator."])
     text_zh: Lines | None = Field(None, description="The text in Traditional Chinese.")
     link: Annotated[str, Field(max_length=500), AfterValidator(_web_address)] | None = None

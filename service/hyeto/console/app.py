@@ -2,7 +2,19 @@
 
 from fastapi import FastAPI
 
-from hyeto.console import acknowledge, add_basin, alarm, assets, feeds, overview, sign_in, silences, upload, webhooks
+from hyeto.console import (
+    acknowledge,
+    add_basin,
+    alarm,
+    assets,
+    feeds,
+    instructions,
+    overview,
+    sign_in,
+    silences,
+    upload,
+    webhooks,
+)
 from hyeto.console.basin import page as basin
 
 _ROUTERS = (
@@ -16,6 +28,7 @@ _ROUTERS = (
     webhooks.router,
     silences.router,
     alarm.router,
+    instructions.router,
     sign_in.router,
     sign_in.signed_in,
 )

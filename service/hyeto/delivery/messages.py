@@ -49,12 +49,12 @@ class MessageWriter:
     language: Language
     escalate_after_minutes: float | None = None
 
-    def hazard(self, kind: str, notice: Notice, previous: State | None, *, other: State | None = None) -> Message:
-        """`other` is the hazard's state where an episode's end leaves it short of normal: blind, or in a later one."""
-        state, basin = other or notice.state, notice.basin
+    def hazard(self, kind: str, notice: Notice, previous: State | None) -> Message:
+        """`previous` is the level that the subscriber was last told."""
+        state, basin = notice.state_now or notice.state, notice.basin
         caveats = [translate_sentence(each, self.language) for each in notice.status.get("caveats", ())[:_CAVEATS]]
         status = {**notice.status, "caveats": [each[:_CAVEAT_LENGTH] for each in caveats]}
-        if other == "no_data":
+        if notice.state_now == "no_data":
             status["stale"] = True
         if seen := status.get("acknowledged"):
             status["acknowledged"] = {**seen, "note": seen["note"] and seen["note"][:_NOTE_LENGTH]}
@@ -62,7 +62,7 @@ class MessageWriter:
         awaited = notice.episode and kind != "alarm.cleared" and not seen
         data = {
             **status,
-            **self._about(basin, headline, self._summary(kind, notice, other)),
+            **self._about(basin, headline, self._summary(kind, notice)),
             "hazard": notice.hazard,
             "episode": notice.episode,
             "state": state,
@@ -117,14 +117,8 @@ class MessageWriter:
         summary = translate("This is a test. It says nothing about the weather.", self.language)
         return self._general("webhook.test", translate("Test message from Hyeto", self.language), summary)
 
-    def _summary(self, kind: str, notice: Notice, other: State | None) -> str:
+    def _summary(self, kind: str, notice: Notice) -> str:
         language, first = self.language, ""
-        if other in ("no_data", "warming_up"):
-            return translate("The alarm has ended, but there is no fresh data. This is not an all-clear.", language)
-        if other:
-            return translate(
-                "An earlier alarm has ended, but a later one still stands. This is not an all-clear.", language
-            )
         if kind == "alarm.acknowledged":
             first = translate("Acknowledged by {by}.", language, by=notice.status["acknowledged"]["by"])
         elif kind == "alarm.raised" and (minutes := self.escalate_after_minutes):

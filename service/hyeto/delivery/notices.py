@@ -1,8 +1,8 @@
 """Something to tell about one hazard: an event from the outbox, or how things stand now."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
@@ -13,11 +13,15 @@ from pydantic import TypeAdapter
 from hyeto import clock
 from hyeto.alarms import lookup, summary
 from hyeto.alarms.state import HazardStatus, State
+from hyeto.basins.instructions import LEVELS
 from hyeto.db.connection import query, query_as
 from hyeto.delivery import wording
 from hyeto.translation import Language, join_sentences, translate
+from rmrnn.hazards import kind_of
 
 _STATUS = TypeAdapter(HazardStatus)
+_PROMPT = timedelta(minutes=1)
+_STATES = "SELECT basin_id, hazard, state, blind FROM hazard_states WHERE basin_id = ANY(%s)"
 _BASINS = """
     SELECT id, name, definition ->> 'name_zh' AS name_zh, simulated, timezone, lat, lon,
            (definition #>> '{area,radius_km}')::float AS radius_km, definition -> 'instructions' AS instructions
@@ -57,7 +61,7 @@ class Notice:
     status: dict[str, Any]
     at: datetime
     late: bool = False
-    # For an end that is told long after it happened: the state that the hazard is in by now.
+    # Of an end that was to `normal`: the hazard's state when it is told, if that is no longer `normal`.
     state_now: State | None = None
 
     @property
@@ -65,15 +69,23 @@ class Notice:
         """The hazard's state, as alarms/ judged it."""
         return self.status["state"]
 
+    @property
+    def slow_onset(self) -> bool:
+        """The hazard builds over weeks, as a drought does."""
+        return bool(kind_of(self.hazard).slow_onset_days)
+
     def summary(self, language: Language) -> str:
         """The state in plain words."""
         if self.status.get("removed"):
             return translate(wording.REMOVED, language)
+        if self.state_now:
+            return translate(wording.LATER_ALARM if self.state_now in LEVELS else wording.NO_GROUNDS, language)
         text = self.status["summary"]
         if language != "en":
             text = summary.describe(self.hazard, _STATUS.validate_python(self.status), language)
         rivers = translate("Rivers may still be rising.", language)
-        after_a_flood = self.type == "alarm.cleared" and self.status.get("observed") and self.hazard != "drought"
+        real = self.status.get("observed") and not self.status.get("corrected")
+        after_a_flood = self.type == "alarm.cleared" and real and not self.slow_onset
         # Some of the summaries say so already, in the middle of a sentence.
         return join_sentences(language, text, rivers) if after_a_flood and rivers[1:] not in text else text
 
@@ -100,6 +112,26 @@ def present(connection: sa.Connection, kind: str, hazards: Sequence[tuple[str, s
             as_json = orjson.loads(orjson.dumps(status, option=orjson.OPT_UTC_Z))
             notices.append(Notice(kind, basins[basin], hazard, status.episode, as_json, clock.now()))
     return notices
+
+
+def with_state_now(connection: sa.Connection, notices: Sequence[Notice]) -> list[Notice]:
+    """The same notices, with `state_now` set on each end that must not be told as an all-clear.
+
+    That is one whose hazard is blind by now, and one that comes late unless the hazard is `normal` now.
+    """
+    ends = [notice for notice in notices if notice.type == "alarm.cleared" and notice.state == "normal"]
+    rows = query(connection, _STATES, ([end.basin.id for end in ends],), prepare=False) if ends else ()
+    present, now = {(row.basin_id, row.hazard): row for row in rows}, clock.now()
+
+    def checked(notice: Notice) -> Notice:
+        if notice.type != "alarm.cleared" or notice.state != "normal":
+            return notice
+        if (row := present.get((notice.basin.id, notice.hazard))) is None:
+            return replace(notice, state_now="no_data")
+        late = notice.late or now - notice.at > _PROMPT
+        return replace(notice, state_now=row.state) if row.blind or (late and row.state != "normal") else notice
+
+    return [checked(notice) for notice in notices]
 
 
 def removal(basin: NamedBasin, hazard: str, episode: UUID) -> Notice:

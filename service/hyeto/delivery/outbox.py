@@ -40,6 +40,7 @@ def route(connection: sa.Connection) -> bool:
         Notice(r.type, basins[r.basin_id], r.hazard, r.episode or r.status["episode"], r.status, r.created_at, r.late)
         for r in rows
     ]
+    taken = notices.with_state_now(connection, taken)
     fanout.tell(connection, taken)
     store.publish(connection, taken)
     return len(rows) == AT_ONCE
@@ -59,5 +60,5 @@ def catch_up(connection: sa.Connection, webhook_id: UUID) -> None:
         untold = [pair for pair in query(connection, statement, (webhook_id,)) if subscriber.wants(*pair)]
         for start in range(0, len(untold), AT_ONCE):
             present = notices.present(connection, kind, untold[start : start + AT_ONCE])
-            still_so = [item for item in present if (item.episode if kind == "alarm.raised" else item.status["stale"])]
+            still_so = [item for item in present if (item.episode if kind == "alarm.raised" else item.status["lacks"])]
             fanout.tell(connection, still_so, only=webhook_id)

@@ -14,9 +14,10 @@ _HEADLINES = {
     "basin.no_data": N_("{hazard} has no data: {basin}"),
     "basin.data_restored": N_("{hazard} has data again: {basin}"),
 }
-_NO_ALL_CLEAR = N_("{hazard} alarm closed, not an all-clear: {basin}")
 
 REMOVED = N_("The basin was removed from Hyeto, and nobody is watching it. This is not an all-clear.")
+LATER_ALARM = N_("An earlier alarm has ended, but a later one still stands. This is not an all-clear.")
+NO_GROUNDS = N_("The alarm has ended, but there is no fresh data. This is not an all-clear.")
 
 
 def hazard_name(hazard: str, language: Language) -> str:
@@ -26,7 +27,11 @@ def hazard_name(hazard: str, language: Language) -> str:
 
 def headline(kind: str, language: Language, basin: str, hazard: str, state: str) -> str:
     """The headline of a message of type `kind` about a hazard that is now in `state`."""
-    template = _NO_ALL_CLEAR if kind == "alarm.cleared" and state != "normal" else _HEADLINES[kind]
+    template = _HEADLINES[kind]
+    if kind == "alarm.cleared" and state != "normal":
+        template = N_("{hazard} alarm closed, not an all-clear: {basin}")
+    elif kind == "basin.no_data" and state == "warming_up":
+        template = N_("{hazard} cannot be judged yet: {basin}")
     level = translate(_LEVELS.get(state, ""), language)
     return translate(template, language, basin=basin, hazard=hazard_name(hazard, language), level=level)
 

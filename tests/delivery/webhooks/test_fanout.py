@@ -7,6 +7,7 @@ import pytest
 from hyeto.alarms import actions, blindness
 from hyeto.basins import registry
 from hyeto.delivery import outbox
+from hyeto.delivery.cap import alert
 from hyeto.delivery.webhooks import fanout, manage, periodic
 from hyeto.scheduler import doctor
 from tests.catchment import DRIZZLE, STORM, Catchment, this_hour
@@ -123,6 +124,22 @@ def test_late_readings_that_end_an_alarm_but_stop_short_of_the_present_are_no_al
     assert hook.heard() == [("basin.data_restored", "normal")]
 
 
+@pytest.mark.parametrize(("then", "state"), [(None, "normal"), ("raised", "watch"), ("blind", "no_data")])
+def test_an_end_that_waited_for_a_dispatcher_is_an_all_clear_only_if_that_holds(
+    creek, subscribe, wall_clock, then, state
+):
+    hook = subscribe(min_level="alarm", hazards=["flood"])
+    move(creek, "alarm", "normal", *["watch"] * (then == "raised"))
+    if then == "blind":
+        lose_data(creek)
+    wall_clock.move(minutes=5)
+    end = hook.payloads()[-1]["data"]
+    assert (end["state"], end["all_clear"]) == (state, state == "normal")
+    [(cancel,)] = creek.sql("SELECT id FROM cap_messages WHERE type = 'alarm.cleared'")
+    with creek.database.begin() as connection:
+        assert (b"AllClear" in alert.document(connection, cancel, "http://hyeto")) == (state == "normal")
+
+
 def test_a_large_audience_is_told_in_parts(creek, subscribe, monkeypatch):
     monkeypatch.setattr(fanout, "_MESSAGES_AT_ONCE", 1)
     hooks = [subscribe(), subscribe()]
@@ -229,8 +246,9 @@ def test_an_escalation_hears_only_of_an_alarm_that_is_left_unacknowledged(creek,
     assert hook.log()[0].payload["data"]["summary"].startswith("Nobody has acknowledged it for 10 min.")
     acknowledge()
     move(creek, "normal")
+    assert hook.heard() == [("alarm.acknowledged", "severe"), ("alarm.cleared", "normal")]
     lose_data(creek)
-    assert hook.heard(blindness.sweep, outbox.drain) == [("alarm.acknowledged", "severe"), ("alarm.cleared", "normal")]
+    assert hook.heard(blindness.sweep, outbox.drain) == []
 
 
 def test_no_heartbeat_vouches_for_a_webhook_whose_alarms_are_held_up(creek, subscribe):

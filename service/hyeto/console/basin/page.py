@@ -15,7 +15,7 @@ from hyeto.api.schemas import basin_detail, forecasts
 from hyeto.api.schemas.parameters import past_moment
 from hyeto.basins import registry
 from hyeto.console import security
-from hyeto.console.basin import episodes, evidence, gauges, rain, season, snapshot
+from hyeto.console.basin import episodes, evidence, gauges, on_call, rain, season, snapshot
 from hyeto.console.basin.snapshot import Snapshot
 from hyeto.console.basin.view import BasinQuery, BasinView
 from hyeto.console.overview import name_of
@@ -29,6 +29,7 @@ _PARTS = (
     evidence.values,
     gauges.values,
     episodes.values,
+    on_call.values,
 )
 
 router = security.page_router("reader")

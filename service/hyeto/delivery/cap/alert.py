@@ -62,7 +62,7 @@ def document(connection: sa.Connection, message_id: UUID, public_url: str) -> by
 def headline(notice: Notice, language: Language) -> str:
     """Under 140 characters."""
     name = notice.basin.called(language)[:_NAME_LENGTH]
-    text = wording.headline(notice.type, language, name, notice.hazard, notice.state)
+    text = wording.headline(notice.type, language, name, notice.hazard, notice.state_now or notice.state)
     return wording.marked(text, language, simulated=notice.basin.simulated)
 
 
@@ -80,7 +80,11 @@ def _info(root: Element, message: Published, language: Language, public_url: str
     add(info, "description", wording.marked(notice.summary(language), language, late=notice.late))
     add(info, "instruction", translate(_INSTRUCTION, language))
     add(info, "web", basin_link(public_url, notice.basin.id))
-    for name, value in (("basin", notice.basin.id), ("hazard", notice.hazard), ("state", notice.state)):
+    for name, value in (
+        ("basin", notice.basin.id),
+        ("hazard", notice.hazard),
+        ("state", notice.state_now or notice.state),
+    ):
         parameter = add(info, "parameter")
         add(parameter, "valueName", name)
         add(parameter, "value", value)

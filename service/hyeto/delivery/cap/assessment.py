@@ -9,8 +9,6 @@ _SEVERITY = {"watch": "Moderate", "alarm": "Severe", "severe": "Extreme"}
 _RESPONSE = {"watch": "Monitor", "alarm": "Prepare", "severe": "Prepare"}
 _LIKELY, _WORTH_ACTING_ON, _UNLIKELY = 0.5, 0.1, 0.01
 _AT_ONCE, _SOON, _TODAY = timedelta(hours=3), timedelta(hours=6), timedelta(hours=24)
-# An event that is measured over this long, as a drought is, calls for nothing within the hour.
-_SLOW_WINDOW = timedelta(days=30)
 _UNITS = {"h": timedelta(hours=1), "d": timedelta(days=1)}
 
 
@@ -25,17 +23,16 @@ class Assessment(NamedTuple):
 
 def assess(notice: Notice) -> Assessment:
     """Severity follows the level, certainty the chance, and urgency the chance and its lead."""
-    if notice.type == "alarm.cleared" and notice.state != "normal":
+    if notice.type == "alarm.cleared" and (notice.state_now or notice.state) != "normal":
         return Assessment("Assess", "Unknown", "Unknown", "Unknown")
     event, observed = notice.status["event"], notice.status["observed"]
-    slow = bool(event) and _length(event["window"]) >= _SLOW_WINDOW
     if notice.type == "alarm.cleared":
         # A late end says nothing of the present, and after a flood the rivers may still be rising.
-        safe = not notice.late and (slow or not observed)
+        safe = not notice.late and (notice.slow_onset or not observed or bool(notice.status.get("corrected")))
         return Assessment("AllClear" if safe else "Monitor", "Past", "Minor", "Observed")
     response, severity = _RESPONSE[notice.state], _SEVERITY[notice.state]
     if observed:
-        return Assessment(response, "Future" if slow else "Immediate", severity, "Observed")
+        return Assessment(response, "Future" if notice.slow_onset else "Immediate", severity, "Observed")
     chance = notice.status["onset_probability"]
     if chance is None or not event:
         return Assessment(response, "Unknown", severity, "Possible")

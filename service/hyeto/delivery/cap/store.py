@@ -21,7 +21,7 @@ from hyeto.errors import NotFound
 from hyeto.settings import Settings
 
 # A reader takes an expired alert for an ended one, so a standing alarm is renewed long before.
-_LIFETIME = {"flood": timedelta(hours=24), "long_rain": timedelta(hours=24), "drought": timedelta(days=8)}
+_LIFETIME, _SLOW_ONSET_LIFETIME = timedelta(hours=24), timedelta(days=8)
 _RENEWED_AFTER = 1 / 8
 _AT_ONCE = 500
 
@@ -70,11 +70,11 @@ def publish(connection: sa.Connection, items: Sequence[Notice]) -> None:
     now, name = clock.now().replace(microsecond=0), sender()
     with raw.cursor().copy(f"COPY cap_messages ({_COLUMNS}, basin_id, renew_at) FROM STDIN") as copy:
         for item in items:
-            lifetime = _LIFETIME[item.hazard]
+            lifetime = _SLOW_ONSET_LIFETIME if item.slow_onset else _LIFETIME
             stands = newest[item.episode] is item and item.type != "alarm.cleared"
             # CAP is public, and the owner's instructions are for subscribers.
             place = orjson.dumps(replace(item.basin, instructions=None)).decode()
-            status = orjson.dumps(item.status).decode()
+            status = orjson.dumps({**item.status, "state_now": item.state_now}).decode()
             row = (uuid.uuid4(), name, now + lifetime, item.type, place, item.hazard, item.episode, status, now)
             copy.write_row((*row, item.late, item.basin.id, now + lifetime * _RENEWED_AFTER if stands else None))
 
@@ -138,4 +138,4 @@ def current(connection: sa.Connection, basin_id: str | None, *, limit: int, offs
 
 def _published(row: Any) -> Published:
     notice = Notice(row.type, NamedBasin(**row.place), row.hazard, row.episode_id, row.status, row.sent_at, row.late)
-    return Published(row.id, row.sender, row.expires_at, notice)
+    return Published(row.id, row.sender, row.expires_at, replace(notice, state_now=row.status.get("state_now")))

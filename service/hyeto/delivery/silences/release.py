@@ -1,11 +1,8 @@
 """When a silence has ended, brings subscribers up to date: with what stands now, not with all that was held back."""
 
-from dataclasses import replace
-
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.alarms import lookup
 from hyeto.db.connection import query
 from hyeto.delivery import notices, outbox
 from hyeto.delivery.notices import Notice
@@ -62,9 +59,8 @@ def release_ended(connection: sa.Connection) -> None:
 def _ends(connection: sa.Connection, basin_ids: list[str]) -> list[Notice]:
     rows = query(connection, _UNTOLD_ENDS, (basin_ids,)).fetchall()
     basins = notices.named_basins(connection, (row.basin_id for row in rows))
-    statuses, ends = {status.basin: status.hazards for status in lookup.many(connection, list(basins))}, []
-    for row in rows:
-        hazard = statuses[row.basin_id].get(row.hazard)
-        end = Notice("alarm.cleared", basins[row.basin_id], row.hazard, row.episode_id, row.status, clock.now())
-        ends.append(replace(end, late=True, state_now=hazard.state if hazard else "no_data"))
-    return ends
+    ends = [
+        Notice("alarm.cleared", basins[row.basin_id], row.hazard, row.episode_id, row.status, clock.now(), late=True)
+        for row in rows
+    ]
+    return notices.with_state_now(connection, ends)

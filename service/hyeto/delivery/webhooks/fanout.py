@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from uuid import UUID
 
 import sqlalchemy as sa
@@ -103,24 +104,19 @@ class _Fanout:
             notice.type == "alarm.cleared" or not (wanted and subscriber.subscription.reaches(notice.state))
         ):
             return
-        other = None
         if notice.type == "alarm.cleared":
             del levels[notice.episode]
             # Late readings can reveal an episode that came and went before the one that stands now.
-            other = max(levels.values(), key=SERIOUSNESS.index, default=None)
-            # They can also end an episode and stop short of the present, of which nothing is known.
-            if other is None and notice.state == "normal" and (notice.basin.id, notice.hazard) in self._still_blind:
-                other = "no_data"
+            if levels:
+                notice = replace(notice, state_now=max(levels.values(), key=SERIOUSNESS.index))
+            # Whoever hears that an alarm has ended in blindness is told when the data is back.
+            elif notice.state_now and (notice.basin.id, notice.hazard) in self._still_blind:
                 self._blind.add(subject)
                 self._sight_changed.add(subject)
-            elif other is None and notice.state_now != "normal":
-                other = notice.state_now
         else:
             levels[notice.episode] = notice.state
         for kind in _kinds(known, notice):
-            self.messages.append(
-                (subscriber.id, subscriber.writer.hazard(kind, notice, known or "normal", other=other))
-            )
+            self.messages.append((subscriber.id, subscriber.writer.hazard(kind, notice, known or "normal")))
             self._last_heard[subscriber.id, notice.episode] = notice
 
     def save(self, connection: sa.Connection) -> None:

@@ -71,7 +71,9 @@ def _joined(group: Sequence[dict[str, Any]], writer: MessageWriter) -> Message:
     if len(by_basin) > _MOST_LINES:
         lines.append(translate("And {n} more basins.", language, n=len(by_basin) - _MOST_LINES))
     if kind == "basin.no_data":
-        lines.append(translate("Nobody is watching for these. This is not an all-clear.", language))
+        causes = {data["summary"] for data in every}
+        general = translate("Nobody is watching for these. This is not an all-clear.", language)
+        lines.append(causes.pop() if len(causes) == 1 else general)
     one = len(by_basin) == 1
     basins = first["name"] if one else translate("{count} basins", language, count=len(by_basin))
     simulated = all(data["simulated"] for data in every)

@@ -28,15 +28,12 @@ _HEARTBEATS_DUE = f"""
       AND {_NONE_WAITS.format(f"d.lane = ':heartbeat' OR {_HELD_UP}")} ORDER BY id
 """
 _CENSUS = """
-    SELECT count(DISTINCT t.basin_id) AS basins, count(e.id) AS alarms,
-           count(*) FILTER (WHERE coalesce(s.fresh_until[h.slot] < now(), true)) AS blind,
-           count(DISTINCT t.basin_id) FILTER (WHERE t.basin_id IN (
-               SELECT basin_id FROM silences WHERE starts_at <= now() AND ends_at > now())) AS silenced
-    FROM tracks t CROSS JOIN unnest(t.hazards) WITH ORDINALITY h(hazard, slot)
-    LEFT JOIN track_states s ON s.track_id = t.id
-    LEFT JOIN episodes e ON (e.basin_id, e.hazard) = (t.basin_id, h.hazard) AND e.cleared_at IS NULL AND NOT e.replayed
-    WHERE h.hazard IS NOT NULL AND (%(basins)s::text[] = '{}' OR t.basin_id = ANY(%(basins)s))
-      AND (%(hazards)s::text[] = '{}' OR h.hazard = ANY(%(hazards)s))
+    SELECT count(DISTINCT basin_id) AS basins, count(episode_id) AS alarms, count(*) FILTER (WHERE blind) AS blind,
+           count(DISTINCT basin_id) FILTER (WHERE basin_id IN (
+               SELECT q.basin_id FROM silences q WHERE starts_at <= now() AND ends_at > now())) AS silenced
+    FROM hazard_states
+    WHERE (%(basins)s::text[] = '{}' OR basin_id = ANY(%(basins)s))
+      AND (%(hazards)s::text[] = '{}' OR hazard = ANY(%(hazards)s))
 """
 _REMINDERS_DUE = f"""
     SELECT t.webhook_id, t.basin_id, t.hazard, t.episode_id FROM webhooks w JOIN told_alarms t ON t.webhook_id = w.id
@@ -67,11 +64,12 @@ _ORPHANED_ALARMS = f"""
     SELECT DISTINCT episode_id, basin_id, hazard, simulated FROM told_alarms t
     WHERE NOT EXISTS (SELECT FROM episodes e WHERE e.id = t.episode_id) LIMIT {AT_ONCE}
 """
-# Only a removal takes a hazard off the list of the blind without an event.
-_ORPHANED_BLIND = """
+# Only a removal takes a hazard off the list of the blind without an event, unless a silence has held that back.
+_ORPHANED_BLIND = f"""
     SELECT DISTINCT webhook_id, basin_id FROM told_blind t
     WHERE NOT EXISTS (SELECT FROM blind_hazards k WHERE (k.basin_id, k.hazard) = (t.basin_id, t.hazard))
       AND NOT EXISTS (SELECT FROM events e WHERE e.unsent AND e.basin_id = t.basin_id)
+      AND {NOT_SILENCED.format("t.basin_id")}
 """
 _MISSING_BASINS = """
     SELECT id, removed_basins, missing FROM webhooks w, LATERAL (
