@@ -17,6 +17,7 @@ _TITLES = {
     "observed_level": N_("A river level is passed"),
     "observed_flow": N_("A river flow is passed"),
     "silent_gauge": N_("A gauge is silent"),
+    "drought_chance": N_("The chance of drought"),
 }
 _LABELS = {
     "threshold_mm": N_("More than, mm"),
@@ -25,6 +26,7 @@ _LABELS = {
     "level_m": N_("Level, m"),
     "flow_m3s": N_("Flow, m³/s"),
     "silent_minutes": N_("No reading for, minutes"),
+    "drought_in_days": N_("Days from now"),
     "probability": N_("With a chance over, %"),
     "station": N_("Only at this station"),
 }

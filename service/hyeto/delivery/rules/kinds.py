@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Discriminator, Tag, TypeAdapter
 
 from hyeto.delivery.rules.base import Rule
+from hyeto.delivery.rules.drought_chance import DroughtChanceRule
 from hyeto.delivery.rules.observed_rain import ObservedRainRule
 from hyeto.delivery.rules.observed_river import ObservedFlowRule, ObservedLevelRule
 from hyeto.delivery.rules.rain_chance import RainChanceRule
@@ -19,6 +20,7 @@ KINDS: dict[str, type[Rule]] = {
     "observed_level": ObservedLevelRule,
     "observed_flow": ObservedFlowRule,
     "silent_gauge": SilentGaugeRule,
+    "drought_chance": DroughtChanceRule,
 }
 
 
