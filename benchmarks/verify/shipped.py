@@ -45,6 +45,7 @@ def rows(figures: BacktestFigures) -> Iterator[list[object]]:
                 served.events - served.hits,
                 served.false_alarms,
                 f"{_with_interval(served.arl0)} {figures.step[0]}",
+                *(f"{100 * (share or 0):.1f} %" for share in (hazard.levels["watch"].quiet_time, hazard.blind_time)),
             ]
 
 
@@ -66,7 +67,12 @@ def main() -> None:
         path.parent.mkdir(exist_ok=True)
         path.write_text(figures.model_dump_json() + "\n", "utf-8")
     heads = ("Basin", "Hazard", "Period", "Events", "Early (best rule)", "Missed", "False alarms", "ARL0 seen (95 %)")
-    print(table(heads, [row for figures in measured for row in rows(figures)]))
+    print(
+        table(
+            (*heads, "Quiet time at watch or more", "Time blind"),
+            [row for figures in measured for row in rows(figures)],
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ class Suite:
     records: tuple[str, ...] = ()  # the folders to import; the one of the suite's name if unset
     import_options: tuple[str, ...] = ()
     runs: str | None = None  # a folder of guidance, imported once the basins are there
+    runs_late_h: int = 0  # they count as published so much later
     trained: bool = True  # one pooled model; or else the shipped model, with `calibrate` alone
     backtest_s: float = 20
 
@@ -39,6 +40,13 @@ def gauges(*stations: str, timezone: str = "UTC") -> Basins:
     return lambda _, suite: [
         {"id": station, "timezone": timezone, "area": {"gauges": [station]}, "tracks": {suite.step: {}}}
         for station in stations
+    ]
+
+
+def airports(reference: Path, suite: Suite) -> list[Definition]:
+    """Named as their runs name them. An airport's day ends at 06 UTC."""
+    return [
+        basin | {"id": basin["id"].lower()} for basin in gauges("FRA", "BRU", timezone="Etc/GMT+6")(reference, suite)
     ]
 
 
@@ -102,6 +110,20 @@ SUITES = (
         ("2022-01-01", "2025-12-31"),
         (*rain_skill("h", {1: (0.41, 0.50), 3: (0.34, 0.43), 6: (0.29, 0.37)}), upper_tail()),
         import_options=("--station", "cell"),
+    ),
+    *(
+        Suite(
+            name,
+            "daily",
+            airports,
+            ("2015-01-01", "2016-12-31"),
+            (*rain_skill("d", {1: marks, 3: marks, 7: (0, marks[1] / 2)}), upper_tail()),
+            records=("airports-daily",),
+            runs="airports-guidance",
+            runs_late_h=late_h,
+            trained=False,
+        )
+        for name, late_h, marks in (("airports", 0, (0.38, 0.44)), ("airports-day-old-runs", 24, (0.28, 0.36)))
     ),
     Suite(
         "texas-daily",

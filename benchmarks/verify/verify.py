@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from benchmarks.verify import install
 from benchmarks.verify.install import Took, shown, table
 from benchmarks.verify.suites import SUITES, Suite
@@ -37,7 +39,7 @@ def run(suite: Suite, reference: Path, keep: Path | None) -> Result:
         hyeto.run("import", *(records / folder for folder in suite.folders), *suite.import_options)
         basins = [hyeto.add_basin(definition) for definition in suite.basins(reference, suite)]
         if suite.runs:
-            hyeto.run("import", records / suite.runs)
+            hyeto.run("import", _published_later(records / suite.runs, suite.runs_late_h, hyeto.folder / "runs.csv"))
         until = ("--step", suite.step, "--until", first)
         if suite.trained:
             training = hyeto.run("train", *basins, *until)
@@ -50,6 +52,14 @@ def run(suite: Suite, reference: Path, keep: Path | None) -> Result:
             scores["score"] = _scored(reference / "tools" / "score.py", outs)
         figures = [json.loads((out / "figures.json").read_bytes()) for out in outs]
     return Result(suite, scores, figures, training, backtest)
+
+
+def _published_later(folder: Path, hours: int, scratch: Path) -> Path:
+    if not hours:
+        return folder
+    runs = pd.concat(pd.read_csv(path, parse_dates=["published"]) for path in sorted(folder.iterdir()))
+    runs.assign(published=runs["published"] + pd.Timedelta(hours=hours)).to_csv(scratch, index=False)
+    return scratch
 
 
 def _scored(scorer: Path, outs: list[Path]) -> dict[str, Any]:
@@ -94,7 +104,11 @@ def rule_rows(result: Result) -> Iterator[list[object]]:
 def level_rows(result: Result) -> Iterator[list[object]]:
     """Every level of every hazard that had events, added up from the backtests' own figures."""
     for hazard in result.figures[0]["hazards"]:
-        basins = [basin["hazards"][hazard]["levels"] for basin in result.figures if hazard in basin["hazards"]]
+        scored = [basin["hazards"][hazard] for basin in result.figures if hazard in basin["hazards"]]
+        basins, blind = (
+            [each["levels"] for each in scored],
+            sum(each["blind_time"] or 0 for each in scored) / len(scored),
+        )
         for position, level in enumerate(basins[0]):
             found = [basin[level] for basin in basins]
             events, early, false_alarms, quiet = (
@@ -104,7 +118,9 @@ def level_rows(result: Result) -> Iterator[list[object]]:
             if events:
                 standing = sum((each["quiet_time"] or 0) * each["scores"]["quiet_steps"] for each in found)
                 arl0 = f"{shown(quiet / false_alarms if false_alarms else None, 0)} {result.suite.step[0]}"
-                title = f"{result.suite.name} {hazard}, {events} events" * (not position)
+                title = f"{result.suite.name} {hazard}, {events} events, blind {100 * blind:.1f} % of the time" * (
+                    not position
+                )
                 yield [title, f"`{level}`", shown(early / events), arl0, f"{100 * standing / quiet:.1f} %"]
 
 

@@ -16,6 +16,7 @@ from rmrnn.features.coverage import coverage
 from rmrnn.features.gauge_memory import GaugeHistory, GaugeMemory
 from rmrnn.features.gauges import Gauges
 from rmrnn.features.windows import RainHistory
+from rmrnn.guidance.forecast import GuidedForecast
 from rmrnn.hazards.hazard import Assessment, Hazard, Need, Situation
 from rmrnn.model import Model
 from rmrnn.steps import LEADS, WARM_UP, StepName, day_of_year, month_of_year
@@ -56,7 +57,7 @@ def _advance(
     for slot, assessment in enumerate(assessments):
         _store(batch.calibrations[0].hazards[slot].hazard, slot, assessment, rain, carried, rows)
     defect = _run_defect(batch, carried, month_of_year(model.step, gauges.index), rows)
-    _run_evidence(batch, carried, defect, rows)
+    _run_evidence(batch, carried, assessments, defect, rows)
     return situation.gauges.memory(_set_levels(model.step, batch, assessments, carried, memory, gauges, rain, rows))
 
 
@@ -73,14 +74,16 @@ def _forecast(
     at_least = RainHistory(carried["at_least_mm"].T, rain.at_least_mm)
 
     rows["rain_mm"], rows["reporting"], rows["partial"] = rain.rain_mm, rain.reporting, rain.partial
-    rows["forecast"], rows["residual"] = passed.parameters[:, :, : len(LEADS[step])], passed.residual
+    guided = GuidedForecast.of(model.config, batch, gauges, passed.parameters, at_least)
+    rows["forecast"] = (guided.parameters if guided else passed.parameters)[:, :, : len(LEADS[step])]
+    rows["guidance_run"], rows["residual"] = guided.run if guided else 0, passed.residual
     rows["cold"] = age < WARM_UP[step]
     if blend := model.config.blend:
         rows["residual"] = blend.of(passed.residual, guidance.residual(step, gauges, inputs.history))
     carried["age"], carried["carried"], carried["weather"] = age[-1], passed.carried, inputs.weather
     carried["rain_mm"], carried["at_least_mm"] = inputs.history.remembered_mm().T, at_least.remembered_mm().T
     history = GaugeHistory(memory, gauges.inside)
-    return Situation(model.config, batch, day, passed.parameters, inputs.history, at_least, history), rain
+    return Situation(model.config, batch, day, passed.parameters, inputs.history, at_least, history, guided), rain
 
 
 def _assess(situation: Situation, slot: int) -> Assessment:
@@ -114,7 +117,8 @@ def _store(
         "needs": needs,
         "warming": needs != Need.NOTHING,
         "gauge_over": np.logical_or(found.gauge_over, found.doubtful_over),
-        "onset_probability": found.onset_probability,
+        "onset_probability": found.served_probability,
+        "raised_chance": found.served_probability > found.onset_probability,
         "total_mm": found.total_mm,
         "missing": found.missing,
     }
@@ -138,9 +142,13 @@ def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.n
     return ratio
 
 
-def _run_evidence(batch: Batch, carried: np.ndarray, defect: np.ndarray, rows: np.ndarray) -> None:
+def _run_evidence(
+    batch: Batch, carried: np.ndarray, assessments: Sequence[Assessment], defect: np.ndarray, rows: np.ndarray
+) -> None:
+    """Guidance never raises the statistic, whose thresholds were set without it. It has timers of its own."""
+    own = np.stack([each.onset_probability for each in assessments], axis=-1).astype(np.float32)
     powers = batch.each(lambda c: [detectors.POWERS[hazard.evidence] for hazard in c.hazards])
-    ratio = detectors.evidence_ratio(rows["onset_probability"], defect[..., None], powers)
+    ratio = detectors.evidence_ratio(np.minimum(own, rows["onset_probability"]), defect[..., None], powers)
     statistic = detectors.shiryaev_roberts(ratio, record.trusted(rows), carried["statistic"])
     rows["statistic"], carried["statistic"] = statistic, statistic[-1]
 

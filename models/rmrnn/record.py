@@ -39,6 +39,7 @@ def dtype(step: StepName, parameters: int = PARAMETERS, hazards: int | None = No
             ("defect_statistic", "<f4"),  # Algorithm 1: it restarts after each step at or over its threshold
             ("spi3", "<f4"),
             ("forecast", "<f2", (len(LEADS[step]), parameters)),  # read with distribution.Forecast
+            ("guidance_run", "<i4"),  # when the newest run in the forecast began, in hours since 1970; 0 for none
             ("cold", "?"),  # the network has seen too few steps to be trusted
             ("level", "u1", slots),  # a position in events.LEVELS
             ("needs", "u1", slots),  # a hazard.Need: what it lacks in order to judge
@@ -50,6 +51,8 @@ def dtype(step: StepName, parameters: int = PARAMETERS, hazards: int | None = No
             ("doubtful", "?", slots),  # a doubtful reading set the level
             ("one_gauge", "?", slots),  # one gauge's sound readings set the level
             ("gauge_over", "?", slots),  # a gauge is past the threshold now, by sound readings or doubtful ones
+            ("guided", "?", slots),  # guidance set the level
+            ("raised_chance", "?", slots),  # the onset probability is higher than the gauges' alone, for guidance
             ("statistic", "<f4", slots),
             ("onset_probability", "<f4", slots),  # NaN where it cannot be told
             ("total_mm", "<f4", slots),  # rain in the hazard's window

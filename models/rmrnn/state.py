@@ -49,6 +49,7 @@ def dtype(blueprint: ModelConfig, hazards: int | None = None) -> np.dtype:
             ("flooded", "<i2", (hazards,)),  # alarm, set by an observed event
             ("doubted", "<i2", (hazards,)),  # watch, set by a doubtful reading
             ("gauge_over", "<i2", (hazards,)),  # watch, set by one gauge
+            ("guided", "<i2", (hazards, 2)),  # each of watch and alarm, set by guidance
         ]
     )
 

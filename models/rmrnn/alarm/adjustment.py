@@ -40,5 +40,5 @@ def _along_the_curve(old: HazardCalibration, hazard: Hazard) -> HazardCalibratio
     grid, rates = np.array([(point.threshold, 1 / (point.arl0 or np.inf)) for point in old.curve]).T
     before, after = (np.array([threshold_for(grid, rates, arl0) for arl0 in h.arl0]) for h in (old.hazard, hazard))
     note = f"The {hazard.name.replace('_', ' ')} thresholds were moved to a new ARL0 along the stored curve."
-    thresholds = as_triple(ordered(np.array(old.thresholds) * after / before))
+    thresholds = as_triple(ordered(np.array(old.thresholds) * after / before, hazard))
     return replace(old, hazard=hazard, thresholds=thresholds, intervals=None, held_out=None, notes=(note,))

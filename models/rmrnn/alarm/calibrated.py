@@ -52,6 +52,12 @@ class HazardCalibration:
     defect_interval: Interval | None = None
     defect_curve: tuple[CurvePoint, ...] = ()
     notes: tuple[str, ...] = ()  # what the record cannot support for this hazard
+    guided_alarm_chance: float | None = None  # guidance that lifts the onset probability to this raises `alarm`
+
+    @property
+    def guided_chances(self) -> tuple[float, float]:
+        """The onset probabilities at which guidance raises `watch` and `alarm`."""
+        return self.hazard.guided_watch_chance, self.guided_alarm_chance or np.inf
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "HazardCalibration":
@@ -67,6 +73,7 @@ class HazardCalibration:
             defect_interval=_tuples(stored["defect_interval"]),
             defect_curve=tuple(CurvePoint(**point) for point in stored["defect_curve"]),
             notes=tuple(stored["notes"]),
+            guided_alarm_chance=stored.get("guided_alarm_chance"),
         )
 
 
@@ -93,6 +100,8 @@ class Calibration:
     normals: dict[str, float] = field(default_factory=dict)  # each gauge's wetness, against their mean
     climate: UsualRain | None = None
     spi: SpiFit | None = None
+    blend: dict[str, float] = field(default_factory=dict)  # the weights of the blend that its own runs gave
+    guided_days: int = 0  # those of its record that had guidance
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calibration) and self.to_dict() == other.to_dict()
@@ -131,6 +140,8 @@ class Calibration:
                 normals=dict(stored["normals"]),
                 climate=stored["climate"] and UsualRain.from_dict(stored["climate"]),
                 spi=stored["spi"] and SpiFit(**_arrays(stored["spi"])),
+                blend=dict(stored.get("blend", {})),
+                guided_days=stored.get("guided_days", 0),
             )
         except (KeyError, TypeError) as error:
             raise ValueError(f"This calibration is damaged: {error!r}.") from error

@@ -12,7 +12,6 @@ from rmrnn.alarm.hindcast import Hindcast, Trial, fit_null, run_hindcast
 from rmrnn.alarm.thresholds import (
     DEFECT_GRID,
     GRID,
-    LEAST_ODDS,
     Pool,
     Prior,
     Tally,
@@ -24,6 +23,7 @@ from rmrnn.alarm.thresholds import (
     threshold_for,
 )
 from rmrnn.features.gauges import INSIDE, Gauges
+from rmrnn.guidance.calibration import with_guidance
 from rmrnn.hazards import Hazard
 from rmrnn.model import Model, check_hazards
 from rmrnn.steps import PER_DAY, YEAR_DAYS
@@ -59,7 +59,8 @@ def calibrate(
     ]
     days = np.isfinite(hindcast.rows["rain_mm"]).sum() / PER_DAY[model.step]
     noted = [replace(each, notes=tuple(_notes(each, hindcast, slot, days))) for slot, each in enumerate(calibrated)]
-    return replace(hindcast.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(noted), notes=(), null=null)
+    fitted = replace(hindcast.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(noted), notes=(), null=null)
+    return with_guidance(model, fitted, hindcast, record)
 
 
 def calibrate_pool(
@@ -85,8 +86,12 @@ def fit_pool(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard])
     return Pool(null, rates, pooled([each.defect_tally(null) for each in hindcasts]), members)
 
 
-def _thresholds(tally: Tally, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
-    return ordered(np.stack([threshold_for(GRID, tally.rates(prior, arl0, draws), arl0) for arl0 in hazard.arl0], -1))
+def _thresholds(trial: Trial, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
+    rates = [trial.tally.rates(prior, arl0, draws) for arl0 in hazard.arl0]
+    if trial.severe is not None:  # The pool knows only the statistic's own rates.
+        rates[2] = trial.severe.rates(draws=draws)
+    found = [threshold_for(GRID, each, arl0) for each, arl0 in zip(rates, hazard.arl0, strict=True)]
+    return ordered(np.stack(found, -1), hazard)
 
 
 def _column(threshold: float) -> int:
@@ -95,7 +100,7 @@ def _column(threshold: float) -> int:
 
 def _choose_evidence(trials: dict[Evidence, Trial], hazard: Hazard) -> Evidence:
     """The outlook, unless another warned of clearly more events at the same ARL0 (a sign test, at three sigma)."""
-    warned = {kind: t.warned[:, _column(_thresholds(t.tally, None, hazard)[1])] for kind, t in trials.items()}
+    warned = {kind: t.warned[:, _column(_thresholds(t, None, hazard)[1])] for kind, t in trials.items()}
     best = max(warned, key=lambda kind: warned[kind].sum())
     won, lost = (warned[best] & ~warned["outlook"]).sum(), (~warned[best] & warned["outlook"]).sum()
     return best if won - lost > 3 * np.sqrt(won + lost) else "outlook"
@@ -113,8 +118,8 @@ def _calibrate_hazard(
     )
     if not tally.quiet.any():
         return default
-    draws = tally.draws(generator)
-    thresholds, replicated = as_triple(_thresholds(tally, prior, hazard)), _thresholds(tally, prior, hazard, draws)
+    trial, draws = trials[evidence], tally.draws(generator)
+    thresholds, replicated = as_triple(_thresholds(trial, prior, hazard)), _thresholds(trial, prior, hazard, draws)
     watch, alarm, severe = (interval(replicated[:, rank], thresholds[rank]) for rank in range(3))
     return replace(
         default,
@@ -122,7 +127,7 @@ def _calibrate_hazard(
         thresholds=thresholds,
         intervals=(watch, alarm, severe) if np.count_nonzero(tally.quiet) >= 4 else None,
         curve=tally.curve(draws),
-        held_out=_held_out(hindcast, slot, trials[evidence], prior),
+        held_out=_held_out(hindcast, slot, trial, prior),
         supported=bool(tally.quiet.sum() >= _SUPPORTING_ALARMS * hazard.arl0[1]),
     )
 
@@ -145,12 +150,12 @@ def _held_out(hindcast: Hindcast, slot: int, trial: Trial, prior: Prior | None) 
     if len(blocks) < 8:
         return None
     first = int(blocks[-max(round(len(blocks) * _HELD_OUT_SHARE), 4)])
-    threshold = _thresholds(tally, prior, hazard, (np.arange(len(tally.quiet)) < first).astype(float))[1]
+    threshold = _thresholds(trial, prior, hazard, (np.arange(len(tally.quiet)) < first).astype(float))[1]
     column, cut = _column(threshold), first * hindcast.block_steps
     false_alarms, quiet = int(tally.false_alarms[first:, column].sum()), int(tally.quiet[first:].sum())
     warned, expected = trial.warned[hindcast.truths[slot].onsets >= cut, column], quiet / hazard.arl0[1]
     too_many = false_alarms > 0 and pdtrc(false_alarms - 1, expected) < 0.025
-    too_few = pdtr(false_alarms, expected) < 0.025 and threshold > LEAST_ODDS[1]
+    too_few = pdtr(false_alarms, expected) < 0.025 and threshold > hazard.least_statistic[1]
     arl0 = rounded(quiet / false_alarms) if false_alarms else None
     return HeldOut(
         hindcast.start + cut, quiet, false_alarms, arl0, len(warned), int(warned.sum()), not (too_many or too_few)
@@ -170,7 +175,7 @@ def _notes(calibrated: HazardCalibration, hindcast: Hindcast, slot: int, days: f
                 f"it has {quiet:,} quiet {unit}, and that takes {_SUPPORTING_ALARMS * arl0:,.0f}."
             )
             break
-    if calibrated.thresholds[1] <= LEAST_ODDS[1]:
+    if calibrated.thresholds[1] <= hazard.least_statistic[1]:
         notes.append(f"The {name} alarm is at its lowest threshold, so false alarms should be rarer than the target.")
     if calibrated.thresholds[1] >= rounded(GRID[-2]):
         notes.append(f"The {name} alarm is at its highest threshold, so false alarms may be commoner than the target.")

@@ -36,6 +36,7 @@ class Trial:
 
     tally: Tally
     warned: np.ndarray  # [event, threshold]: an alarm was raised in time, before the onset
+    severe: Tally | None = None  # for a hazard whose `severe` also waits for its measure
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,14 @@ class Hindcast:
         raised = levels.raises((held > 0) | flooded)
         warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
         tally = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), self._by_block(truth.quiet))
-        return Trial(tally, np.array(warned, bool).reshape(-1, len(GRID)))
+        measure, severe = self.measure(slot), None
+        if measure is not None and (grave := hazard.severe_only_where(measure, hazard.threshold)) is not None:
+            allowed, never = trusted & grave[:, None], np.zeros_like(observed)
+            raised = levels.raises(
+                levels.hysteresis(statistic[:, None], GRID, allowed, never, counted, hazard.hold) > 0
+            )
+            severe = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), tally.quiet)
+        return Trial(tally, np.array(warned, bool).reshape(-1, len(GRID)), severe)
 
     def _by_block(self, flags: np.ndarray) -> np.ndarray:
         return np.add.reduceat(flags, np.arange(0, len(flags), self.block_steps), axis=0, dtype=np.int32).astype(float)
@@ -106,7 +114,7 @@ class Hindcast:
 def run_hindcast(
     model: Model, gauges: Gauges, hazards: Sequence[Hazard], climate: Calibration | None = None
 ) -> Hindcast:
-    """Fits the basin's climate, or takes that of the calibration `climate`, and runs the engine with it."""
+    """Fits the basin's climate, or takes that of the calibration `climate`, and runs the engine on the gauges alone."""
     if gauges.basins != 1:
         raise ValueError("A record is of one basin.")
     normals, index = fit_normals(gauges), gauges.index[:, 0]
@@ -119,7 +127,7 @@ def run_hindcast(
         spi=_fit_spi(rain_mm, index) if model.step == "daily" else None,
     )
     draft = draft.with_climate_of(climate) if climate else draft
-    rows = advance(model, [draft], [None], gauges)[1][0]
+    rows = advance(model, [draft], [None], replace(gauges, guidance=None))[1][0]
     truths = tuple(_truth(hazard, rows, slot) for slot, hazard in enumerate(hazards))
     return Hindcast(model.step, int(index[0]), draft, rows, truths)
 

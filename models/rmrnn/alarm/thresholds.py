@@ -14,9 +14,6 @@ BLOCK_DAYS = 90
 
 GRID = np.geomspace(1e-3, 1e4, 85)  # thresholds tried on a hazard's statistic
 DEFECT_GRID = np.geomspace(1, 1e6, 61)
-# Where the event hardly ever happens, the target could only be met by alarms at a negligible chance. So watch, alarm
-# and severe never come below these odds, and false alarms are then rarer than asked.
-LEAST_ODDS = (0.003, 0.01, 0.1)
 # The pooled rate counts for as much record as would hold this many false alarms: more in a basin of the pool itself.
 _STRANGER_ALARMS, _MEMBER_ALARMS = 2.0, 10.0
 
@@ -81,9 +78,9 @@ def interval(replicated: np.ndarray, estimate: float) -> Interval:
     return min(rounded(low), estimate), max(rounded(high), estimate)
 
 
-def ordered(thresholds: np.ndarray) -> np.ndarray:
+def ordered(thresholds: np.ndarray, hazard: Hazard) -> np.ndarray:
     """Watch, alarm and severe [..., 3], each at least its floor and above the one before."""
-    watch, alarm, severe = np.moveaxis(np.maximum(thresholds, LEAST_ODDS), -1, 0)
+    watch, alarm, severe = np.moveaxis(np.maximum(thresholds, hazard.least_statistic), -1, 0)
     alarm = np.minimum(alarm, GRID[-2])
     return np.stack([np.minimum(watch, 0.8 * alarm), alarm, np.minimum(np.maximum(severe, 1.25 * alarm), GRID[-1])], -1)
 
@@ -122,7 +119,9 @@ class Pool:
         return Prior(np.array(self.defect_rates) if any(self.defect_rates) else 1 / DEFECT_GRID)
 
     def provisional(self, slot: int, hazard: Hazard) -> HazardCalibration:
-        thresholds = ordered(np.array([threshold_for(GRID, self.prior(slot).rates, arl0) for arl0 in hazard.arl0]))
+        thresholds = ordered(
+            np.array([threshold_for(GRID, self.prior(slot).rates, arl0) for arl0 in hazard.arl0]), hazard
+        )
         defect = rounded(float(threshold_for(DEFECT_GRID, self.defect_prior().rates, hazard.arl0[1])))
         return HazardCalibration(hazard, "outlook", as_triple(thresholds), None, defect)
 

@@ -8,7 +8,7 @@ from rmrnn.batch import Batch
 from rmrnn.hazards.events import ALARM, WATCH
 from rmrnn.hazards.hazard import Assessment
 
-_TIMERS = ("held", "flooded", "doubted", "gauge_over")  # fields of a state
+_TIMERS = ("held", "flooded", "doubted", "gauge_over", "guided")  # fields of a state
 
 
 def any_running(carried: np.ndarray) -> np.ndarray:
@@ -22,7 +22,8 @@ def set_level(
     """Fills the level and its cause in one slot of `rows` [T, B], and gives the timers after the last step.
 
     The statistic sets each level at its threshold. An observed event sets `alarm`, and one gauge past the event's
-    threshold sets `watch`. Any step can set a timer, but only one with enough gauges runs it down. `unconfirmed`
+    threshold sets `watch`. So does guidance, or `alarm` where it is calibrated.
+    Any step can set a timer, but only one with enough gauges runs it down. `unconfirmed`
     [T, B] marks rain that rests on doubtful readings alone.
     """
     hold, quiet = batch.each(lambda c: (c.hazards[slot].hazard.hold, c.hazards[slot].hazard.quiet)).T
@@ -42,7 +43,12 @@ def set_level(
     doubted = levels.countdown(never | found.doubtful_over, counted, hold, carried["doubted"][:, slot])
     gauge_over = levels.countdown(never | found.gauge_over, counted, hold, carried["gauge_over"][:, slot])
     level = np.maximum(((held > 0) * np.arange(1, 4)).max(axis=-1), ALARM * (flooded > 0))
-    rows["level"][..., slot] = np.maximum(level, WATCH * ((doubted > 0) | (gauge_over > 0)))
+    lifted = np.where(trusted & rows["raised_chance"][..., slot], rows["onset_probability"][..., slot], 0)
+    reached = lifted[..., None] >= batch.each(lambda c: c.hazards[slot].guided_chances)
+    guided = levels.countdown(reached, counted[..., None], hold[:, None], carried["guided"][:, slot])
+    by_gauges = np.maximum(level, WATCH * ((doubted > 0) | (gauge_over > 0)))
+    by_guidance = ((guided > 0) * (WATCH, ALARM)).max(axis=-1)
+    rows["level"][..., slot], rows["guided"][..., slot] = np.maximum(by_gauges, by_guidance), by_guidance > by_gauges
     rows["flooded"][..., slot], rows["one_gauge"][..., slot] = flooded > 0, (gauge_over > 0) & (level < ALARM)
     rows["doubtful"][..., slot] = ((doubted > 0) & (level < ALARM)) | (unconfirmed & observed)
-    return {name: timer[-1] for name, timer in zip(_TIMERS, (held, flooded, doubted, gauge_over), strict=True)}
+    return {name: timer[-1] for name, timer in zip(_TIMERS, (held, flooded, doubted, gauge_over, guided), strict=True)}

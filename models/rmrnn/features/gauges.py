@@ -53,6 +53,7 @@ class Gauges:
     indices: dict[str, np.ndarray] = field(default_factory=dict)  # extra channels, each [T] or [T, B]
     sub_hourly: SubHourly | None = None  # where any of these gauges reports more often than hourly
     # Each of the rest is None where there is nothing to say.
+    guidance: np.ndarray | None = None  # [T, B] a weather model's forecast, as `guidance.runs.by_step` gives it
     at_least_mm: np.ndarray | None = None  # [T, G] a lower bound, where rain_mm is NaN because a part is missing
     suspect_mm: np.ndarray | None = None  # [T, G] a reading that a check rejected on suspicion alone
     estimated: np.ndarray | None = None  # [T, G] rain_mm is a weather model's, in place of a reading still to come
@@ -115,7 +116,7 @@ class Gauges:
         return replace(
             self,
             start=self.start + part.indices(self.steps)[0],
-            **self._each(BY_STEP_AND_GAUGE, lambda values: values[part]),
+            **self._each((*BY_STEP_AND_GAUGE, "guidance"), lambda values: values[part]),
             covariates={name: values[part] for name, values in self.covariates.items()},
             indices={name: values[part] for name, values in self.indices.items()},
             sub_hourly=self.sub_hourly and self.sub_hourly.rows(*part.indices(self.steps)[:2]),

@@ -52,9 +52,7 @@ def dtype(step: StepName) -> np.dtype:
 
 def blank(step: StepName, shape: tuple[int, ...]) -> np.ndarray:
     """Guidance that says nothing."""
-    guidance = np.zeros(shape, dtype(step))
-    guidance["rain_mm"] = guidance["earlier_mm"] = guidance["ahead_h"] = np.nan
-    return guidance
+    return _emptied(np.empty(shape, dtype(step)))
 
 
 def by_step(step: StepName, runs: Sequence[BasinRun], ends_h: np.ndarray, basins: int) -> np.ndarray:
@@ -79,6 +77,21 @@ def by_step(step: StepName, runs: Sequence[BasinRun], ends_h: np.ndarray, basins
         guidance["earlier_mm"][..., period] = np.where(earlier >= 0, rain_mm[earlier, period], np.nan)
         guidance["ahead_h"][..., period] = np.where(newest >= 0, age_h[newest] + middle_h, np.nan)
         guidance["run"] = np.maximum(guidance["run"], np.where(newest >= 0, start_h[run[newest]], 0))
+    return guidance
+
+
+def side_by_side(columns: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """Guidance [T, B] from that [T] of single basins, of which some may have none."""
+    given = next((column for column in columns if column is not None), None)
+    if given is None:
+        return None
+    nothing = _emptied(given.copy())
+    return np.stack([nothing if column is None else column for column in columns], axis=1)
+
+
+def _emptied(guidance: np.ndarray) -> np.ndarray:
+    guidance["rain_mm"] = guidance["earlier_mm"] = guidance["ahead_h"] = np.nan
+    guidance["run"] = 0
     return guidance
 
 

@@ -1,17 +1,20 @@
 """Drought: the 90-day Standardized Precipitation Index (SPI-3) under a threshold on two days running."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from rmrnn.climatology import spi as spi_index
+from rmrnn.climatology.projected_spi import projected_spi
 from rmrnn.climatology.spi import FEWEST_SPI_YEARS, SPI_DAYS, SpiFit
+from rmrnn.climatology.usual_rain import UsualRain
 from rmrnn.distribution import chance_over, total_parameters
 from rmrnn.features.windows import RainHistory
 from rmrnn.hazards.hazard import N_, Assessment, Figures, Hazard, Need, Situation
 from rmrnn.network.config import ModelConfig
-from rmrnn.steps import YEAR_DAYS
+from rmrnn.steps import YEAR_DAYS, StepName
 
 if TYPE_CHECKING:
     from rmrnn.alarm.calibrated import Calibration
@@ -20,15 +23,24 @@ if TYPE_CHECKING:
 SEVERE_SPI_MARGIN = 0.5
 _FEWEST_DAYS = 60  # of the 90, for a chance. The index needs 81, and so is blind for weeks after a gap of ten days
 _SPI_YEARS_ADVISED = 20
+_DRY_SEASON_SHARE = 0.25  # of the year's mean rain
+_DRY_SEASON = N_(
+    "This season is dry in most years or all, so SPI-3 cannot show a drought now. {total} mm fell in 90 days."
+)
+_AFTER_THE_DRY_SEASON = N_("The rains are due: {chance} chance of SPI-3 being under {threshold} within {horizon}.")
 
 
 class Drought(Hazard):
     setting = "threshold_spi"
     setting_range: ClassVar[Mapping[str, float]] = {"ge": -3, "lt": 0}
-    details = ("spi3",)
+    details = ("spi3", "dry_season")
+    falls = True
     confirmed_next_step = True
     slow_onset_days = 10  # SPI-3 moves slowly, and the products that feed it come up to a week late
     needs_climate = True
+    guided_watch_chance = 0.5
+    # Under these an alarm would come on weeks before a drought that may never begin, and then stand for months.
+    least_statistic = (0.5, 10.0, 12.5)
 
     def check(self) -> None:
         if self.window != SPI_DAYS or not -3 <= self.threshold < 0:
@@ -38,21 +50,29 @@ class Drought(Hazard):
         day, ahead = situation.day, np.arange(1, self.horizon + 2)
         total_mm, index = spi_index.window_total_mm(situation.rain), np.full(day.shape, np.nan)
         limits_mm = np.full((*day.shape, len(ahead)), np.nan)
+        dry_season = np.zeros(day.shape, bool)
         for calibration, its in situation.batch.groups():
             if calibration.spi is not None:
                 index[:, its] = calibration.spi.index(total_mm[:, its], day[:, its])
-                amounts_mm = spi_index.amounts_at(calibration.spi, float(threshold[its[0]]))
+                amounts_mm = _limits_mm(calibration.spi, calibration.climate, float(threshold[its[0]]))
+                dry_season[:, its] = amounts_mm[day[:, its]] <= 0
                 limits_mm[:, its] = amounts_mm[(day[:, its, None] + ahead) % YEAR_DAYS]
         unfitted = situation.batch.each(lambda calibration: calibration.spi is None)
+        lacks = [unfitted, np.isnan(total_mm), np.isnan(index) & ~dry_season]
+        config, rain, guided = situation.config, situation.rain, situation.guided
         return Assessment(
             exceeded=self.exceeds(index, threshold),
-            onset_probability=drought_chance(situation.config, situation.parameters, situation.rain, limits_mm),
+            onset_probability=drought_chance(config, situation.parameters, rain, limits_mm),
+            guided_probability=drought_chance(config, guided.parameters, rain, limits_mm) if guided else None,
             total_mm=total_mm,
             missing=SPI_DAYS - situation.rain.count(SPI_DAYS),
-            needs=np.select([unfitted, np.isnan(total_mm), np.isnan(index)], [Need.CLIMATE, Need.WINDOW, Need.CLIMATE]),
-            details=[index],
-            may_be_severe=index <= threshold - SEVERE_SPI_MARGIN,
+            needs=np.select(lacks, [Need.CLIMATE, Need.WINDOW, Need.CLIMATE]),
+            details=[index, np.where(dry_season, 1, np.nan)],
+            may_be_severe=self.severe_only_where(index, threshold),
         )
+
+    def severe_only_where(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+        return measure <= threshold - SEVERE_SPI_MARGIN
 
     def measure(self, rain_mm: np.ndarray, start: int, spi: SpiFit | None) -> np.ndarray | None:
         return None if spi is None else spi_index.spi3(rain_mm, start, spi)
@@ -60,7 +80,21 @@ class Drought(Hazard):
     def exceeds(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
         return measure < threshold
 
+    def signals(
+        self, step: StepName, rain_mm: np.ndarray, start: int, spi: SpiFit | None, earlier: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """SPI-3, now and projected."""
+        if spi is None:
+            return {}
+        now, projected = spi_index.spi3(rain_mm, start, spi), projected_spi(rain_mm, start, spi, earlier)
+        return {"SPI-3": now / self.threshold, "projected SPI-3": projected / self.threshold}
+
+    def measure_name(self, step: StepName) -> str:
+        return "SPI-3"
+
     def sentences(self, figures: Figures) -> list[str]:
+        if figures.details.get("dry_season") and figures.total_mm is not None:
+            return [_DRY_SEASON, *[_AFTER_THE_DRY_SEASON] * ((figures.onset_probability or 0) >= 0.01)]
         if "spi3" not in figures.details or figures.onset_probability is None:
             return []
         if figures.observed and figures.details["spi3"] < figures.threshold:
@@ -85,6 +119,20 @@ class Drought(Hazard):
         return [
             f"The SPI is fitted on {days / YEAR_DAYS:.0f} years, and is rough with fewer than {_SPI_YEARS_ADVISED}."
         ]
+
+
+@lru_cache(maxsize=16_384)
+def _limits_mm(fit: SpiFit, usual: UsualRain | None, threshold: float) -> np.ndarray:
+    """[365] the 90-day total under which SPI-3 is below `threshold`.
+
+    It is 0 in a season that is so often rainless that no total is rare enough. That includes the dates with too little
+    rain to fit a gamma to, unlike those with too little record, which stay NaN.
+    """
+    amounts_mm = spi_index.amounts_at(fit, threshold)
+    if usual is None:
+        return amounts_mm
+    window_mm = usual.daily_mm[(np.arange(YEAR_DAYS)[:, None] - np.arange(SPI_DAYS)) % YEAR_DAYS].mean(axis=1)
+    return np.where(np.isnan(amounts_mm) & (window_mm <= _DRY_SEASON_SHARE * usual.daily_mm.mean()), 0, amounts_mm)
 
 
 def drought_chance(
@@ -113,5 +161,5 @@ def drought_chance(
 
 DROUGHT = Drought(
     "drought", -1.0, window=SPI_DAYS, arl0=(250, 500, 2500),
-    gap=30, before=30, after=30, well_ahead=7, horizon=14, hold=5, quiet=10,
+    gap=30, before=30, after=30, well_ahead=7, horizon=14, hold=3, quiet=3,
 )  # fmt: skip

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from rmrnn.steps import StepName
+
 if TYPE_CHECKING:
     from rmrnn.alarm.calibrated import Calibration
     from rmrnn.batch import Batch
     from rmrnn.climatology.spi import SpiFit
     from rmrnn.features.gauge_memory import GaugeHistory
     from rmrnn.features.windows import RainHistory
+    from rmrnn.guidance.forecast import GuidedForecast
     from rmrnn.network.config import ModelConfig
 
 ARL0_RANGE = (100, 10_000)
@@ -40,10 +43,11 @@ class Situation:
     config: "ModelConfig"
     batch: "Batch"
     day: np.ndarray  # [T, B] of the year
-    parameters: np.ndarray  # [T, B, output, parameter] the forecast of rain
+    parameters: np.ndarray  # [T, B, output, parameter] the forecast of rain, from the gauges alone
     rain: "RainHistory"  # basin rain, NaN where no gauge gave a whole step
     rain_at_least: "RainHistory"  # the same, raised to any lower bound that the readings give
     gauges: "GaugeHistory"  # each gauge's own rain
+    guided: "GuidedForecast | None" = None  # the forecast with a weather model's guidance, if any step has some
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,12 @@ class Assessment:
     doubtful_over: np.ndarray | bool = False  # one gauge is past it only with a doubtful reading
     informed: np.ndarray | None = None  # the step had data to move the statistic
     covered: np.ndarray | None = None  # and enough of it to lower a level
+    guided_probability: np.ndarray | None = None  # the onset probability with guidance: the one that is served
+
+    @property
+    def served_probability(self) -> np.ndarray:
+        """With guidance, where there is any."""
+        return self.onset_probability if self.guided_probability is None else self.guided_probability
 
 
 @dataclass(frozen=True)
@@ -92,18 +102,24 @@ class Hazard:
     after: int  # and so is one this long after it
     well_ahead: int
     horizon: int  # how far ahead the onset probability looks
-    hold: int  # steps with data and weak evidence before a level is let go
-    quiet: int  # steps with data after an observed event before the alarm may clear
+    # These two are not part of the event, so a calibration that was made with others stays valid.
+    hold: int = field(compare=False)  # steps with data and weak evidence before a level is let go
+    quiet: int = field(compare=False)  # steps with data after an observed event before the alarm may clear
 
     setting: ClassVar[str]  # the threshold's name in a basin's file
     setting_range: ClassVar[Mapping[str, float]]  # its bounds there: gt, ge, lt, le
     details: ClassVar[tuple[str, ...]] = ()  # names of up to MOST_DETAILS figures of its own, which each step stores
     by_default: ClassVar[bool] = True  # every basin watches it, without asking
     of_heavy_rain: ClassVar[bool] = False  # the event is more than `threshold` mm in `window`
+    falls: ClassVar[bool] = False  # the event is a measure under the threshold, not over it
     confirmed_next_step: ClassVar[bool] = False  # the event is two steps running past the threshold
     # A slow-onset hazard builds over weeks. It stays fresh for this many days, and outlasts a step without data.
     slow_onset_days: ClassVar[int] = 0
     needs_climate: ClassVar[bool] = False  # its measure means nothing without a fit to the product that feeds it
+    # The lowest thresholds of watch, alarm and severe. Where the event hardly ever happens, the ARL0 target could be
+    # met only by alarms at a negligible chance, so false alarms are then rarer than asked.
+    least_statistic: ClassVar[tuple[float, float, float]] = (0.003, 0.01, 0.1)
+    guided_watch_chance: ClassVar[float] = 0.1  # guidance that lifts the onset probability to this raises `watch`
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
         kind: Any = cls
@@ -143,6 +159,23 @@ class Hazard:
     def exceeds(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
         """Where the measure is past the threshold. NaN never is."""
         return measure > threshold
+
+    def signals(
+        self, step: StepName, rain_mm: np.ndarray, start: int, spi: "SpiFit | None", earlier: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """By name, the series [T] that a rule with no model could put a threshold on, as rivals to the alarm.
+
+        Each looks only backwards, learns only from the steps where `earlier` [T] holds, and is 1 at the threshold.
+        """
+        return {}
+
+    def measure_name(self, step: StepName) -> str:
+        """For the axes and tables of a report."""
+        return self.setting.removeprefix("threshold_")
+
+    def severe_only_where(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray | None:
+        """Where the measure lets the statistic raise `severe`; None if it always does."""
+        return None
 
     def sentences(self, figures: Figures) -> list[str]:
         """The hazard's state in words, each marked with `N_`.

@@ -9,8 +9,10 @@ import numpy as np
 from rmrnn.climatology.spi import SpiFit
 from rmrnn.distribution import chance_over, total_parameters
 from rmrnn.features.windows import RainHistory, window_total_mm
+from rmrnn.guidance import blend
 from rmrnn.hazards.hazard import N_, Assessment, Figures, Hazard, Need, Situation
 from rmrnn.network.config import ModelConfig
+from rmrnn.steps import StepName
 
 LONGEST_WINDOW = 72
 
@@ -29,9 +31,11 @@ class HeavyRain(Hazard):
         at_least, known = situation.rain_at_least, situation.rain.count(self.window)
         total_mm = np.where(at_least.count(self.window) > 0, at_least.total_mm(self.window).round(4), np.nan)
         sound_mm, wettest_mm = situation.gauges.wettest_mm(self.window)
+        chance = heavy_rain_chance(situation.config, self, situation.parameters, at_least, threshold)
         return Assessment(
             exceeded=self.exceeds(total_mm, threshold),
-            onset_probability=heavy_rain_chance(situation.config, self, situation.parameters, at_least, threshold),
+            onset_probability=chance,
+            guided_probability=self._with_guidance(situation, threshold, chance),
             total_mm=total_mm,
             missing=self.window - known,
             needs=np.where(2 * known < self.window, Need.WINDOW, Need.NOTHING),
@@ -40,8 +44,35 @@ class HeavyRain(Hazard):
             doubtful_over=(wettest_mm > threshold) & (sound_mm <= threshold),
         )
 
+    def _with_guidance(self, situation: Situation, threshold: np.ndarray, chance: np.ndarray) -> np.ndarray | None:
+        """Never less than the gauges' own `chance`, since a run can miss a storm."""
+        guided, config = situation.guided, situation.config
+        if guided is None or not blend.covers(config.step, self.horizon):
+            return None
+        if self.window == 1:
+            spared = [1 - chance_over(guided.one_step(after), threshold) for after in range(self.horizon)]
+            blended = 1 - np.prod(spared, axis=0)
+        else:
+            lead = min(self.window, self.horizon)
+            short_mm = threshold - situation.rain_at_least.total_mm(self.window - lead)
+            with_run, without = (
+                chance_over(total_parameters(config, each, lead), short_mm) for each in (guided.parameters, guided.own)
+            )
+            blended = np.where(with_run > without, with_run, 0)
+        return np.where(guided.present, np.maximum(chance, blended), chance)
+
     def measure(self, rain_mm: np.ndarray, start: int, spi: SpiFit | None) -> np.ndarray:
         return window_total_mm(rain_mm, self.window)
+
+    def signals(
+        self, step: StepName, rain_mm: np.ndarray, start: int, spi: SpiFit | None, earlier: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The rain of the window, of its last two thirds, and of its last third."""
+        windows = dict.fromkeys(max(round(self.window * thirds / 3), 1) for thirds in (3, 2, 1))
+        return {f"rain of {n} {step[0]}": window_total_mm(rain_mm, n).round(4) / self.threshold for n in windows}
+
+    def measure_name(self, step: StepName) -> str:
+        return f"mm in {self.window} {step[0]}"
 
     def sentences(self, figures: Figures) -> list[str]:
         if figures.total_mm is None:

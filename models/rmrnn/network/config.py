@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from rmrnn.extensions.guidance import Blend
+from rmrnn.extensions.guidance import FAMILY, Blend
 from rmrnn.extensions.weather_types import WeatherTypes
 from rmrnn.steps import LEADS, StepName
 
@@ -37,6 +37,11 @@ class ModelConfig:
     @property
     def totals(self) -> tuple[int, ...]:
         return LEADS[self.step] + (DROUGHT_LEADS if self.step == "daily" else ())
+
+    @property
+    def takes_guidance(self) -> bool:
+        """The network was trained with guidance among its inputs, so its forecast needs no blend."""
+        return any(name.startswith(f"{FAMILY}:") for name, _, _ in self.indices)
 
     @property
     def outputs(self) -> int:

@@ -44,7 +44,7 @@ def tuned_threshold(truths: Sequence[Events], signals: Sequence[np.ndarray], fal
 
 def simple_signal(hazard: Hazard, measure: np.ndarray) -> np.ndarray:
     """The event's own measure: the rain in its window, or SPI-3 with its sign turned."""
-    return -measure if hazard.is_drought else measure
+    return -measure if hazard.falls else measure
 
 
 def cusum(spi3: np.ndarray) -> np.ndarray:

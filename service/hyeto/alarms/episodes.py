@@ -106,7 +106,7 @@ class EpisodeTracker:
         records, slot = steps.records, self.slot
         positions, with_data = np.flatnonzero(grounds.can_raise(records, slot)), grounds.has_data(records)[:, slot]
         if not self.minimums and not self.closed and len(positions) > 1:
-            marks = [records[name][:, slot] for name in ("level", "flooded", "doubtful", "one_gauge")]
+            marks = [records[name][:, slot] for name in ("level", "flooded", "doubtful", "one_gauge", "guided")]
             changes = np.diff(
                 np.stack([*marks, grounds.can_lower(self.track, steps.brief, records, slot)])[:, positions]
             )

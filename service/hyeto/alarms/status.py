@@ -31,7 +31,12 @@ _REANALYSIS_LAG = timedelta(days=4)
 
 
 def cause_of(record: np.void, slot: int) -> Cause:
-    causes: dict[str, Cause] = {"doubtful": "doubtful", "flooded": "observed", "one_gauge": "gauge"}
+    causes: dict[str, Cause] = {
+        "guided": "guidance",
+        "doubtful": "doubtful",
+        "flooded": "observed",
+        "one_gauge": "gauge",
+    }
     return next((cause for name, cause in causes.items() if record[name][slot]), "forecast")
 
 

@@ -41,6 +41,8 @@ def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
         sentences.append(_OBSERVED if status.event else _CAUSES["observed"])
     elif status.cause in ("doubtful", "bridged") or (status.cause and status.cause_mm is not None):
         sentences.append(_CAUSES[status.cause])
+    elif status.cause == "guidance":
+        sentences.append(N_("Raised by ECMWF guidance: the gauges alone would not have raised it."))
     if status.valid_time is None or status.event is None:
         return sentences or [N_("No readings have been processed."), _NOT_ALL_CLEAR]
     lacks = status.lacks or ("readings" if status.stale else "window" if status.state == "warming_up" else None)

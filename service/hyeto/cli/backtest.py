@@ -50,6 +50,9 @@ def backtest(
     known = [lead for lead in figures.forecasts if lead.crps_skill.value is not None]
     skills = [f"{lead.crps_skill.value:z.3f} at {lead.lead}" for lead in known]
     typer.echo(f"  CRPS skill over climatology: {', '.join(skills) or 'not known'}.")
+    if figures.without_guidance:
+        alone = [f"{lead.crps_skill.value or 0:z.3f} at {lead.lead}" for lead in figures.without_guidance.forecasts]
+        typer.echo(f"  Without guidance: {', '.join(alone) or 'not known'}.")
     for name, hazard in figures.hazards.items():
         typer.echo(f"  {name}{'' if hazard.watched else ' (not watched)'}: {hazard.summary}")
     for note in figures.notes:

@@ -25,6 +25,8 @@ CHANNEL = "scheduler"
 _HOUR = timedelta(hours=1)
 PUBLISHED_AFTER = timedelta(hours=8)
 _NEAR_DEGREES = 0.3
+# A window raises `watch` if it ends within so long. Further out, a global model cannot place a small basin's storm.
+_WATCHED_HOURS: dict[StepName, int] = {"hourly": 48, "daily": 72}
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,14 @@ class Run:
         before_mm, after_mm = np.interp([first, last], [0, *self.hours], running_mm)
         return round(float(after_mm - before_mm), 2)
 
+    def over(self, threshold_mm: float, window: int, step: StepName, now: datetime) -> dict[datetime, float]:
+        """By their ends, the windows of so many steps in which the run expects more than the threshold, soon."""
+        if not any(total_mm > threshold_mm for total_mm in self.totals_mm):
+            return {}
+        this_hour, length = clock.stamp("hourly", clock.index_of("hourly", now)), window * clock.LENGTH[step]
+        ends = (this_hour + hours * _HOUR for hours in range(1, _WATCHED_HOURS[step] + 1))
+        return {end: total_mm for end in ends if (total_mm := self.total_mm(end - length, end) or 0) > threshold_mm}
+
 
 def at(
     connection: sa.Connection,
@@ -108,6 +118,17 @@ def run_at(connection: sa.Connection, basin_id: str, moment: datetime) -> Run | 
            ORDER BY run_time DESC LIMIT 1""",
         {"basin": basin_id, "at": moment},
     ).fetchone()
+
+
+def received(connection: sa.Connection, basin_id: str) -> list[Run]:
+    """All of a basin's runs, in the order in which they came."""
+    return query_as(
+        Run,
+        connection,
+        """SELECT run_time, received_at, hours, totals_mm FROM guidance_runs
+           WHERE basin_id = %s ORDER BY received_at, run_time""",
+        (basin_id,),
+    ).fetchall()
 
 
 def keep(

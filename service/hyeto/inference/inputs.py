@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.errors import InvalidInput
 from hyeto.inference import channels as extra_channels
+from hyeto.inference import guidance
 from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
@@ -17,6 +18,7 @@ from hyeto.observations import arrays
 from hyeto.observations.checks import ON_SUSPICION
 from hyeto.observations.readings import DOUBTFUL, REJECTED
 from rmrnn.features.gauges import BY_GAUGE, BY_STEP_AND_GAUGE, COVARIATES, Gauges
+from rmrnn.guidance import runs
 from rmrnn.steps import StepName
 
 _ROWS_PER_QUERY = 4_000_000
@@ -73,8 +75,10 @@ class _Table:
             self.covariate(name)[:, columns] = np.where(np.isnan(held), values[:, taken], held)
 
 
-def read(connection: sa.Connection, layout: Layout, steps: range, channels: Sequence[str] = ()) -> Gauges:
-    """The layout's gauges over `steps`, with a model's extra `channels`.
+def read(
+    connection: sa.Connection, layout: Layout, steps: range, channels: Sequence[str] = (), *, guided: bool = True
+) -> Gauges:
+    """The layout's gauges over `steps`, with a model's extra `channels`, and guidance unless `guided` is off.
 
     Daily tracks that are read together must share a time zone.
     """
@@ -107,6 +111,7 @@ def read(connection: sa.Connection, layout: Layout, steps: range, channels: Sequ
         site=layout.site[leaders].tolist(),
         longitude=np.array([track.lon for track in layout.tracks], dtype=float),
         latitude=np.array([track.lat for track in layout.tracks], dtype=float),
+        guidance=guidance.read(connection, layout.tracks, steps) if guided else None,
         indices=extra_channels.read(connection, channels, layout.tracks, steps) if channels else {},
         at_least_mm=table.rare.get("at_least_mm"),
         suspect_mm=table.rare.get("suspect_mm"),
@@ -161,6 +166,7 @@ def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
         longitude=np.array([gauges.longitude[basin] for gauges, basin in parts]),
         latitude=np.array([gauges.latitude[basin] for gauges, basin in parts]),
         indices={name: np.stack([g.indices[name][:, basin] for g, basin in parts], 1) for name in sources[0].indices},
+        guidance=runs.side_by_side([None if g.guidance is None else g.guidance[:, basin] for g, basin in parts]),
     )
 
 

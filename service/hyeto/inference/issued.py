@@ -97,7 +97,7 @@ def fallen_mm(connection: sa.Connection, track: Track, steps: range) -> np.ndarr
         return np.full(len(steps), np.nan)
     in_use = calibrations.of_track(connection, track.id)
     normals = in_use.calibration.normals if in_use else {}
-    return basin_rain(track.step, inputs.read(connection, layout, steps), [normals]).rain_mm[:, 0]
+    return basin_rain(track.step, inputs.read(connection, layout, steps, guided=False), [normals]).rain_mm[:, 0]
 
 
 def _fetch(connection: sa.Connection, track: Track, query: str, **values: Any) -> list[Issue]:

@@ -1,6 +1,6 @@
 """The worker's computation over a track's record, scored on a period that its model has not seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sqlalchemy as sa
@@ -10,15 +10,17 @@ from hyeto.alarms.episodes import Steps
 from hyeto.basins import registry
 from hyeto.basins.definition import Definition
 from hyeto.errors import InvalidInput
+from hyeto.feeds import guidance
 from hyeto.feeds.parsed import IndexValue
 from hyeto.inference import assignment, channels, inputs, season
 from hyeto.inference.calibrations import InUse, brief_of
 from hyeto.inference.tracks import Track
-from hyeto.verification import detectors, leads, outlooks, stored
-from hyeto.verification.figures import BacktestFigures
+from hyeto.verification import detectors, guided, leads, outlooks, stored
+from hyeto.verification.figures import BacktestFigures, GaugesAlone
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
 from rmrnn import engine
+from rmrnn import record as step_record
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.climatology import spi
 from rmrnn.climatology.spi import FEWEST_SPI_YEARS
@@ -43,6 +45,7 @@ class Subject:
     fingerprint: str
     record: Gauges
     indices: dict[str, list[IndexValue]]  # for the drought outlook
+    runs: list[guidance.Run]
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ def load(connection: sa.Connection, track: Track) -> Subject:
     definition = registry.get(connection, track.basin_id)
     fingerprint = stored.fingerprint(connection, in_use.id, definition)
     indices = season.stored_indices(connection) if track.step == "daily" else {}
-    return Subject(definition, track, model, in_use, fingerprint, record, indices)
+    runs = guidance.received(connection, track.basin_id)
+    return Subject(definition, track, model, in_use, fingerprint, record, indices, runs)
 
 
 def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtest:
@@ -80,6 +84,7 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
             "or pass --allow-seen for figures that flatter it."
         )
     records = engine.advance(subject.model, [calibration], [None], subject.record.rows(0, rain.test.stop))[1][0]
+    guided.add_watches(records, track, rain.start, [each.hazard for each in calibration.hazards], subject.runs)
     raised, trials = _alarms(subject, rain, records)
     records = records[rain.test]
     quantiles_mm = np.empty((len(records), len(LEADS[track.step]), len(QUANTILES)), np.float32)
@@ -100,10 +105,26 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         forecasts=leads.compare(rain, records["forecast"], records["reporting"] > 0, quantiles_mm),
         hazards={name: trial.figures(watched=name in track.hazards) for name, trial in trials.items()},
         drought_outlook=[] if chances is None else outlooks.compare(rain, chances, season.threshold_of(calibration)),
-        notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen) + _notes(subject, rain, trials),
+        notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen)
+        + guided.notes(records["guidance_run"])
+        + _notes(subject, rain, trials),
+        without_guidance=gauges_alone(subject, rain) if records["guidance_run"].any() else None,
     )
     name = subject.definition.name or track.basin_id
     return Backtest(name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen, chances)
+
+
+def gauges_alone(subject: Subject, rain: Rain) -> GaugesAlone:
+    """The figures of the test with no guidance. `subject.record` may begin later than `rain`, but before the test."""
+    skipped = int(subject.record.start[0]) - rain.start
+    gauges = replace(subject.record.rows(0, rain.test.stop - skipped), guidance=None)
+    records = engine.advance(subject.model, [subject.in_use.calibration], [None], gauges)[1][0]
+    records = np.concatenate([step_record.blank(rain.step, (skipped,), records["level"].shape[-1]), records])
+    trials, tested = _alarms(subject, rain, records)[1], records[rain.test]
+    return GaugesAlone(
+        forecasts=leads.compare(rain, tested["forecast"], tested["reporting"] > 0),
+        hazards={name: trial.figures(watched=name in subject.track.hazards) for name, trial in trials.items()},
+    )
 
 
 def _rain(subject: Subject, period: range) -> Rain:
@@ -154,6 +175,7 @@ def _alarms(
                 Rivals(rain.signals(hazard), rain.storms(hazard), REARM[rain.step]),
                 level=np.pad(records["level"][:, slot], (0, len(rain.mm) - len(records))),
                 chance=rain.spread(tested["onset_probability"][:, slot], np.nan),
+                blind=detectors.blind(tested, slot),
             )
         raised[hazard.name] = {name: at[(at >= rain.test.start) & (at < rain.test.stop)] for name, at in found.items()}
     return raised, trials

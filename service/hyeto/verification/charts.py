@@ -27,7 +27,7 @@ def timeline(backtest: Backtest, slot: int) -> Chart:
     ends = rain.labels(np.array([rain.test.start, rain.test.stop]))
     clock = {"x0": ends[0], "dx": 3_600_000 * (1 if rain.step == "hourly" else 24)}
     line = {"mode": "lines", "showlegend": False, **clock}
-    title = "SPI-3" if hazard.is_drought else f"mm in {hazard.window} {rain.unit}"
+    title = hazard.measure_name(rain.step)
     statistic = np.where(
         rain.tested[rain.test], np.maximum(backtest.records["statistic"][:, slot], _LEAST_STATISTIC), np.nan
     )

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hyeto.alarms import grounds
 from hyeto.alarms.episodes import EpisodeTracker, Steps
 from hyeto.verification.rain import Rain
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.hazards import Hazard
+from rmrnn.hazards.drought import Drought
 from rmrnn.hazards.events import ALARM, LEVELS, onsets
 from rmrnn.scoring import comparators
 from rmrnn.scoring.alarms import find_events
@@ -21,6 +23,11 @@ def served(steps: Steps, slot: int) -> np.ndarray:
     return np.array([steps.track.step_ending(change.valid_time) - steps.start for change in rises], dtype=int)
 
 
+def blind(records: np.ndarray, slot: int) -> np.ndarray:
+    """[T] the steps that lack the data to say `normal`."""
+    return np.asarray(records["warming"][:, slot] | ~grounds.has_data(records)[:, slot])
+
+
 def defect(records: np.ndarray, calibration: Calibration) -> np.ndarray:
     """Algorithm 1. It has no sign, so both hazards of a track get the same alarms."""
     return np.flatnonzero(records["defect_statistic"] >= calibration.hazards[0].defect_threshold)
@@ -34,8 +41,9 @@ def tuned(rain: Rain, hazard: Hazard, measure: np.ndarray) -> dict[str, np.ndarr
     allowed = past.quiet_steps / hazard.arl0[1]
     if allowed < 1:
         return {}
-    signals = {"spi_threshold" if hazard.is_drought else "rain_threshold": comparators.simple_signal(hazard, measure)}
-    if hazard.is_drought:
+    signals = {"rain_threshold": measure} if hazard.of_heavy_rain else {}
+    if isinstance(hazard, Drought):
+        signals["spi_threshold"] = comparators.simple_signal(hazard, measure)
         signals["cusum_spi3"] = comparators.cusum(measure)
         signals["deficit_threshold"] = comparators.deficit_mm(rain.mm, rain.start, rain.earlier)
     return {
@@ -45,5 +53,5 @@ def tuned(rain: Rain, hazard: Hazard, measure: np.ndarray) -> dict[str, np.ndarr
 
 
 def rain_classes(rain: Rain, hazard: Hazard) -> dict[str, np.ndarray]:
-    names = () if hazard.is_drought else comparators.CWA_CLASSES
+    names = comparators.CWA_CLASSES if hazard.of_heavy_rain else ()
     return {f"cwa_{name}": onsets(comparators.cwa_class(rain.step, rain.mm, name), hazard.gap) for name in names}

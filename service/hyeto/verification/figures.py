@@ -56,6 +56,7 @@ class HazardFigures(BaseModel):
     detectors: dict[str, AlarmScores] = Field(description="`served` is what subscribers get; the rest are to compare.")
     best_rule: RuleFigures | None = Field(None, description="Its scores are in `detectors`. Null with no event.")
     levels: dict[str, LevelFigures] = Field({}, description="`watch`, `alarm` and `severe`.")
+    blind_time: float | None = Field(None, description="The share of the period with too little data to say `normal`.")
     onset_reliability: ChanceFigures | None = Field(None, description="Of the onset probability, on quiet steps.")
 
 
@@ -68,6 +69,13 @@ class OutlookFigures(BaseModel):
     brier_skill: Estimate = Field(description="Over the date's share of drought before the period.")
 
 
+class GaugesAlone(BaseModel):
+    """The same period without the weather model's guidance."""
+
+    forecasts: list[LeadFigures]
+    hazards: dict[str, HazardFigures]
+
+
 class Figures(BaseModel):
     step: StepName
     first: datetime = Field(description="The stamp of the first step scored: the end of its hour, or its date.")
@@ -75,6 +83,7 @@ class Figures(BaseModel):
     forecasts: list[LeadFigures]
     hazards: dict[str, HazardFigures]
     notes: list[str] = Field(description="What to know before relying on the figures.")
+    without_guidance: GaugesAlone | None = Field(None, description="Null where no step of the period had guidance.")
 
     def rounded(self) -> Self:
         """To five significant digits."""

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.verification import report
+from hyeto.verification import detectors, report
 from hyeto.verification.backtest import Backtest
 from rmrnn.hazards.events import LEVELS, NORMAL
 from rmrnn.scoring.forecasts import QUANTILES
@@ -91,8 +91,8 @@ def _add_hazard(data: netCDF4.Dataset, backtest: Backtest, slot: int) -> None:
     calibrated, records, test = backtest.calibration.hazards[slot], backtest.records, backtest.rain.test
     name, level = calibrated.hazard.name, records["level"][:, slot].astype(np.int8)
     # Not knowing must not read as normal.
-    level[(level == NORMAL) & (records["warming"][:, slot] | ~records["informed"][:, slot])] = -1
-    if not calibrated.hazard.is_drought:
+    level[(level == NORMAL) & detectors.blind(records, slot)] = -1
+    if calibrated.hazard.of_heavy_rain:
         data.setncattr(f"{name}_threshold_mm", calibrated.hazard.threshold)
     ranks = np.arange(-1, len(LEVELS), dtype=np.int8)
     _add(data, f"{name}_level", level, flag_values=ranks, flag_meanings=" ".join(("unknown", *LEVELS)))

@@ -5,11 +5,12 @@ from datetime import timedelta
 import numpy as np
 import sqlalchemy as sa
 
+from hyeto.basins import registry
 from hyeto.db.connection import driver
-from hyeto.inference import calibrations, issued, layout
+from hyeto.inference import calibrations, channels, inputs, issued, layout, models
 from hyeto.inference.tracks import Track
-from hyeto.verification import leads
-from hyeto.verification.figures import LiveFigures
+from hyeto.verification import backtest, guided, leads
+from hyeto.verification.figures import GaugesAlone, LiveFigures
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
 from rmrnn import record
@@ -24,6 +25,8 @@ MOST_DAYS: dict[StepName, int] = {"hourly": 366, "daily": 3660}
 _CLIMATE_DAYS: dict[StepName, int] = {"hourly": 2 * 365, "daily": 20 * 365}
 # Every gauge's readings are in memory while their mean is taken.
 _DAYS_AT_ONCE: dict[StepName, int] = {"hourly": 90, "daily": 365}
+_WARM_UP_DAYS: dict[StepName, int] = {"hourly": 14, "daily": 180}
+_RECOMPUTED = "The figures without guidance were computed afterwards, from the readings as they stand now."
 _FIRST_ISSUED = "FROM issued WHERE track_id = %(track)s AND revision = 0"
 
 
@@ -52,6 +55,8 @@ def score(connection: sa.Connection, track: Track, days: int | None = None) -> L
             hazards[name] = trial.figures(watched=True)
             pending += len(rises["alarm"]) - len(settled["alarm"])
     forecasts = leads.compare(rain, parameters, was_issued)
+    notes = leads.notes(rain) if forecasts else ["No forecast has an outcome yet."]
+    alone = _gauges_alone(connection, track, in_use, rain) if rows["guidance_run"].any() else None
     return LiveFigures(
         step=track.step,
         first=rain.stamp(rain.test.start),
@@ -60,8 +65,17 @@ def score(connection: sa.Connection, track: Track, days: int | None = None) -> L
         pending_alarms=pending,
         forecasts=forecasts,
         hazards=hazards,
-        notes=leads.notes(rain) if forecasts else ["No forecast has an outcome yet."],
+        notes=[*notes, *guided.notes(rows["guidance_run"]), *[_RECOMPUTED] * (alone is not None)],
+        without_guidance=alone,
     ).rounded()
+
+
+def _gauges_alone(connection: sa.Connection, track: Track, in_use: calibrations.InUse, rain: Rain) -> GaugesAlone:
+    first = max(rain.test.start - _WARM_UP_DAYS[track.step] * PER_DAY[track.step], 0)
+    model, steps = models.load(connection, in_use.model_digest), range(rain.start + first, rain.start + rain.test.stop)
+    gauges = inputs.read(connection, layout.load(connection, [track]), steps, channels.of(model), guided=False)
+    subject = backtest.Subject(registry.get(connection, track.basin_id), track, model, in_use, "", gauges, {}, [])
+    return backtest.gauges_alone(subject, rain)
 
 
 def _issued(connection: sa.Connection, track: Track, days: int) -> tuple[np.ndarray, np.ndarray]:

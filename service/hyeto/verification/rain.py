@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hyeto import clock
-from rmrnn.climatology.spi import SpiFit, spi3
-from rmrnn.features.windows import window_total_mm
+from rmrnn.climatology.spi import SpiFit
 from rmrnn.hazards import Hazard
 from rmrnn.scoring import rules
 from rmrnn.steps import PER_DAY, StepName
@@ -43,22 +42,16 @@ class Rain:
 
     def measure(self, hazard: Hazard) -> np.ndarray | None:
         """What the hazard's threshold is on: SPI-3, or the rain in its window. None for a drought with no SPI."""
-        if not hazard.is_drought:
-            return window_total_mm(self.mm, hazard.window)
-        return None if self.spi is None else spi3(self.mm, self.start, self.spi)
+        return hazard.measure(self.mm, self.start, self.spi)
 
     def signals(self, hazard: Hazard) -> rules.Signals:
         """What the hazard's rules put a threshold on."""
-        if not hazard.is_drought:
-            return rules.rain_signals(self.mm, hazard.window, hazard.threshold, self.unit)
-        if self.spi is None:
-            return {}
-        return rules.drought_signals(self.mm, self.start, self.spi, self.earlier, hazard.threshold)
+        return hazard.signals(self.step, self.mm, self.start, self.spi, self.earlier)
 
     def storms(self, hazard: Hazard) -> np.ndarray:
         """A label for each position. The events of one week are one storm, and the droughts of one half year."""
         week = (self.start + np.arange(len(self.mm))) // (7 * PER_DAY[self.step])
-        return week // 26 if hazard.is_drought else week
+        return week // 26 if hazard.slow_onset_days else week
 
     def spread(self, values: np.ndarray, absent: float) -> np.ndarray:
         """`values`, which has one for each step of the test, on the axis of the whole record."""

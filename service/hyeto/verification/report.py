@@ -84,7 +84,7 @@ def _section(backtest: Backtest, slot: int) -> _Section:
 
 def _events(backtest: Backtest, name: str) -> list[_Event]:
     trial, rain = backtest.trials[name], backtest.rain
-    worst, calm = np.nanmin if trial.events.hazard.is_drought else np.nanmax, np.append(~trial.events.busy, True)
+    worst, calm = np.nanmin if trial.events.hazard.falls else np.nanmax, np.append(~trial.events.busy, True)
     rule = trial.matches.get("best_rule", trial.matches["simple_rule"])
     rows = zip(trial.events.tested_onsets, trial.matches["served"].leads, rule.leads, strict=True)
     return [

@@ -38,6 +38,7 @@ class Trial:
     level: np.ndarray | None = None  # [T] the served level, as a position in LEVELS
     chance: np.ndarray | None = None  # [T] the onset probability
     rises: dict[str, np.ndarray] = field(default_factory=dict)  # to `watch` and `severe`; taken from `level` if unset
+    blind: np.ndarray | None = None  # for each step of the test, whether it lacked the data to say `normal`
 
     @cached_property
     def matches(self) -> dict[str, Match]:
@@ -62,6 +63,7 @@ class Trial:
             detectors=scores,
             best_rule=best,
             levels=self.levels(),
+            blind_time=None if self.blind is None else self.blind.mean(),
             onset_reliability=self._reliability(),
         )
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from rmrnn.features.windows import window_total_mm
 from rmrnn.hazards import HAZARDS
 from rmrnn.scoring import alarms, rules
 
@@ -8,13 +9,13 @@ FLOOD = HAZARDS["hourly"][0]
 
 
 def events(rain_mm):
-    return alarms.find_events(FLOOD, alarms.window_total_mm(rain_mm, 3), np.ones(len(rain_mm), bool))
+    return alarms.find_events(FLOOD, window_total_mm(rain_mm, 3), np.ones(len(rain_mm), bool))
 
 
 def test_the_best_rule_is_the_one_that_warns_early_within_the_false_alarms_allowed():
     rain_mm = np.zeros(400)
     rain_mm[50:52], rain_mm[150:152], rain_mm[250] = (30, 30), (10, 45), 20
-    truth, signals = events(rain_mm), rules.rain_signals(rain_mm, 3, 50, "h")
+    truth, signals = events(rain_mm), FLOOD.signals("hourly", rain_mm, 0, None, None)
     strict, lax = (rules.best_rule(truth, signals, allowed, rearm=3) for allowed in (0, 1))
     assert (strict.match.leads.tolist(), strict.match.false_alarms.tolist()) == ([1, 0], [])
     assert (lax.match.leads.tolist(), lax.match.false_alarms.tolist()) == ([1, 1], [250])

@@ -30,6 +30,9 @@ class Provenance(BaseModel):
     warming_up: bool = Field(description="The model has seen too few readings to be trusted.")
     replayed: bool = Field(description="Computed afterwards from history.")
     model: str | None = Field(examples=["hourly"])
+    guidance_run: datetime | None = Field(
+        description="The start of the newest weather-model run that is blended in; null for the gauges' forecast alone."
+    )
 
 
 class BasinForecast(Provenance):
@@ -125,4 +128,5 @@ def _provenance(basin: Place, outlook: Outlook) -> dict[str, Any]:
         "warming_up": outlook.warming_up,
         "replayed": bool(issue and issue.replayed),
         "model": issue and issue.brief.model,
+        "guidance_run": outlook.guidance_run,
     }

@@ -13,6 +13,7 @@ from hyeto.inference import issued, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from rmrnn.distribution import Forecast
+from rmrnn.guidance import blend
 from rmrnn.steps import LEADS, StepName
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
@@ -43,6 +44,7 @@ class Lead(BaseModel):
         examples=[dict(zip(map(str, QUANTILES), (4.1, 7.9, 16.5, 30.8, 51.0, 77.4, 97.9, 151.3), strict=True))],
     )
     dry_probability: float = Field(ge=0, le=1, examples=[0.01])
+    guidance_run: datetime | None = Field(None, description="The start of the newest weather-model run blended in.")
 
 
 class Chance(BaseModel):
@@ -71,6 +73,12 @@ class Outlook:
     def warming_up(self) -> bool:
         return self.issue is not None and bool(self.issue.record["cold"])
 
+    @property
+    def guidance_run(self) -> datetime | None:
+        """When the newest run that is blended into the forecast began."""
+        hour = int(self.issue.record["guidance_run"]) if self.issue else 0
+        return clock.stamp("hourly", hour) if hour else None
+
     def totals(self) -> list[Lead]:
         if self.issue is None:
             return []
@@ -85,6 +93,7 @@ class Outlook:
                 mean_mm=means[position],
                 quantiles_mm=dict(zip(map(str, QUANTILES), quantiles[position], strict=True)),
                 dry_probability=round(forecast.dry_probability()[position], 6),
+                guidance_run=self.guidance_run if blend.covers(self.track.step, int(lead[:-1])) else None,
             )
             for position, lead in enumerate(self.leads)
         ]
