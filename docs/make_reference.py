@@ -12,13 +12,20 @@ from pydantic import SecretStr
 from hyeto.api.routes import metrics
 from hyeto.api.settings import ApiSettings
 from hyeto.cli.main import build_app
+from hyeto.console.settings import ConsoleSettings
 from hyeto.db.connection import open_database
 from hyeto.delivery.settings import DeliverySettings
 from hyeto.providers.catalogue import FeedSettings
 from hyeto.settings import Settings
 
 PAGE = Path(__file__).with_name("reference.md")
-SECTIONS = {"Every role": Settings, "API": ApiSettings, "Webhooks and CAP": DeliverySettings, "Feeds": FeedSettings}
+SECTIONS = {
+    "Every role": Settings,
+    "API": ApiSettings,
+    "Console": ConsoleSettings,
+    "Webhooks and CAP": DeliverySettings,
+    "Feeds": FeedSettings,
+}
 
 
 def page(connection: sa.Connection) -> str:

@@ -3,23 +3,27 @@
 import contextlib
 import os
 import re
-import shutil
 import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from hyeto.access import keys
 from hyeto.db.connection import Database
+from tests.console.browsing import assert_usable, watched_page
 from tests.delivery.receiving import reserved_port
 
-PATIENCE_MS = 120_000
 NOTE = "<i>Called</i> the dam"
 RAISED = re.compile(r"\b(alarm|severe)\b")
+LISTENING = """
+    window.heard = {tones: 0, notified: []};
+    OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => (heard.tones += 0.5);
+    window.Notification = class { static permission = "granted"; static requestPermission() {} close() {}
+                                  constructor(title) { heard.notified.push(title); } };
+"""
 
 
 @dataclass
@@ -31,15 +35,7 @@ class Service:
 
 
 @pytest.fixture(scope="module")
-def chromium():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
-    return path
-
-
-@pytest.fixture(scope="module")
-def service(chromium, new_database_url):
+def service(browser, new_database_url):
     url = new_database_url()
     with contextlib.closing(Database(url)) as database, database.begin() as connection:
         key = keys.create(connection, "admin", "Lin", actor="cli")[1]
@@ -58,25 +54,10 @@ def service(chromium, new_database_url):
         yield Service(f"http://127.0.0.1:{port}", key, process, start)
 
 
-@pytest.fixture(scope="module")
-def browser(chromium):
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
-
-
 @pytest.fixture
 def page(browser, service):
-    """Fails the test on any console error, and on any request to another host."""
-    context, faults = browser.new_context(base_url=service.url, locale="en-GB"), []
-    context.set_default_timeout(PATIENCE_MS)
-    context.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    context.on("weberror", lambda error: faults.append(str(error.error)))
-    context.on("request", lambda request: request.url.startswith(service.url) or faults.append(request.url))
-    yield context.new_page()
-    context.close()
-    stopped = service.process.poll() is not None
-    assert [fault for fault in faults if not (stopped and "net::ERR_" in fault)] == []
+    with watched_page(browser, service.url, lambda: service.process.poll() is not None) as watched:
+        yield watched
 
 
 def sign_in(page, service, path):
@@ -84,16 +65,11 @@ def sign_in(page, service, path):
     page.goto(path)
 
 
-def assert_usable(page):
-    violations = Axe().run(page).response["violations"]
-    serious = [each for each in violations if each["impact"] in ("serious", "critical")]
-    assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), f"{page.url} scrolls sideways"
-
-
 def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(page, service):
+    page.add_init_script(LISTENING)
     page.goto("/")
     page.evaluate("window.neverReloaded = true")
+    page.get_by_role("button", name="Sound until").click()
     row = page.locator("#basin-demo")
     page.get_by_role("searchbox").fill("half typed")
     # Started only now, so that the storm cannot outrun a slow browser.
@@ -105,6 +81,10 @@ def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(page, 
     expect(page.get_by_role("searchbox")).to_be_focused()
     expect(page.get_by_role("searchbox")).to_have_value("half typed")
     assert page.evaluate("window.neverReloaded")
+    expect(page.locator("#sounding")).to_contain_text(re.compile("Simulated · (Alarm|Severe) · Flood"))
+    tones, notified = page.evaluate("[heard.tones, heard.notified]")
+    # Four tones are the trial when the sound is switched on.
+    assert (tones > 4, "Flood" in notified[0]) == (True, True)
     assert_usable(page)
 
     row.get_by_role("link").press("Enter")
@@ -118,6 +98,7 @@ def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(page, 
     expect(page.locator("#rain-chart .barlayer .point").first).to_be_attached()
     page.keyboard.press("Enter")
     expect(flood).to_contain_text("Acknowledged by Lin")
+    expect(page.locator("#sounding")).not_to_contain_text("Flood")
     acknowledged = page.request.get("/basins/demo/alarm").json()["hazards"]["flood"]["acknowledged"]
     assert (acknowledged["by"], acknowledged["note"]) == ("Lin", NOTE)
     assert page.evaluate("document.cookie") == ""
@@ -164,6 +145,12 @@ def test_the_other_pages_fit_a_phone(page, service):
     page.get_by_role("button", name="Send a test").click()
     expect(page.locator("#deliveries")).to_contain_text("405")
     assert_usable(page)
+
+
+def test_the_scheduler_runs_a_job_that_the_console_asks_for(page, service):
+    sign_in(page, service, "/console/basins/demo/setup")
+    page.locator("#calibrate-hourly").get_by_role("button", name="Calibrate").click()
+    expect(page.locator("#calibrated-hourly")).to_be_visible()
 
 
 def test_a_lost_server_is_announced(page, service):

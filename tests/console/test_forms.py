@@ -39,7 +39,7 @@ def test_a_basin_is_added_and_a_mistake_keeps_what_was_typed(user):
     assert "such as Asia/Taipei" in text(refused)
     assert 'value="25.07"' in refused.text
 
-    assert user.post("/console/add-basin", **circle).url.path == "/console/basins/keelung"
+    assert user.post("/console/add-basin", **circle).url.path == "/console/basins/keelung/setup"
     assert user.get("/basins/keelung").json()["definition"]["area"]["radius_km"] == 15
     assert user.post("/console/add-basin", **circle).status_code == 409
 
@@ -47,18 +47,20 @@ def test_a_basin_is_added_and_a_mistake_keeps_what_was_typed(user):
 def test_a_basin_is_added_by_its_outline_or_its_gauges(user):
     user.sign_in("admin")
     outline = json.dumps({"type": "Polygon", "coordinates": [[[121, 24], [121.2, 24], [121.1, 24.3], [121, 24]]]})
-    refused = user.post("/console/add-basin", files={"outline": ("mine.geojson", outline[:-5])}, **BASIN)
+    refused = user.post(
+        "/console/add-basin", files={"outline": ("mine.geojson", outline[:-5])}, **BASIN, shape="outline"
+    )
     assert "mine.geojson is not valid GeoJSON" in text(refused)
-    user.post("/console/add-basin", files={"outline": ("mine.geojson", outline)}, **BASIN)
+    user.post("/console/add-basin", files={"outline": ("mine.geojson", outline)}, **BASIN, shape="outline")
     assert round(user.get("/basins/keelung").json()["lat"], 6) == 24.1
-    reply = user.post("/console/add-basin", **{**BASIN, "id": "listed", "gauges": "A1， B2"})
-    assert "No gauge has reported in this basin" in text(reply)
+    reply = user.post("/console/add-basin", **{**BASIN, "id": "listed", "shape": "gauges", "gauges": "A1， B2"})
+    assert "No readings yet." in text(reply)
     assert user.get("/basins/listed").json()["definition"]["area"]["gauges"] == ["A1", "B2"]
 
 
 def test_a_webhook_from_its_making_to_its_end(user, monkeypatch):
     user.sign_in("admin")
-    user.post("/console/add-basin", **BASIN, gauges="A1")
+    user.post("/console/add-basin", **BASIN, shape="gauges", gauges="A1")
     bearer = {"Authorization": f"Bearer {user.sign_in('operator')}"}
     form = {"url": "http://127.0.0.1:9/hook", "basins": "keelung", "hazards": ["flood"], "min_level": "alarm"}
     form |= {"heartbeat_minutes": "5", "rain_chance.threshold_mm": "200", "rain_chance.lead": "24h"}

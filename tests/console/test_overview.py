@@ -23,7 +23,7 @@ def add_basins(database, count, **fields):
 def test_an_empty_install_says_what_to_do_next(user):
     page = user.read("/")
     assert "There are no basins yet" in page
-    assert "hyeto basin add" in page
+    assert "Upload readings" in page
     assert "normal" not in page.lower()
 
 

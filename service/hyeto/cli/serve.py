@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +19,10 @@ Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on
 Demo = Annotated[bool, typer.Option("--demo", help="Add a simulated basin, in which a storm soon arrives.")]
 
 _BACKGROUND_ROLES = {
-    "scheduler": ("hyeto.scheduler.role", "Run only the scheduler, which fetches the feeds."),
+    "scheduler": (
+        "hyeto.scheduler.role",
+        "Run only the scheduler, which fetches the feeds and runs the console's jobs.",
+    ),
     "worker": ("hyeto.worker.role", "Run only a worker, which advances the basins."),
     "dispatcher": ("hyeto.delivery.role", "Run only a dispatcher, which sends the webhooks."),
     "simulator": ("hyeto.demo.role", "Run only the simulated weather of the basin `demo`."),
@@ -31,6 +35,7 @@ def register(app: typer.Typer) -> None:
     for role, (module, summary) in _BACKGROUND_ROLES.items():
         app.command(role, help=summary, hidden=role == "simulator")(_background(role, module))
     app.command()(migrate)
+    app.command(hidden=True)(job)
 
 
 def serve(host: Host = "127.0.0.1", port: Port = 8000, demo: Demo = False) -> None:
@@ -65,6 +70,19 @@ def migrate() -> None:
     typer.echo(f"The database is at schema {revisions()[-1]}.")
 
 
+def job(job_id: int) -> None:
+    """Do one of the console's jobs. The scheduler starts this."""
+    from hyeto.cli.supervisor import follow_parent
+
+    follow_parent()
+    os.nice(10)  # Alarms come first.
+    database = _start("job", patient=False)
+
+    from hyeto.jobs.work import perform
+
+    perform(database, job_id)
+
+
 def _run_api(database: "Database", host: str, port: int, demo: bool, then: Callable[[], None] = lambda: None) -> None:
     from hyeto.api import role
     from hyeto.console.app import mount
@@ -92,9 +110,18 @@ def _background(role: str, module: str) -> Callable[[], None]:
         run = import_module(module).run
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
-        run(database, stop)
+        with _running_jobs(database, stop) if role == "scheduler" else nullcontext():
+            run(database, stop)
 
     return command
+
+
+def _running_jobs(database: "Database", stop: threading.Event) -> AbstractContextManager[None]:
+    """The scheduler runs them, since it holds the feeds' keys."""
+    from hyeto.cli.supervisor import spawn
+    from hyeto.jobs import runner
+
+    return runner.running(database, stop, lambda job_id: spawn("job", str(job_id)))
 
 
 def _start(role: str, *, patient: bool) -> "Database":

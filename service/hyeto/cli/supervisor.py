@@ -48,7 +48,7 @@ class Supervisor:
 
     def start(self, *roles: str) -> None:
         for role in roles:
-            self._children[role] = _spawn(role)
+            self._children[role] = spawn(role)
 
     def _watch(self) -> None:
         while not self._stopping.wait(_CHECK_EVERY_S):
@@ -60,7 +60,7 @@ class Supervisor:
             for role, child in list(self._children.items()):
                 if child.poll() is not None:
                     log.error("The %s stopped with status %d and is being started again.", role, child.returncode)
-                    self._children[role] = _spawn(role)
+                    self._children[role] = spawn(role)
 
 
 def follow_parent() -> None:
@@ -74,10 +74,11 @@ def follow_parent() -> None:
         threading.Thread(target=wait, daemon=True).start()
 
 
-def _spawn(role: str) -> subprocess.Popen[bytes]:
+def spawn(*arguments: str) -> subprocess.Popen[bytes]:
+    """Start a command that stops when this process does, if it calls `follow_parent`."""
     # In a session of its own, so that Ctrl-C reaches only the supervisor, which then stops things in order.
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "hyeto", role],
+        [sys.executable, "-P", "-m", "hyeto", *arguments],
         stdin=subprocess.PIPE,
         env={**os.environ, _SUPERVISED: "1"},
         start_new_session=True,

@@ -4,11 +4,11 @@ from fastapi import FastAPI
 
 from hyeto.console import (
     acknowledge,
-    add_basin,
     alarm,
     assets,
     feeds,
     instructions,
+    keys,
     overview,
     sign_in,
     silences,
@@ -16,14 +16,30 @@ from hyeto.console import (
     webhooks,
 )
 from hyeto.console.basin import page as basin
+from hyeto.console.gauges import changes, listing
+from hyeto.console.gauges import page as gauge
+from hyeto.console.maps import routes as maps
+from hyeto.console.settings import ConsoleSettings
+from hyeto.console.setup import definition_form, jobs, lifecycle, steps, thresholds
 
 _ROUTERS = (
     assets.router,
     overview.router,
     basin.router,
+    maps.router,
     feeds.router,
     acknowledge.router,
-    add_basin.router,
+    acknowledge.reading,
+    definition_form.router,
+    thresholds.router,
+    steps.router,
+    jobs.router,
+    jobs.reading,
+    lifecycle.router,
+    listing.router,
+    gauge.router,
+    changes.router,
+    keys.router,
     upload.router,
     webhooks.router,
     silences.router,
@@ -36,5 +52,6 @@ _ROUTERS = (
 
 def mount(app: FastAPI) -> None:
     """Serve the console from `app`, at `/` and under `/console/`, outside its OpenAPI document."""
+    app.state.console_settings = ConsoleSettings.load()
     for router in _ROUTERS:
         app.include_router(router, include_in_schema=False)

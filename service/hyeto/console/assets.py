@@ -1,4 +1,4 @@
-"""Styles and scripts, plotly's among them: compressed once, and named by their content so that browsers keep them."""
+"""Styles and scripts, ours and our libraries': compressed once, and named by content so that browsers keep them."""
 
 import gzip
 import hashlib
@@ -13,6 +13,11 @@ from fastapi import APIRouter, Request, Response
 from hyeto.errors import NotFound
 
 _PLOTLY = "plotly.min.js"
+# Files that other packages carry, by package.
+_INSTALLED = {
+    "plotly": [f"plotly/package_data/{_PLOTLY}"],
+    "XStatic-Leaflet": ["xstatic/pkg/leaflet/data/leaflet.js", "xstatic/pkg/leaflet/data/leaflet.css"],
+}
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 # plotly's map styles are inline, which the content security policy forbids. It skips them if it finds their id.
 _INLINE_STYLE = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
@@ -51,7 +56,8 @@ def asset(name: str, request: Request, v: str = "") -> Response:
 @cache
 def _paths() -> dict[str, Path]:
     own = {path.name: path for path in Path(__file__).with_name("static").iterdir() if path.suffix in _TYPES}
-    return own | {_PLOTLY: Path(str(distribution("plotly").locate_file(f"plotly/package_data/{_PLOTLY}")))}
+    installed = [Path(str(distribution(name).locate_file(file))) for name, its in _INSTALLED.items() for file in its]
+    return own | {path.name: path for path in installed}
 
 
 @cache

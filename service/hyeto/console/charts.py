@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import groupby
-from typing import Literal
+from typing import Literal, Protocol
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,10 +14,22 @@ import orjson
 from hyeto import clock
 from hyeto.console.language import Words, figure
 from hyeto.console.units import Unit
-from hyeto.inference.tracks import Track
+from rmrnn.steps import StepName
 
 Role = Literal[
-    "edge", "outer", "inner", "median", "observed", "afterwards", "guidance", "statistic", "bars", "later_bars"
+    "edge",
+    "outer",
+    "inner",
+    "median",
+    "observed",
+    "afterwards",
+    "guidance",
+    "statistic",
+    "bars",
+    "later_bars",
+    "good_bars",
+    "doubtful_bars",
+    "crosses",
 ]
 
 _DECADES_BELOW = 3
@@ -72,11 +84,23 @@ class Chart:
         return any(series.role == role for series in self.series)
 
 
+class Timeline(Protocol):
+    """The steps of a track, or of a gauge."""
+
+    @property
+    def step(self) -> StepName: ...
+
+    @property
+    def timezone(self) -> str: ...
+
+    def valid_time(self, index: int) -> datetime: ...
+
+
 @dataclass(frozen=True)
 class Axis:
-    """A track's steps along the bottom of a chart. plotly knows no zones, so it is given the basin's wall clock."""
+    """Steps along the bottom of a chart. plotly knows no zones, so it is given the basin's wall clock."""
 
-    track: Track
+    track: Timeline
     words: Words
 
     def wall(self, moment: datetime) -> str:

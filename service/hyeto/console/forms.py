@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from starlette.datastructures import FormData, UploadFile
 
 from hyeto.console import security
-from hyeto.errors import HyetoError
+from hyeto.errors import HyetoError, InvalidInput
 
 
 class Fields(BaseModel):
@@ -48,6 +48,11 @@ class FormValues:
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self[name] for name in names if self[name]}
+
+    def confirm(self, typed_id: str) -> None:
+        """Refuse a deletion unless the id of what is to be deleted was typed in."""
+        if self["confirm"] != typed_id:
+            raise InvalidInput("Nothing was deleted, since what you typed is not its id.")
 
     def file(self, name: str) -> UploadFile | None:
         found = self.sent.get(name)

@@ -42,6 +42,7 @@ NAMES = {
     "reporting": N_("Reporting"),
     "silent": N_("Silent"),
     "retired": N_("Out of service"),
+    "good": N_("Good"),
     "doubtful": N_("Doubtful"),
     "rejected": N_("Rejected"),
     "range": N_("Out of range"),

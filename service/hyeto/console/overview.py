@@ -1,4 +1,4 @@
-"""The overview: every basin, the most serious first, beside maps."""
+"""The overview: every basin, the most serious first, beside a map."""
 
 import math
 from dataclasses import dataclass
@@ -12,16 +12,14 @@ from hyeto.alarms import lookup
 from hyeto.alarms.state import SERIOUSNESS, BasinStatus, HazardStatus, State
 from hyeto.api.backend import Transaction
 from hyeto.basins.definition import Definition
-from hyeto.console import maps, security
+from hyeto.console import security
 from hyeto.console.language import Words
-from hyeto.console.maps import Map, Place
+from hyeto.console.maps import markers
+from hyeto.console.maps.markers import BasinMarker, Map
 from hyeto.console.page import CurrentRequest
 from hyeto.db.connection import driver
-from rmrnn.features.gauges import INSIDE
 
 PAGE_SIZE = 20
-_MOST_GAUGES = 1500
-_MAP_PX = 500
 
 router = security.page_router("reader")
 
@@ -30,7 +28,7 @@ router = security.page_router("reader")
 class Row:
     status: BasinStatus
     name: str
-    place: Place | None
+    marker: BasinMarker | None
 
     @property
     def worst(self) -> tuple[str, HazardStatus]:
@@ -60,7 +58,7 @@ def overview(
         "overview.html",
         rows=rows,
         counts={state: counts[state] for state in reversed(SERIOUSNESS) if counts[state]},
-        maps=_maps(connection, rows),
+        map=_map(rows),
         unfed=not connection.scalar(sa.text("SELECT EXISTS (SELECT FROM stations)")),
         q=q,
         state=state,
@@ -81,31 +79,14 @@ def _rows(connection: sa.Connection, ids: list[str], words: Words) -> list[Row]:
     for status in lookup.many(connection, [basin for basin in ids if basin in found], words.language):
         definition, lat, lon = found[status.basin]
         name = name_of(definition, words)
-        place = None if lat is None else Place(status.basin, name, status.state, lat, lon, definition.area)
-        rows.append(Row(status, name, place))
+        marker = (
+            None if lat is None else markers.basin(status.basin, name, status.state, definition.area, (lat, lon), words)
+        )
+        rows.append(Row(status, name, marker))
     return rows
 
 
-def _maps(connection: sa.Connection, rows: list[Row]) -> list[Map]:
-    """The first map is large, and the rest go two to a row. A simulated basin would only shrink a real one's map."""
-    real = [row.place for row in rows if row.place and not row.status.simulated]
-    simulated = [row.place for row in rows if row.place and row.status.simulated]
-    regions = [*maps.regions(real), *filter(None, [simulated])]
-    sizes = [(_MAP_PX, 400), *[(_MAP_PX // 2 - 4, 200)] * (len(regions) - 1)]
-    if len(regions) > 1 and len(regions) % 2 == 0:
-        sizes[max(range(1, len(regions)), key=lambda index: len(regions[index]))] = (_MAP_PX, 200)
-    return [
-        maps.draw(region, _gauges(connection, region), width=width, height=height, least_km=120)
-        for region, (width, height) in zip(regions, sizes, strict=False)
-    ]
-
-
-def _gauges(connection: sa.Connection, basins: list[Place]) -> list[Place]:
-    rows = driver(connection).execute(
-        """SELECT DISTINCT s.id, s.lat, s.lon
-           FROM tracks t JOIN members m ON m.track_id = t.id JOIN stations s ON s.pk = m.station_pk
-           WHERE t.basin_id = ANY(%s) AND m.role = %s AND s.lat IS NOT NULL AND s.product = 'gauge'
-           ORDER BY 1 LIMIT %s""",
-        ([basin.id for basin in basins], INSIDE, _MOST_GAUGES),
-    )
-    return [Place(station, station, "reporting", lat, lon) for station, lat, lon in rows]
+def _map(rows: list[Row]) -> Map:
+    """A simulated basin lies far out at sea, and would otherwise be all that a real one's reader sees."""
+    placed = sorted((row for row in rows if row.marker), key=lambda row: row.status.simulated)
+    return Map(markers.regions([row.marker for row in placed if row.marker]), every_gauge=True, least_km=120)

@@ -1,7 +1,7 @@
 """One request for a page: who asks, in which language, and how the page is rendered for them."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib.metadata import version
 from typing import Annotated, Any, cast
@@ -15,6 +15,8 @@ from hyeto import clock
 from hyeto.access.keys import Key
 from hyeto.console import assets, language, sessions
 from hyeto.console.language import Words
+from hyeto.console.maps import markers
+from hyeto.console.settings import ConsoleSettings
 from hyeto.translation import Language
 
 # Each can be set in any page's query, and is then remembered in a cookie.
@@ -25,12 +27,17 @@ PREFERENCES = {"lang": ("en", "zh-TW"), "theme": ("auto", "light", "dark"), "uni
 class PageRequest:
     http: Request
     key: Key | None = None
+    problems: list[str] = field(default_factory=list)  # of the service itself, which every page shows
 
     @property
     def words(self) -> Words:
         chosen = cast(Language | None, self.preference("lang"))
         asked = language.preferred(self.http.headers.get("accept-language", ""))
         return Words(chosen or asked, us_units=self.preference("units") == "us")
+
+    @property
+    def settings(self) -> ConsoleSettings:
+        return cast(ConsoleSettings, self.http.app.state.console_settings)
 
     @property
     def caller(self) -> Key:
@@ -70,7 +77,7 @@ class PageRequest:
 
 def address(path: str, /, **query: object) -> str:
     given = {name: value for name, value in query.items() if value not in (None, "")}
-    return f"{path}?{urlencode(given, safe=':/')}" if given else path
+    return f"{path}?{urlencode(given, doseq=True, safe=':/')}" if given else path
 
 
 def local_path(url: str) -> str:
@@ -100,6 +107,7 @@ def _templates() -> jinja2.Environment:
     environment.globals.update(
         assets=assets, address=address, now=clock.now, day=clock.LENGTH["daily"], version=version("hyeto")
     )
+    environment.globals.update(gauge_url=markers.gauge_url, rain_classes_mm=markers.rain_classes_mm)
     environment.filters.update(figure=language.figure, json=partial(json.dumps, indent=2, ensure_ascii=False))
     return environment
 

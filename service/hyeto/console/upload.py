@@ -1,6 +1,7 @@
 """Uploading a file of readings, and what was understood of it."""
 
 import re
+from typing import Any
 
 import sqlalchemy as sa
 from fastapi import Response
@@ -10,18 +11,24 @@ from hyeto.basins import mismatches
 from hyeto.console import forms, security
 from hyeto.console.forms import FormValues, SentForm
 from hyeto.console.page import CurrentRequest
+from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
 from hyeto.files.report import Report
 from hyeto.observations.options import ReadOptions
 
 _PARAMETER = re.compile(r" \(in a request, [^)]*\)")
+_GAUGES = """
+    SELECT s.id, s.lat, (SELECT min(t.basin_id) FROM members m JOIN tracks t ON t.id = m.track_id
+                         WHERE m.station_pk = s.pk AND m.role = 0) AS basin_id
+    FROM stations s WHERE s.id = ANY(%s) ORDER BY s.id LIMIT 100
+"""
 
 router = security.page_router("ingest")
 
 
 @router.get("/console/upload")
 def upload_form(request: CurrentRequest) -> Response:
-    return request.render("upload.html", form=FormValues.of(), problem=None, report=None)
+    return request.render("upload.html", form=FormValues.of(), problem=None, report=None, next_gauges=[])
 
 
 @router.post("/console/upload")
@@ -32,8 +39,19 @@ def upload(request: CurrentRequest, connection: Transaction, form: SentForm) -> 
     # A refusal names a query parameter, which here is a box of the form.
     problem, settled_by_a_box = _PARAMETER.subn("", outcome.problem or "")
     return request.render(
-        "upload.html", outcome.status, form=form, problem=problem, hint=settled_by_a_box, report=report
+        "upload.html",
+        outcome.status,
+        form=form,
+        problem=problem,
+        hint=settled_by_a_box,
+        report=report,
+        next_gauges=_gauges(connection, report.stations) if report and not report.dry_run else [],
     )
+
+
+def _gauges(connection: sa.Connection, station_ids: list[str]) -> list[Any]:
+    """The stations' positions and basins, which say what is still to be done."""
+    return query(connection, _GAUGES, (station_ids,)).fetchall()
 
 
 def _take_in(connection: sa.Connection, form: FormValues) -> Report:

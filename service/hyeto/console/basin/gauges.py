@@ -8,9 +8,10 @@ from typing import Any, Literal, get_args
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.console import maps
+from hyeto.basins import mismatches
 from hyeto.console.basin.view import BasinView
-from hyeto.console.maps import Place
+from hyeto.console.maps import markers
+from hyeto.console.maps.markers import Map
 from hyeto.db.connection import driver
 from hyeto.inference.tracks import Track
 from rmrnn.features.gauges import INSIDE
@@ -58,17 +59,20 @@ def values(view: BasinView) -> dict[str, Any]:
     found = at_step(view.connection, track, view.shown.index)
     if track.lat is not None and track.lon is not None:
         placed = [
-            Place(gauge.id, gauge.name, gauge.condition, gauge.lat, gauge.lon)
+            markers.gauge(gauge, gauge.window_mm, view.words, whole=gauge.whole, condition=gauge.condition)
             for gauge in reversed(found)
             if gauge.lat is not None and gauge.lon is not None
         ]
-        outline = Place(status.basin, status.name, status.state, track.lat, track.lon, view.definition.area)
-        drawn = maps.draw([outline], placed, width=480, height=340)
+        centre, area = (track.lat, track.lon), view.definition.area
+        drawn = Map(
+            [[markers.basin(status.basin, status.name, status.state, area, centre, view.words)]], placed, least_km=60
+        )
     return {
         "gauges": found,
         "conditions": Counter(gauge.condition for gauge in found),
         "gauge_window": f"{WINDOW[track.step]}{track.step[0]}",
         "map": drawn,
+        "mismatches": [] if view.moment else mismatches.of_basin(view.connection, view.definition),
         "approximate": view.definition.area.approximate,
     }
 

@@ -25,6 +25,9 @@ function trace(series) {
     guidance: () => line("guidance", 2, "dash"),
     statistic: () => ({ ...line("ink", 1.75), mode: "lines+markers", marker: { size: series.y.map((_, i, y) => (i === y.length - 1 ? 7 : 0)), color: colour("ink"), opacity: 1 } }),
     bars: () => bars({ color: colour("rain") }),
+    good_bars: () => ({ ...bars({ color: colour("rain") }), yaxis: "y" }),
+    doubtful_bars: () => ({ ...bars({ color: colour("watch") }), yaxis: "y" }),
+    crosses: () => ({ mode: "markers", marker: { symbol: "x", size: 8, color: colour("alarm-ink") } }),
     later_bars: () => bars({ color: colour("after") }),
   };
   const hover = series.hover ? { text: series.hover, hovertemplate: "%{text}<extra></extra>" } : { hoverinfo: "skip" };

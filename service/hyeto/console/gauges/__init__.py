@@ -1,0 +1,1 @@
+"""The list of gauges, and a page for each."""

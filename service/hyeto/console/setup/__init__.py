@@ -1,0 +1,1 @@
+"""Making a basin, and bringing it into service."""
