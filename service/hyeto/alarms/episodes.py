@@ -156,6 +156,8 @@ class EpisodeTracker:
         for minimum in self.minimums:
             if (_rank(minimum.level), minimum.cause == "observed") > (_rank(level), cause == "observed"):
                 level, cause, cause_mm = minimum.level, minimum.cause, minimum.amount_mm
+            elif minimum.cause == "observed" and cause != "observed":
+                cause, cause_mm = minimum.cause, minimum.amount_mm  # The event has come, under a higher level.
         episode, previous = self.episode, self.episode.level if self.episode else "normal"
         if episode is None:
             if level == "normal":
