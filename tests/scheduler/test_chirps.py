@@ -3,6 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from hyeto.alarms import lookup
 from hyeto.basins import registry
 from hyeto.worker.rounds import Worker
 from tests.providers.provider import FAULTS, Answer
@@ -115,6 +116,9 @@ def test_a_basin_calibrated_on_other_rain_gets_its_history_a_little_at_a_time(be
     provider.serve("", geotiff(1))
     bench.run("chirps", days=2)
     Worker(bench.database).catch_up()
+    with bench.database.begin() as connection:
+        drought = lookup.now(connection, "ethiopia-gode").hazards["drought"]
+    assert (drought.state, "18 days late with nothing wrong" in drought.caveats[-1]) == ("warming_up", True)
     days = []
     for minute, reply in (("01", geotiff(1)), ("17", Answer(b"slow down", 429))):
         provider.serve("", reply)

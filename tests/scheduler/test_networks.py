@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from hyeto import clock
+from hyeto.alarms import lookup
 from tests.providers.provider import Answer
 
 MISSOURI = {"lat": 40.23, "lon": -92.69, "radius_km": 10}
@@ -137,6 +138,9 @@ def test_ea_pages_and_says_that_its_rain_is_late_though_its_rivers_are_not(bench
     assert bench.rain("EA_E7050", "precip_mm, level_m") == {"2025-10-10 06": (0.8, None), "2025-10-10 12": (None, 0.2)}
     status = bench.status("ea")
     assert (status.state, status.stale, "often comes hours late" in status.summary) == ("late", False, True)
+    with bench.database.begin() as connection:
+        flood = lookup.now(connection, "here").hazards["flood"]
+    assert (flood.state, "often comes hours late" in flood.caveats[-1]) == ("no_data", True)
 
 
 def test_ea_history_comes_from_the_hydrology_api_under_the_live_id(bench, provider, ea, command, samples):

@@ -17,13 +17,19 @@ from hyeto.db.connection import driver, query, query_many
 from hyeto.inference import issued, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
+from hyeto.providers.catalogue import FEEDS, GRIDS
 from hyeto.translation import Language
 
+# What a basin says of rain that comes late with nothing wrong: by the feed of its gauges, or by its gridded product.
+_LATE_NOTES = {name: feed.late_note for name, feed in FEEDS.items() if feed.late_note}
+_LATE_GRIDS = {feed.product: feed.late_note for feed in FEEDS.values() if feed.late_note and feed.product in GRIDS}
 _SELECT = f"""
     SELECT {tracks.COLUMNS}, b.name, b.simulated, h.hazard, h.state, h.lacks, h.stale, h.lapsed_at,
            s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode,
            CASE WHEN t.step = 'daily' THEN (
-               SELECT count(*) FROM bridged_days WHERE basin_id = b.id AND day - '1970-01-01' > s.head) END AS bridged
+               SELECT count(*) FROM bridged_days WHERE basin_id = b.id AND day - '1970-01-01' > s.head) END AS bridged,
+           (SELECT feed FROM feed_series WHERE feed = ANY(ARRAY{list(_LATE_NOTES)}) AND basin_id = b.id
+                AND variable = 'rain' LIMIT 1) AS late_network
     FROM basins b JOIN tracks t ON t.basin_id = b.id
     LEFT JOIN LATERAL (SELECT * FROM hazard_states WHERE track_id = t.id OFFSET 0) h ON true
     LEFT JOIN track_states s ON s.track_id = t.id LEFT JOIN calibrations c ON c.id = s.stepped_with
@@ -129,6 +135,8 @@ def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
                 error=row.error,
                 language=language,
             )
+            if note := _LATE_GRIDS.get(track.product) or _LATE_NOTES.get(row.late_network):
+                hazards[row.hazard].caveats += (note,)
             if row.bridged:
                 hazards[row.hazard].caveats += (_BRIDGED.format(days=row.bridged),)
     return basin_status(track, row.name, row.simulated, hazards)

@@ -155,6 +155,7 @@ def _check_models(connection: "Connection", definitions: list["Definition"]) -> 
 def _added(connection: "Connection", definition: "Definition") -> str:
     from hyeto.basins import registry
     from hyeto.basins.sources import first_product
+    from hyeto.providers.catalogue import FEEDS
 
     members = registry.members(connection, definition.id)
     inside = {member.id for member in members if member.role == "inside"}
@@ -163,6 +164,7 @@ def _added(connection: "Connection", definition: "Definition") -> str:
     lines.append(f"Feeds: {', '.join(feeds) or 'none'}.")
     if feeds and (unfed := [step for step in definition.tracks if first_product(step, feeds) is None]):
         lines.append(f"None of them brings {unfed[0]} rain, so that track needs readings that you import or post.")
+    lines += [FEEDS[name].late_note for name in feeds if FEEDS[name].late_note]
     if absent := [gauge for gauge in definition.area.gauges if gauge not in inside]:
         lines.append(f"No readings at its step yet from: {', '.join(absent)}. Each joins when it has some.")
     elif not inside:

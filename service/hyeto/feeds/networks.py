@@ -150,7 +150,7 @@ def _look_up(round_: Round, basin: ServedBasin, near: Near, named: Named) -> tim
         )
     if unknown:
         raise FeedError(f"{round_.feed.title} has no working station {', '.join(unknown)}: check the id.")
-    if not chosen:
+    if not chosen and not any(feed.product and feed.name != round_.feed.name for feed in basin.feeds):
         raise FeedError(
             f"{round_.feed.title} has no working station there. `hyeto stations near` lists the nearest: "
             f"widen the basin, or add it again without the feed {round_.feed.name}."

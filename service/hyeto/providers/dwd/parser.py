@@ -24,6 +24,8 @@ _STAMPED_IN_UTC_FROM = pd.Timestamp("2000-01-01", tz="UTC")  # 10-minute values 
 
 def read_product(path: Path, options: ReadOptions) -> list[Readings]:
     found = readings(decoding.table_in(path), final="now" not in path.name)
+    if all(each.frame.empty for each in found):
+        raise ValueError("it has no row of the past")
     return networks.named_by_user(found, options)
 
 
@@ -59,9 +61,10 @@ def parse_list(body: bytes) -> dict[Station, date]:
 
 def readings(table: str, *, final: bool, since: datetime | None = None) -> list[Readings]:
     """From a table with commas. `QN` tells how far a value was checked, not whether it passed, so it marks nothing."""
-    rows = pd.read_csv(io.StringIO(table.rstrip("\x1a\n ")), dtype=str, skipinitialspace=True).rename(columns=str.strip)
+    rows = pd.read_csv(io.StringIO(table.rstrip("\x1a\n ")), dtype=str, skipinitialspace=True)
+    rows = rows.rename(columns=lambda name: name.strip().upper())
     column, minutes, layout = ("RWS_10", 10, "%Y%m%d%H%M") if "RWS_10" in rows else ("R1", 60, "%Y%m%d%H")
-    if rows[rows.columns.intersection([column, "eor"])].isna().any(axis=None):
+    if rows[rows.columns.intersection(["EOR"])].isna().any(axis=None):
         raise ValueError("a row is cut short")
     stamps = rows["MESS_DATUM"].str.strip()
     if not stamps.str.fullmatch(r"\d{12}" if minutes == 10 else r"\d{10}").all():

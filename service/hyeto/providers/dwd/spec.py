@@ -41,7 +41,11 @@ DWD = Provider(
         ),
     ),
     formats=(
-        FileFormat("DWD rain", r"\A\s*STATIONS_ID, *MESS_DATUM,[^\n]*\b(RWS_10|R1)\b", f"{_PARSER}:read_product"),
+        FileFormat(
+            "DWD rain",
+            r"(?i)\A(?=[^\n]*\bSTATIONS_ID)(?=[^\n]*\bMESS_DATUM\b)[^\n]*\b(RWS_10|R1)\b",
+            f"{_PARSER}:read_product",
+        ),
         FileFormat("a list of DWD stations", r"\AStations_id +von_datum +bis_datum", f"{_PARSER}:read_list"),
         FileFormat("a DWD station's positions", r"\AStations_id,Stationshoehe,Geogr", f"{_PARSER}:read_positions"),
         FileFormat("DWD's notes", r"\AStations_ID,(Stations_?[nN]ame|Von_Datum),", f"{_PARSER}:read_notes"),

@@ -88,7 +88,9 @@ def read_json(path: Path, options: ReadOptions) -> Iterator[Parsed]:
 
 
 def read_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
-    rows = list(csv.DictReader(io.StringIO(decoding.table_in(path), newline="")))
+    reader = csv.DictReader(io.StringIO(decoding.table_in(path), newline=""))
+    reader.fieldnames = [name.strip().lower().replace("datetime", "dateTime") for name in reader.fieldnames or ()]
+    rows = list(reader)
     if any(None in row.values() for row in rows):
         raise ValueError("a row is cut short")
     return _of_file(path, [row | {"value": row["value"].split("|")} for row in rows], [], options)
@@ -132,6 +134,8 @@ def readings(items: Sequence[Item], described: Sequence[Station] = (), station: 
     taken = set({(codes[a].reference, codes[a].measure, codes[a].minutes == _DAY_MINUTES): a for a in ranked}.values())
     if items and not taken:
         raise ValueError("it holds no rain, flow or river stage in a known unit")
+    if items and not any("value" in item or "quality" in item for item in items):
+        raise ValueError("its readings have no values")
     rows = [
         _row(item, codes[address], station) for item, address in zip(items, addresses, strict=True) if address in taken
     ]

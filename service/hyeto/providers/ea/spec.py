@@ -18,7 +18,7 @@ class EaSettings(ProviderSettings):
 
 _ADDRESS = r"environment\.data\.gov\.uk\\?/(flood-monitoring|hydrology)"
 _JSON = rf'\A\s*\{{\s*"(@context|meta|items)".*{_ADDRESS}'
-_CSV = rf"\A(?=[^\n]*\bmeasure\b)(?=[^\n]*\bvalue\b)[^\n]*\n[^\n]*{_ADDRESS}"
+_CSV = rf"(?i)\A(?=[^\n]*\bmeasure\b)(?=[^\n]*\bvalue\b)[^\n]*\n[^\n]*{_ADDRESS}"
 
 EA = Provider(
     EaSettings,

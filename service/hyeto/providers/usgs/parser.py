@@ -60,7 +60,7 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[Parsed]:
 def station(feature: Feature) -> Station:
     """What any feature tells of its site."""
     about = feature["properties"]
-    lon, lat = (feature.get("geometry") or {}).get("coordinates", (None, None))[:2]
+    lon, lat = map(float, feature["geometry"]["coordinates"][:2]) if feature.get("geometry") else (None, None)
     area_km2 = known(round(number(about.get("drainage_area")) * _KM2_PER_SQUARE_MILE, 2)) or None
     name = networks.label(about.get("monitoring_location_name"))
     return Station(about.get("monitoring_location_id") or feature["id"], name, lat, lon, area_km2=area_km2)
