@@ -135,7 +135,7 @@ def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
                 error=row.error,
                 language=language,
             )
-            if note := _LATE_GRIDS.get(track.product) or _LATE_NOTES.get(row.late_network):
+            if note := _LATE_GRIDS.get(track.product or "") or _LATE_NOTES.get(row.late_network):
                 hazards[row.hazard].caveats += (note,)
             if row.bridged:
                 hazards[row.hazard].caveats += (_BRIDGED.format(days=row.bridged),)

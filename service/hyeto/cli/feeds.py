@@ -12,7 +12,7 @@ from hyeto.cli.arguments import FromOption
 from hyeto.errors import HyetoError, InvalidInput
 
 if TYPE_CHECKING:
-    from hyeto.scheduler.backfill import Report
+    from hyeto.scheduler.backfill import BackfillReport
 
 _LINE_EVERY_S = 10
 _ERRORS_SHOWN = 5
@@ -77,7 +77,7 @@ def doctor() -> None:
         raise HyetoError(f"To be fixed: {', '.join(faulty)}.")
 
 
-def _describe(report: "Report") -> None:
+def _describe(report: "BackfillReport") -> None:
     outcome = report.outcome
     left = f", {outcome.planned - outcome.finished:,} not reached" if outcome.planned > outcome.finished else ""
     typer.echo(

@@ -13,7 +13,7 @@ class NotPublished(FeedError):
     """It is not there (HTTP 404), which for something recent only means not yet."""
 
 
-class Forbidden(FeedError):
+class Refused(FeedError):
     """This one address is refused (HTTP 403)."""
 
 

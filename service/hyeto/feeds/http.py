@@ -21,8 +21,8 @@ from hyeto import clock
 from hyeto.feeds.failures import (
     Barred,
     FeedError,
-    Forbidden,
     NotPublished,
+    Refused,
     Stopped,
     TimedOut,
     TooManyRequests,
@@ -181,7 +181,7 @@ def _check(reply: Reply, url: str) -> None:
     if status == 401:
         raise Barred(f"{where} did not accept the key (HTTP 401).", timedelta(minutes=30))
     if status == 403:
-        raise Forbidden(f"{where} refused the request (HTTP 403).")
+        raise Refused(f"{where} refused the request (HTTP 403).")
     if status == 429:
         raise TooManyRequests(f"{where} says that there were too many requests (HTTP 429).", _asked_wait(reply))
     if status >= 500:

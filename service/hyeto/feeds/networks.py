@@ -37,7 +37,7 @@ _CLOCK_SKEW = timedelta(minutes=4)
 
 
 @dataclass(frozen=True)
-class Series:
+class GaugeSeries:
     """One variable of one station."""
 
     station: Station
@@ -52,7 +52,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedStation:
     """A station that a round is to fetch."""
 
     id: str
@@ -61,11 +61,11 @@ class Wanted:
     history_key: str  # names that piece of work in the fetch log
 
 
-Near = Callable[[Place, float], Iterable[Series]]
-Named = Callable[[str], Iterable[Series]]
+Near = Callable[[Place, float], Iterable[GaugeSeries]]
+Named = Callable[[str], Iterable[GaugeSeries]]
 
 
-def stations(round_: Round, near: Near, named: Named) -> Generator[list[Task], None, list[Wanted]]:
+def stations(round_: Round, near: Near, named: Named) -> Generator[list[Task], None, list[WantedStation]]:
     """A job's first stage, for `yield from`: each basin's stations, which are looked up again once a week."""
     yield [
         Task(
@@ -89,13 +89,18 @@ def stations(round_: Round, near: Near, named: Named) -> Generator[list[Task], N
     if rows and all(row.variable != "rain" for row in rows):
         round_.fresh_by = RIVER_COLUMNS
     if round_.backfill:
-        return [Wanted(name, own, round_.since, f"{name} from {round_.since.date()}") for name, own in codes.items()]
+        return [
+            WantedStation(name, own, round_.since, f"{name} from {round_.since.date()}") for name, own in codes.items()
+        ]
     return [
-        Wanted(name, own, clock.now() - spans[name], f"{name} first {spans[name].days}") for name, own in codes.items()
+        WantedStation(name, own, clock.now() - spans[name], f"{name} first {spans[name].days}")
+        for name, own in codes.items()
     ]
 
 
-def stations_from_list(round_: Round, every: Callable[[], list[Series]]) -> Generator[list[Task], None, list[Wanted]]:
+def stations_from_list(
+    round_: Round, every: Callable[[], list[GaugeSeries]]
+) -> Generator[list[Task], None, list[WantedStation]]:
     """`stations`, for a provider that has one list of them all. It is fetched at most once in a round."""
     listed = cache(every)
     return stations(
@@ -131,7 +136,7 @@ def _look_up(round_: Round, basin: ServedBasin, near: Near, named: Named) -> tim
     )
     unknown = []
     for name in sorted({*names, *(series.station.id for series in chosen if not series.settled)}):
-        found: list[Series] = []
+        found: list[GaugeSeries] = []
         with suppress(NotPublished):
             found = list(named(name))
         measures = {series.measure for series in chosen if series.station.id == name}
@@ -158,7 +163,7 @@ def _look_up(round_: Round, basin: ServedBasin, near: Near, named: Named) -> tim
     return _LIST_AGAIN
 
 
-def _by_place(basin: ServedBasin, offered: Sequence[Series]) -> list[Series]:
+def _by_place(basin: ServedBasin, offered: Sequence[GaugeSeries]) -> list[GaugeSeries]:
     """The rain gauges inside, a few around for the hourly forecast, and the river gauges nearest the centre."""
     places = {s.station.id: s.place for s in offered if s.place and s.station.id not in basin.area.exclude}
     outside_km = dict(zip(places, basin.outside_km(list(places.values())), strict=True))
@@ -180,7 +185,7 @@ def _by_place(basin: ServedBasin, offered: Sequence[Series]) -> list[Series]:
     return [s for s in offered if s.station.id in (gauges if s.measure == "rain" else rivers)]
 
 
-def within_km(offered: Iterable[Series], centre: Place, radius_km: float) -> list[Series]:
+def within_km(offered: Iterable[GaugeSeries], centre: Place, radius_km: float) -> list[GaugeSeries]:
     """Those whose station lies this near."""
     return [series for series in offered if series.place and grids.distance_km(centre, series.place) <= radius_km]
 

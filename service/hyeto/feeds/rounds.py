@@ -99,7 +99,7 @@ class Round:
         self.newest_at = max(filter(None, (self.newest_at, moment)), default=None)
 
 
-class Job(Protocol):
+class FeedJob(Protocol):
     """The module that a feed names as its `job`."""
 
     def plan(self, round_: Round) -> Iterator[list[Task]]:

@@ -30,7 +30,7 @@ class Feed:
 
     name: str
     title: str
-    job: str  # a module with `plan` and `probe`; see `rounds.Job`
+    job: str  # a module with `plan` and `probe`; see `rounds.FeedJob`
     schedule: str  # as in a crontab, UTC
     stale_after: timedelta
     late_after: timedelta | None = None  # older than this its newest value is late, though nothing is wrong
@@ -53,7 +53,7 @@ class Feed:
 
     # Its stations, for `hyeto stations near`.
     covers: Callable[[Place], bool] | None = None
-    stations_near: str | None = None  # a function of (client, place, radius_km) that gives `networks.Series`
+    stations_near: str | None = None  # a function of (client, place, radius_km) that gives `networks.GaugeSeries`
 
     # What it gives.
     product: str | None = None  # what its rain is stored as: GAUGE or a grid's name

@@ -11,7 +11,7 @@ from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round
 
 
-class Cell(NamedTuple):
+class StoredCell(NamedTuple):
     product: str
     place: Place
     newest_at: datetime | None  # of the reanalysis's own rain
@@ -21,7 +21,7 @@ class Cell(NamedTuple):
         return grids.cell_station(self.product, self.place).id
 
 
-def nearest_real_cells(round_: Round, grid: grids.Grid, places: Sequence[Place]) -> list[Cell]:
+def nearest_real_cells(round_: Round, grid: grids.Grid, places: Sequence[Place]) -> list[StoredCell]:
     """For each place, the delivered cell at or beside it, or else the place itself."""
     statement = """SELECT s.lat, s.lon, r.time FROM stations s, LATERAL (
                    SELECT time FROM readings WHERE station_pk = s.pk AND NOT daily AND source = s.product
@@ -34,5 +34,5 @@ def nearest_real_cells(round_: Round, grid: grids.Grid, places: Sequence[Place])
     for place in places:
         around = (grids.place_of(place.lat + north * width, place.lon + east * width) for north, east in steps)
         chosen = next((each for each in around if each in real), place) if grid.land_only else place
-        cells.append(Cell(grid.name, chosen, real.get(chosen)))
+        cells.append(StoredCell(grid.name, chosen, real.get(chosen)))
     return cells

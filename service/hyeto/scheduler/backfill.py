@@ -17,14 +17,14 @@ from hyeto.feeds.rounds import Round
 from hyeto.feeds.spec import Feed
 from hyeto.providers.catalogue import FEEDS, REANALYSES, FeedSettings, lacks_key
 from hyeto.scheduler import demand, live
-from hyeto.scheduler.running import Outcome, Progress, work_through
+from hyeto.scheduler.running import Progress, RoundOutcome, work_through
 
 
 @dataclass(frozen=True)
-class Report:
+class BackfillReport:
     feed: Feed
     stored: int
-    outcome: Outcome
+    outcome: RoundOutcome
 
 
 def feeds_for(database: Database, basin_ids: Sequence[str]) -> list[Feed]:
@@ -51,7 +51,9 @@ def feeds_for(database: Database, basin_ids: Sequence[str]) -> list[Feed]:
     return [feed for feed in FEEDS.values() if feed in feeds]
 
 
-def run(database: Database, basin_ids: Sequence[str], feed: Feed, since: datetime, progress: Progress) -> Report:
+def run(
+    database: Database, basin_ids: Sequence[str], feed: Feed, since: datetime, progress: Progress
+) -> BackfillReport:
     """Fetch what is still lacking from `since` on. Each piece is committed by itself, so a second run resumes."""
     with database.begin() as connection:
         basins = demand.served_by(connection, feed, only=basin_ids)
@@ -60,7 +62,7 @@ def run(database: Database, basin_ids: Sequence[str], feed: Feed, since: datetim
     # A wrong key or licence can have been mended since, and is worth another try. A ban is not.
     if barred_until and feed.key is None:
         error = f"Its provider has asked for no requests until {barred_until:%Y-%m-%d %H:%M} UTC."
-        return Report(feed, 0, Outcome(errors=[error], cut_short=True))
+        return BackfillReport(feed, 0, RoundOutcome(errors=[error], cut_short=True))
     with Client(FeedSettings.load(), feed.gap_s) as client:
         round_ = Round(feed, database, client, FetchLog(database, feed.name, eager=True), basins, since, backfill=True)
         outcome = work_through(round_, progress)
@@ -68,4 +70,4 @@ def run(database: Database, basin_ids: Sequence[str], feed: Feed, since: datetim
         live.bar(database, feed, outcome.barred_for)
     with database.begin() as connection:
         membership.refresh(connection)
-    return Report(feed, round_.stored, outcome)
+    return BackfillReport(feed, round_.stored, outcome)

@@ -19,7 +19,7 @@ from hyeto.feeds.settings import ProviderSettings
 from hyeto.feeds.spec import Feed
 from hyeto.providers.catalogue import FEEDS, lacks_key
 from hyeto.scheduler import demand, unasked_history
-from hyeto.scheduler.running import Outcome, explain, work_through
+from hyeto.scheduler.running import RoundOutcome, explain, work_through
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,9 @@ def schedule(feed: Feed) -> CronTrigger:
     return CronTrigger.from_crontab(feed.schedule, timezone=UTC)
 
 
-def run_if_due(database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event) -> Outcome | None:
+def run_if_due(
+    database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event
+) -> RoundOutcome | None:
     """None if it is not due, no basin wants it, or another scheduler is at it."""
     if _due(database, feed, settings) is None:
         return None
@@ -83,7 +85,9 @@ def _due(database: Database, feed: Feed, settings: ProviderSettings) -> _State |
     return state._replace(served=served) if due else None
 
 
-def _run(database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event, state: _State) -> Outcome:
+def _run(
+    database: Database, feed: Feed, settings: ProviderSettings, stop: threading.Event, state: _State
+) -> RoundOutcome:
     started = clock.now()
     with database.begin() as connection:
         basins = demand.served_by(connection, feed)
@@ -99,7 +103,7 @@ def _run(database: Database, feed: Feed, settings: ProviderSettings, stop: threa
         except (Stopped, *OUTAGES):
             raise
         except Exception as error:
-            outcome = Outcome(errors=[explain(round_, error)], cut_short=True)
+            outcome = RoundOutcome(errors=[explain(round_, error)], cut_short=True)
     _record(database, feed, state, started, outcome)
     if outcome.errors and not state.failures:
         log.warning(outcome.error, extra={"feed": feed.name})
@@ -108,7 +112,7 @@ def _run(database: Database, feed: Feed, settings: ProviderSettings, stop: threa
     return outcome
 
 
-def _record(database: Database, feed: Feed, state: _State, started: datetime, outcome: Outcome) -> None:
+def _record(database: Database, feed: Feed, state: _State, started: datetime, outcome: RoundOutcome) -> None:
     now, failures = clock.now(), state.failures + 1 if outcome.error else 0
     # Counted from the start, so that a scheduled time which passed during a long round is not lost.
     due_at = schedule(feed).get_next_fire_time(None, started + timedelta(microseconds=1))

@@ -15,7 +15,7 @@ from hyeto.db.connection import OUTAGES, driver
 from hyeto.errors import HyetoError
 from hyeto.feeds import kept_replies
 from hyeto.feeds.failures import Barred, Queued, Stopped, Unreachable
-from hyeto.feeds.rounds import Job, Round, Task
+from hyeto.feeds.rounds import FeedJob, Round, Task
 from hyeto.feeds.spec import Feed, load
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _SHORT_BAN = timedelta(minutes=2)  # a backfill waits out a ban this short
 
 
 @dataclass
-class Outcome:
+class RoundOutcome:
     planned: int = 0
     fetched: int = 0
     skipped: int = 0
@@ -53,13 +53,13 @@ class Outcome:
         return every[0] + others if every else None
 
 
-def job_of(feed: Feed) -> Job:
+def job_of(feed: Feed) -> FeedJob:
     return load(feed.job)
 
 
-def work_through(round_: Round, progress: Progress = lambda *_: None, most: int | None = None) -> Outcome:
+def work_through(round_: Round, progress: Progress = lambda *_: None, most: int | None = None) -> RoundOutcome:
     """Run every task that is due, or only the first `most`. A backfill also waits for what is queued."""
-    outcome = Outcome()
+    outcome = RoundOutcome()
     with psycopg.connect(round_.database.conninfo, autocommit=True) as locks:
         runner = _TaskRunner(round_, outcome, locks, progress, most)
         for tasks in job_of(round_.feed).plan(round_):
@@ -93,7 +93,7 @@ def explain(round_: Round, error: Exception) -> str:
 @dataclass
 class _TaskRunner:
     round_: Round
-    outcome: Outcome
+    outcome: RoundOutcome
     locks: psycopg.Connection[Any]
     progress: Progress
     most: int | None

@@ -8,7 +8,7 @@ from hyeto import clock
 from hyeto.db.connection import query
 from hyeto.feeds.rounds import Round
 from hyeto.inference.calibrations import YEARS_TO_REPLACE
-from hyeto.scheduler.running import Outcome, work_through
+from hyeto.scheduler.running import RoundOutcome, work_through
 
 log = logging.getLogger(__name__)
 
@@ -19,12 +19,12 @@ _ON_ANOTHER_PRODUCT = """
 _MARGIN = timedelta(days=60)
 
 
-def fetch_some(live: Round) -> Outcome:
+def fetch_some(live: Round) -> RoundOutcome:
     """Go on with the history after a live round. Its failures are logged: they say nothing of the live data."""
     with live.database.begin() as connection:
         tracks = query(connection, _ON_ANOTHER_PRODUCT, (live.feed.product,)).fetchall()
     if not (basins := [basin for basin in live.basins if basin.id in {track.basin_id for track in tracks}]):
-        return Outcome()
+        return RoundOutcome()
     years = max(YEARS_TO_REPLACE[track.step] for track in tracks)
     since = clock.now() - timedelta(days=366 * years) - _MARGIN
     outcome = work_through(replace(live, basins=basins, since=since, backfill=True), most=live.feed.unasked_pieces)

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import rasterio
 
-from hyeto.feeds.failures import Barred, FeedError, Forbidden, Stopped, TimedOut, TooManyRequests
+from hyeto.feeds.failures import Barred, FeedError, Refused, Stopped, TimedOut, TooManyRequests
 from hyeto.feeds.http import Client, spell, unpacked
 from hyeto.feeds.parsed import Place
 from hyeto.providers.chirps import parser
@@ -75,7 +75,7 @@ def _unless_banned(request: Callable[[], T], url: str) -> T:
             return request()
         except TimedOut:
             return request()
-    except Forbidden:
+    except Refused:
         sign = "refused the request (HTTP 403)"
     except TooManyRequests as error:
         sign, wait = "says that there were too many requests (HTTP 429)", max(error.wait, _BAN)
@@ -129,7 +129,7 @@ class _Blocks:
             self._held[number] = body[at : at + _BLOCK_BYTES]
 
 
-class _File(io.RawIOBase):
+class _RangeFile(io.RawIOBase):
     def __init__(self, blocks: _Blocks) -> None:
         self._blocks, self._at = blocks, 0
 
@@ -145,10 +145,10 @@ class _File(io.RawIOBase):
 
 @contextmanager
 def _by_range(blocks: _Blocks) -> Iterator[rasterio.DatasetReader]:
-    def opener(name: str, mode: str = "rb") -> _File:
+    def opener(name: str, mode: str = "rb") -> _RangeFile:
         if not name.endswith("day.tif"):
             raise FileNotFoundError(name)
-        return _File(blocks)
+        return _RangeFile(blocks)
 
     try:
         with (

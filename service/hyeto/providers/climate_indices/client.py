@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from hyeto.feeds.failures import Barred, Forbidden
+from hyeto.feeds.failures import Barred, Refused
 from hyeto.feeds.http import Client
 from hyeto.providers.climate_indices.spec import IndexSettings
 
@@ -23,7 +23,7 @@ def fetch(client: Client, feed: str, path: str) -> str:
         return client.get(f"{IndexSettings.load().cpc_url}/{path}").decode(errors="replace")
     try:
         return client.get(f"{IndexSettings.load().bom_url}/{path}").decode(errors="replace")
-    except Forbidden:
+    except Refused:
         raise Barred(
             "The Bureau of Meteorology refuses programs (HTTP 403): ask it for access, "
             "or save rmm.74toRealtime.txt with a browser and bring it in with `hyeto import`.",

@@ -9,7 +9,7 @@ from hyeto.db.connection import query
 from hyeto.feeds.rounds import Round
 from hyeto.feeds.values import frame_of
 from hyeto.observations.readings import Readings
-from hyeto.providers.cwa.parser import WINDOWS_HOURS, Gauge
+from hyeto.providers.cwa.parser import WINDOWS_HOURS, SnapshotGauge
 
 SOURCE = "cwa-totals"
 
@@ -21,7 +21,7 @@ def hours_before(hour: datetime) -> list[datetime]:
     return [hour - back * _HOUR for back in range(1, WINDOWS_HOURS[-1])]
 
 
-def recover(round_: Round, gauges: Sequence[Gauge], hour: datetime, missed: Collection[datetime]) -> Readings:
+def recover(round_: Round, gauges: Sequence[SnapshotGauge], hour: datetime, missed: Collection[datetime]) -> Readings:
     """What the snapshot of `hour` settles of the `missed` ones."""
     held_mm: dict[str, dict[datetime, float]] = defaultdict(dict)
     with round_.database.begin() as connection:

@@ -36,7 +36,7 @@ def _hours_since(since: datetime) -> list[datetime]:
     return [clock.stamp("hourly", index) for index in range(newest, oldest - 1, -1)]
 
 
-def _fetch(round_: Round, hour: datetime) -> list[parser.Gauge]:
+def _fetch(round_: Round, hour: datetime) -> list[parser.SnapshotGauge]:
     with readable("The reply", "CWA open data"):
         return parser.parse_snapshot(client.past_snapshot(round_.client, hour))
 

@@ -14,11 +14,11 @@ from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import FeedError
 from hyeto.feeds.fetch_log import FetchLog, signature
 from hyeto.feeds.http import Client
-from hyeto.feeds.networks import Series
+from hyeto.feeds.networks import GaugeSeries
 from hyeto.feeds.parsed import Place, WindowTotals
 from hyeto.feeds.rounds import Round, ServedBasin, Task
 from hyeto.providers.cwa import client, gaps, parser
-from hyeto.providers.cwa.parser import Gauge
+from hyeto.providers.cwa.parser import SnapshotGauge
 from hyeto.providers.cwa.spec import CwaSettings
 
 T = TypeVar("T")
@@ -39,13 +39,13 @@ def probe(round_: Round) -> datetime | None:
     return _newest(next(_latest(round_, parser.parse_snapshot, fall_back=False)))
 
 
-def stations_near(http: Client, place: Place, radius_km: float) -> list[Series]:
+def stations_near(http: Client, place: Place, radius_km: float) -> list[GaugeSeries]:
     with readable("The reply", "CWA open data"):
         gauges = parser.parse_snapshot(client.from_mirror(http, client.RAIN))
-    return networks.within_km((Series(gauge.station, "rain") for gauge in gauges), place, radius_km)
+    return networks.within_km((GaugeSeries(gauge.station, "rain") for gauge in gauges), place, radius_km)
 
 
-def wanted(basins: Sequence[ServedBasin], gauges: Sequence[Gauge]) -> list[Gauge]:
+def wanted(basins: Sequence[ServedBasin], gauges: Sequence[SnapshotGauge]) -> list[SnapshotGauge]:
     """The gauges that a basin names, or that lie within its reach."""
     named = {name for basin in basins for name in basin.named_stations}
     places = [Place(gauge.station.lat or np.nan, gauge.station.lon or np.nan) for gauge in gauges]
@@ -98,7 +98,7 @@ def _snapshot(round_: Round) -> None:
             _account_for_hour(round_, ours, newest)
 
 
-def _account_for_hour(round_: Round, gauges: Sequence[Gauge], hour: datetime) -> None:
+def _account_for_hour(round_: Round, gauges: Sequence[SnapshotGauge], hour: datetime) -> None:
     """Note that the hour's snapshot was seen, and recover what it tells of those that were not."""
     seen, earlier = FetchLog(round_.database, "cwa-history"), gaps.hours_before(hour)
     own, *keys = history_keys(round_.basins, [hour, *earlier])
@@ -116,7 +116,7 @@ def _warnings(round_: Round) -> None:
         round_.saw(clock.now())
 
 
-def _newest(gauges: Sequence[Gauge]) -> datetime | None:
+def _newest(gauges: Sequence[SnapshotGauge]) -> datetime | None:
     """The middle time among the gauges that have a value, so that one live clock cannot vouch for a frozen file."""
     times = sorted(
         gauge.time
@@ -126,5 +126,5 @@ def _newest(gauges: Sequence[Gauge]) -> datetime | None:
     return times[len(times) // 2] if times else None
 
 
-def _is_fresh(gauges: Sequence[Gauge]) -> bool:
+def _is_fresh(gauges: Sequence[SnapshotGauge]) -> bool:
     return (newest := _newest(gauges)) is not None and clock.now() - newest <= _FRESH

@@ -41,7 +41,7 @@ _CLOCK_SKEW = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
-class Gauge:
+class SnapshotGauge:
     """One station in a snapshot."""
 
     station: Station
@@ -70,7 +70,7 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[Parsed]:
             yield Remark("This dataset has only the rain since midnight, which was left out: O-A0002 has the hour's.")
 
 
-def parse_snapshot(body: bytes) -> list[Gauge]:
+def parse_snapshot(body: bytes) -> list[SnapshotGauge]:
     return _gauges(_records(body))
 
 
@@ -81,7 +81,7 @@ def parse_warnings(body: bytes) -> CountyWarnings:
     return _warnings(locations)
 
 
-def readings_of(gauges: Sequence[Gauge]) -> Iterator[Parsed]:
+def readings_of(gauges: Sequence[SnapshotGauge]) -> Iterator[Parsed]:
     """The last 10 minutes as a part of an hour. On the hour, the hour too, which stands though a part was missed."""
     parts = [
         (g.station.id, g.time, g.ten_minutes | {"minutes": 10})
@@ -164,11 +164,11 @@ def _listed(node: Any) -> list[dict[str, Any]]:
     return [item for item in (node if isinstance(node, list) else [node]) if isinstance(item, dict)]
 
 
-def _on_the_hour(gauge: Gauge) -> bool:
+def _on_the_hour(gauge: SnapshotGauge) -> bool:
     return gauge.time is not None and gauge.time.timestamp() % 3600 == 0
 
 
-def _gauges(records: dict[str, Any]) -> list[Gauge]:
+def _gauges(records: dict[str, Any]) -> list[SnapshotGauge]:
     gauges = [
         read(entry)
         for read, key in ((_current, "station"), (_old, "location"))
@@ -180,7 +180,7 @@ def _gauges(records: dict[str, Any]) -> list[Gauge]:
     return gauges
 
 
-def _current(entry: dict[str, Any]) -> Gauge:
+def _current(entry: dict[str, Any]) -> SnapshotGauge:
     geography = entry.get("geoinfo")
     systems = _listed(_dig(geography, "coordinates"))
     wgs84 = next((system for system in systems if system.get("coordinatename") == "WGS84"), {})
@@ -195,10 +195,10 @@ def _current(entry: dict[str, Any]) -> Gauge:
             columns |= rain(_dig(entry, "weatherelement", "now", "precipitation"))
     totals_mm = {n: rain(_dig(windows, f"past{n}hr", "precipitation"), n)["precip_mm"] for n in WINDOWS_HOURS}
     ten_minutes = rain(_dig(windows, "past10min", "precipitation")) if _dig(windows, "past10min") else {}
-    return Gauge(station, _dig(geography, "countyname"), time, columns, totals_mm, ten_minutes)
+    return SnapshotGauge(station, _dig(geography, "countyname"), time, columns, totals_mm, ten_minutes)
 
 
-def _old(entry: dict[str, Any]) -> Gauge:
+def _old(entry: dict[str, Any]) -> SnapshotGauge:
     elements = {}
     for element in _listed(entry.get("weatherelement")):
         value = element.get("elementvalue")
@@ -209,7 +209,7 @@ def _old(entry: dict[str, Any]) -> Gauge:
     columns = rain(elements["RAIN"]) if "RAIN" in elements else {}
     time = _observed_at(_dig(entry, "time", "obstime"))
     totals_mm = {n: rain(elements.get(f"HOUR_{n}" if n > 1 else "RAIN"), n)["precip_mm"] for n in WINDOWS_HOURS}
-    return Gauge(
+    return SnapshotGauge(
         station,
         parameters.get("CITY"),
         time,

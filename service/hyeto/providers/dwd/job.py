@@ -9,7 +9,7 @@ from hyeto.feeds import networks
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import NotPublished
 from hyeto.feeds.http import Client
-from hyeto.feeds.networks import Series, Wanted
+from hyeto.feeds.networks import GaugeSeries, WantedStation
 from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round, Task, freshest, newest_value
 from hyeto.observations.readings import Readings
@@ -44,21 +44,21 @@ def probe(round_: Round) -> datetime | None:
     )
 
 
-def stations_near(http: Client, place: Place, radius_km: float) -> list[Series]:
+def stations_near(http: Client, place: Place, radius_km: float) -> list[GaugeSeries]:
     return networks.within_km(_working(http), place, radius_km)
 
 
-def _working(http: Client) -> list[Series]:
+def _working(http: Client) -> list[GaugeSeries]:
     with readable("The reply", "a list of DWD stations"):
         listed = parser.parse_list(client.station_list(http))
     return [
-        Series(station, "rain", station.id.removeprefix(parser.PREFIX))
+        GaugeSeries(station, "rain", station.id.removeprefix(parser.PREFIX))
         for station, last_day in listed.items()
         if clock.now().date() - last_day < _CLOSED_AFTER
     ]
 
 
-def _plan_past(round_: Round, wanted: list[Wanted]) -> Iterator[list[Task]]:
+def _plan_past(round_: Round, wanted: list[WantedStation]) -> Iterator[list[Task]]:
     """Earlier years come by the hour, a sixth of the rows, unless a station has them only by 10 minutes."""
     since, key = round_.since, f"from {round_.since.date()}"
     resolutions: tuple[client.Resolution, ...] = ("10_minutes", "hourly")
@@ -83,11 +83,11 @@ def _plan_past(round_: Round, wanted: list[Wanted]) -> Iterator[list[Task]]:
     ]
 
 
-def _number(station: Wanted) -> str:
+def _number(station: WantedStation) -> str:
     return station.codes["rain"]
 
 
-def _recent(round_: Round, station: Wanted, resolution: client.Resolution, since: datetime, key: str) -> Task:
+def _recent(round_: Round, station: WantedStation, resolution: client.Resolution, since: datetime, key: str) -> Task:
     return _task(round_, client.recent(_number(station), resolution), since, key)
 
 
@@ -103,7 +103,7 @@ def _task(round_: Round, path: str, since: datetime | None, key: str, again: tim
     return Task(name, fetch, [f"{name} {key}"])
 
 
-def _yesterday(round_: Round, station: Wanted) -> timedelta | None:
+def _yesterday(round_: Round, station: WantedStation) -> timedelta | None:
     """Looks again every few hours until the recent file has reached the end of yesterday."""
     midnight = clock.stamp("daily", clock.index_of("daily", clock.now()))
     try:

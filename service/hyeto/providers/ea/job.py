@@ -8,7 +8,7 @@ from hyeto import clock
 from hyeto.feeds import networks
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.http import Client
-from hyeto.feeds.networks import Series, Wanted
+from hyeto.feeds.networks import GaugeSeries, WantedStation
 from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round, Task, newest_value, years
 from hyeto.providers.ea import client, parser
@@ -54,17 +54,17 @@ def probe(round_: Round) -> datetime | None:
     return newest_value(found, list(networks.COLUMNS.values()))
 
 
-def stations_near(http: Client, place: Place, radius_km: float) -> list[Series]:
+def stations_near(http: Client, place: Place, radius_km: float) -> list[GaugeSeries]:
     with readable("The reply", _KIND):
         return networks.within_km(parser.offered(client.stations_near(http, place, radius_km)), place, radius_km)
 
 
-def _named(http: Client, station: str) -> list[Series]:
+def _named(http: Client, station: str) -> list[GaugeSeries]:
     with readable("The reply", _KIND):
         return parser.offered(client.station(http, station.removeprefix(parser.PREFIX)))
 
 
-def _recent(round_: Round, station: Wanted, code: str, since: datetime) -> None:
+def _recent(round_: Round, station: WantedStation, code: str, since: datetime) -> None:
     items = client.readings(round_.client, code, max(since, clock.now() - _KEPT_LIVE))
     with readable("The reply", _KIND):
         found = parser.readings(items, station=station.id)
@@ -78,7 +78,7 @@ class _Past:
         self._round = round_
         self._station = cache(partial(client.hydrology_station, round_.client))
 
-    def fetch(self, station: Wanted, code: str, first: date, last: date) -> None:
+    def fetch(self, station: WantedStation, code: str, first: date, last: date) -> None:
         """Not every live station has a past there."""
         with readable("The reply", _KIND):
             live = parser.code_of(code)

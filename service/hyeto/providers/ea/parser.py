@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hyeto.feeds import decoding, networks
-from hyeto.feeds.networks import Measure, Series
+from hyeto.feeds.networks import GaugeSeries, Measure
 from hyeto.feeds.parsed import Parsed, Remark
 from hyeto.feeds.values import known, number
 from hyeto.observations.options import ReadOptions
@@ -96,7 +96,7 @@ def read_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
     return _of_file(path, [row | {"value": row["value"].split("|")} for row in rows], [], options)
 
 
-def offered(items: Iterable[Item]) -> list[Series]:
+def offered(items: Iterable[Item]) -> list[GaugeSeries]:
     """The best measure of each variable at each station that is not closed: the one that reported last, if known."""
     found = []
     for item in items:
@@ -112,7 +112,7 @@ def offered(items: Iterable[Item]) -> list[Series]:
             rivals = [each for code, each in sorted(coded, key=lambda pair: pair[0].rank) if code.measure == measure]
             best = max(rivals, key=_last_day)
             found.append(
-                Series(station, measure, best["@id"].rpartition("/")[2], len(rivals) == 1 or bool(_last_day(best)))
+                GaugeSeries(station, measure, best["@id"].rpartition("/")[2], len(rivals) == 1 or bool(_last_day(best)))
             )
     return found
 

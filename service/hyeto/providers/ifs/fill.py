@@ -12,7 +12,7 @@ from hyeto import clock
 from hyeto.db.connection import driver, query
 from hyeto.feeds import grids
 from hyeto.feeds.rounds import Round
-from hyeto.feeds.stored_cells import Cell, nearest_real_cells
+from hyeto.feeds.stored_cells import StoredCell, nearest_real_cells
 from hyeto.observations import locks
 from hyeto.observations.readings import Readings
 from hyeto.observations.store import store
@@ -26,7 +26,7 @@ _LONGEST_FILL = timedelta(days=14)
 _STEP_HOURS = 3
 
 
-def cells_of(round_: Round) -> list[Cell]:
+def cells_of(round_: Round) -> list[StoredCell]:
     """The cells of the basins' reanalyses that come days late."""
     cells = set()
     for grid in {grid for basin in round_.basins for grid in basin.grids if grid.reanalysis and grid.days_late}:
@@ -35,13 +35,13 @@ def cells_of(round_: Round) -> list[Cell]:
     return sorted(cells, key=lambda cell: cell.id)
 
 
-def needed_since(cells: Sequence[Cell], since: datetime) -> datetime:
+def needed_since(cells: Sequence[StoredCell], since: datetime) -> datetime:
     """No further back than where the reanalysis ends."""
     return max(min(cell.newest_at or since for cell in cells), since, clock.now() - _LONGEST_FILL)
 
 
 def keep(
-    round_: Round, cells: Sequence[Cell], run: datetime, steps: Mapping[datetime, Mapping[str, np.ndarray]]
+    round_: Round, cells: Sequence[StoredCell], run: datetime, steps: Mapping[datetime, Mapping[str, np.ndarray]]
 ) -> None:
     """Store a run's steps, each column having a value for each cell. A later run's step replaces an earlier one's."""
     rows = [
@@ -58,7 +58,7 @@ def keep(
         )
 
 
-def write(round_: Round, cells: Sequence[Cell]) -> None:
+def write(round_: Round, cells: Sequence[StoredCell]) -> None:
     """Give each cell the hours after the reanalysis's last, up to now."""
     with round_.database.begin() as connection:
         # No hour of the reanalysis may arrive between reading its last and writing after it.
@@ -73,7 +73,7 @@ def overlap(connection: sa.Connection, station_id: str) -> pd.DataFrame:
     return hours[hours.index.isin(real.index)]
 
 
-def _filled(connection: sa.Connection, cell: Cell) -> Readings | None:
+def _filled(connection: sa.Connection, cell: StoredCell) -> Readings | None:
     now = clock.now()
     hours, real = _mapped_and_real(connection, cell.id, now - _OVERLAP)
     if hours.empty:

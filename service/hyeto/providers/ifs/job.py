@@ -14,7 +14,7 @@ from hyeto.feeds.failures import Barred, NotPublished, Unreachable
 from hyeto.feeds.fetch_log import signature
 from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round, Task
-from hyeto.feeds.stored_cells import Cell
+from hyeto.feeds.stored_cells import StoredCell
 from hyeto.feeds.values import from_ecmwf
 from hyeto.providers.ifs import bridge, client, fill
 from hyeto.providers.ifs.runs import RunReader
@@ -133,7 +133,7 @@ def _plan_past(round_: Round, reader: RunReader, areas: Areas) -> Iterator[list[
         yield [Task("past runs", none_found)]
 
 
-def _first_hours(round_: Round, reader: RunReader, cells: Sequence[Cell], run: datetime) -> timedelta | None:
+def _first_hours(round_: Round, reader: RunReader, cells: Sequence[StoredCell], run: datetime) -> timedelta | None:
     recent, places = clock.now() - run < _RECENT, [cell.place for cell in cells]
     try:
         found = reader.steps(run, range(3, 22 if recent else 7, 3), _WEATHER, places)

@@ -46,7 +46,7 @@ _FOREIGN_DAY_HOURS = 3.5
 
 
 @dataclass(frozen=True)
-class _Table:
+class _ReplyTable:
     step: StepName
     place: Place
     offset_s: int
@@ -69,7 +69,7 @@ def parse_json(body: bytes, options: ReadOptions, *, at: Place | None = None) ->
             location["utc_offset_seconds"],
         )
         tables += [
-            _Table(step, place, int(offset_s), location[step], location.get(f"{step}_units", {}))
+            _ReplyTable(step, place, int(offset_s), location[step], location.get(f"{step}_units", {}))
             for step in steps
             if step in location
         ]
@@ -91,13 +91,13 @@ def read_csv(path: Path, options: ReadOptions) -> Iterator[Parsed]:
                     "daily" if any(name.startswith((*_DAILY, "rain_sum")) for name in columns) else "hourly"
                 )
                 units = {found[1]: found[2] or "" for found in headings}
-                tables.append(_Table(step, place, int(location["utc_offset_seconds"]), columns, units))
+                tables.append(_ReplyTable(step, place, int(location["utc_offset_seconds"]), columns, units))
     return _parse(tables, options)
 
 
-def _parse(tables: Sequence[_Table], options: ReadOptions) -> Iterator[Parsed]:
+def _parse(tables: Sequence[_ReplyTable], options: ReadOptions) -> Iterator[Parsed]:
     """Hours are preferred to days, which Open-Meteo sums over one fixed offset, from 23:00 to 23:00."""
-    by_place: dict[Place, tuple[_Table, pd.DataFrame]] = {}
+    by_place: dict[Place, tuple[_ReplyTable, pd.DataFrame]] = {}
     for table in sorted(tables, key=lambda table: table.step == "hourly"):
         frame = _frame(table)
         if len(frame.columns) and ("precip_mm" in frame or table.place not in by_place):
@@ -113,7 +113,7 @@ def _parse(tables: Sequence[_Table], options: ReadOptions) -> Iterator[Parsed]:
         yield from _readings(table, frame, options)
 
 
-def _readings(table: _Table, frame: pd.DataFrame, options: ReadOptions) -> Iterator[Parsed]:
+def _readings(table: _ReplyTable, frame: pd.DataFrame, options: ReadOptions) -> Iterator[Parsed]:
     stamps = pd.Series(table.columns["time"]).astype(str)
     if len(stamps) != len(frame):
         raise ValueError("its times and its values differ in number")
@@ -139,7 +139,7 @@ def _readings(table: _Table, frame: pd.DataFrame, options: ReadOptions) -> Itera
         yield Remark("This file has `rain` but not `precipitation`, so snow and perhaps showers are not counted.")
 
 
-def _check_local_days(table: _Table, options: ReadOptions) -> None:
+def _check_local_days(table: _ReplyTable, options: ReadOptions) -> None:
     off_solar_hours = abs((table.offset_s / 3600 - table.place.lon / 15 + 12) % 24 - 12)
     if table.offset_s == 0 and off_solar_hours > _FOREIGN_DAY_HOURS and options.timezone not in ("UTC", "GMT"):
         raise InvalidInput(
@@ -153,7 +153,7 @@ def _bare(name: str) -> str:
     return re.sub(r"_(era5|ecmwf|best_match|gfs|icon|cerra|jma|gem|ukmo|meteofrance)\w*$", "", name)
 
 
-def _frame(table: _Table) -> pd.DataFrame:
+def _frame(table: _ReplyTable) -> pd.DataFrame:
     found: dict[str, np.ndarray] = {}
     for name, written in table.columns.items():
         values, unit = np.array([number(value) for value in written]), table.units.get(name, "")

@@ -11,7 +11,7 @@ from hyeto.feeds import grids, networks
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import NotPublished, Queued
 from hyeto.feeds.http import Client
-from hyeto.feeds.networks import Series, Wanted
+from hyeto.feeds.networks import GaugeSeries, WantedStation
 from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round, Task, newest_value, years
 from hyeto.providers.usgs import parser
@@ -41,11 +41,11 @@ def probe(round_: Round) -> datetime | None:
     return newest_value(found, networks.RIVER_COLUMNS)
 
 
-def stations_near(http: Client, place: Place, radius_km: float) -> list[Series]:
+def stations_near(http: Client, place: Place, radius_km: float) -> list[GaugeSeries]:
     return _near(Api(http), place, radius_km)
 
 
-def _near(api: Api, place: Place, radius_km: float) -> list[Series]:
+def _near(api: Api, place: Place, radius_km: float) -> list[GaugeSeries]:
     north = radius_km / grids.KM_PER_DEGREE
     east = north / math.cos(math.radians(min(abs(place.lat) + north, 89)))
     edges = max(place.lon - east, -180), place.lat - north, min(place.lon + east, 180), place.lat + north
@@ -54,12 +54,12 @@ def _near(api: Api, place: Place, radius_km: float) -> list[Series]:
     return networks.within_km(found, place, radius_km)
 
 
-def _named(api: Api, station: str) -> list[Series]:
+def _named(api: Api, station: str) -> list[GaugeSeries]:
     found = _series(api, {"monitoring_location_id": station}, [{"id": station}])
     return [series for series in found if series.station.id == station]
 
 
-def _series(api: Api, where: Mapping[str, str], sites_where: Sequence[Mapping[str, str]]) -> list[Series]:
+def _series(api: Api, where: Mapping[str, str], sites_where: Sequence[Mapping[str, str]]) -> list[GaugeSeries]:
     """Rain has no `statistic_id`, so the usual filter on that would lose it."""
     kinds = {"parameter_code": ",".join(parser.PARAMETERS), "computation_period_identifier": "Points"}
     listed, sites = api.features("time-series-metadata", {**where, **kinds}), []
@@ -72,7 +72,7 @@ def _series(api: Api, where: Mapping[str, str], sites_where: Sequence[Mapping[st
         return parser.working_series(listed, sites)
 
 
-def _history_tasks(round_: Round, api: Api, station: Wanted) -> Iterator[Task]:
+def _history_tasks(round_: Round, api: Api, station: WantedStation) -> Iterator[Task]:
     """A year at a time, newest first. One that is whole is known by its year, whichever backfill asked for it."""
     if not round_.backfill:
         fetch = partial(_history, round_, api, station, station.history_from, clock.now())
@@ -84,7 +84,7 @@ def _history_tasks(round_: Round, api: Api, station: Wanted) -> Iterator[Task]:
         yield Task(f"{station.id} from {first}", partial(_history, round_, api, station, start, end), [key])
 
 
-def _history(round_: Round, api: Api, station: Wanted, start: datetime, end: datetime) -> timedelta | None:
+def _history(round_: Round, api: Api, station: WantedStation, start: datetime, end: datetime) -> timedelta | None:
     if api.nearly_spent:
         if round_.backfill:
             raise Queued
@@ -93,7 +93,7 @@ def _history(round_: Round, api: Api, station: Wanted, start: datetime, end: dat
     return None
 
 
-def _fetch(round_: Round, api: Api, stations: Sequence[Wanted], start: datetime, end: datetime) -> None:
+def _fetch(round_: Round, api: Api, stations: Sequence[WantedStation], start: datetime, end: datetime) -> None:
     measures = {measure for station in stations for measure in station.codes}
     filters = {
         "monitoring_location_id": ",".join(station.id for station in stations),

@@ -14,7 +14,7 @@ import pandas as pd
 
 from hyeto import clock
 from hyeto.feeds import decoding, networks
-from hyeto.feeds.networks import Measure, Series
+from hyeto.feeds.networks import GaugeSeries, Measure
 from hyeto.feeds.parsed import Parsed, Remark
 from hyeto.feeds.values import MM_PER_INCH, known, number
 from hyeto.observations.options import ReadOptions
@@ -66,17 +66,17 @@ def station(feature: Feature) -> Station:
     return Station(about.get("monitoring_location_id") or feature["id"], name, lat, lon, area_km2=area_km2)
 
 
-def working_series(listed: Sequence[Feature], sites: Sequence[Feature]) -> list[Series]:
+def working_series(listed: Sequence[Feature], sites: Sequence[Feature]) -> list[GaugeSeries]:
     """For each site and variable, the series that still reports: the primary one, if there are several."""
     described = {site.id: site for site in map(station, sites)}
-    chosen: dict[tuple[str, Measure], Series] = {}
+    chosen: dict[tuple[str, Measure], GaugeSeries] = {}
     for feature in sorted(listed, key=lambda feature: feature["properties"].get("primary") == "Primary"):
         about, site = feature["properties"], station(feature)
         if about["parameter_code"] not in PARAMETERS or about["computation_period_identifier"] != "Points":
             continue
         if about["end_utc"] and clock.now() - datetime.fromisoformat(about["end_utc"]) < _CLOSED_AFTER:
             measure, more = PARAMETERS[about["parameter_code"]].measure, described.get(site.id, site)
-            chosen[site.id, measure] = Series(
+            chosen[site.id, measure] = GaugeSeries(
                 replace(site, name=more.name, area_km2=more.area_km2), measure, feature["id"]
             )
     return list(chosen.values())

@@ -8,7 +8,7 @@ from hyeto.feeds import networks
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.failures import FeedError, UnexpectedReply
 from hyeto.feeds.http import Client
-from hyeto.feeds.networks import Series
+from hyeto.feeds.networks import GaugeSeries
 from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round, Task, newest_value
 from hyeto.observations.readings import Readings
@@ -23,8 +23,10 @@ def probe(round_: Round) -> datetime | None:
     return newest_value(_inflows(round_), networks.RIVER_COLUMNS)
 
 
-def reservoirs_near(http: Client, place: Place, radius_km: float) -> list[Series]:
-    return networks.within_km((Series(station, "flow") for station in parser.RESERVOIRS.values()), place, radius_km)
+def reservoirs_near(http: Client, place: Place, radius_km: float) -> list[GaugeSeries]:
+    return networks.within_km(
+        (GaugeSeries(station, "flow") for station in parser.RESERVOIRS.values()), place, radius_km
+    )
 
 
 def _inflows(round_: Round) -> list[Readings]:

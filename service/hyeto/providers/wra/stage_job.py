@@ -7,7 +7,7 @@ from functools import partial
 from hyeto.feeds import networks
 from hyeto.feeds.decoding import readable
 from hyeto.feeds.http import Client
-from hyeto.feeds.networks import Series
+from hyeto.feeds.networks import GaugeSeries
 from hyeto.feeds.parsed import Place
 from hyeto.feeds.rounds import Round, Task, newest_value
 from hyeto.observations.readings import Readings
@@ -23,13 +23,15 @@ def probe(round_: Round) -> datetime | None:
     return newest_value(_stages(round_), networks.RIVER_COLUMNS)
 
 
-def stations_near(http: Client, place: Place, radius_km: float) -> list[Series]:
+def stations_near(http: Client, place: Place, radius_km: float) -> list[GaugeSeries]:
     return networks.within_km(_listed(http), place, radius_km)
 
 
-def _listed(http: Client) -> list[Series]:
+def _listed(http: Client) -> list[GaugeSeries]:
     with readable("The reply", "WRA open data"):
-        return [Series(station, "level") for station in parser.stage_stations(client.rows(http, client.STAGE_STATIONS))]
+        return [
+            GaugeSeries(station, "level") for station in parser.stage_stations(client.rows(http, client.STAGE_STATIONS))
+        ]
 
 
 def _stages(round_: Round) -> list[Readings]:
