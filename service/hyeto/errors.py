@@ -13,7 +13,7 @@ class TooLarge(InvalidInput):
     """What was given passes a stated limit (HTTP 413)."""
 
 
-class Forbidden(HyetoError):
+class NotPermitted(HyetoError):
     """The caller's role does not allow what was asked (HTTP 403)."""
 
 

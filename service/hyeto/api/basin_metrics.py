@@ -91,7 +91,7 @@ class _Tracks:
     alarm_threshold: np.ndarray
 
 
-class Snapshot:
+class BasinFigures:
     """Every basin's figures at one moment, and in `states` how many basins are in each state."""
 
     def __init__(self, connection: sa.Connection, now: datetime) -> None:

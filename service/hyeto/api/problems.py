@@ -17,7 +17,7 @@ from starlette.requests import ClientDisconnect
 
 from hyeto.api import near_misses
 from hyeto.db.connection import OUTAGES
-from hyeto.errors import Conflict, Forbidden, HyetoError, InvalidInput, NotFound, TooLarge, Unavailable
+from hyeto.errors import Conflict, HyetoError, InvalidInput, NotFound, NotPermitted, TooLarge, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ MEDIA_TYPE = "application/problem+json"
 _STATUSES = (
     (TooLarge, 413),
     (InvalidInput, 422),
-    (Forbidden, 403),
+    (NotPermitted, 403),
     (NotFound, 404),
     (Conflict, 409),
     (Unavailable, 503),

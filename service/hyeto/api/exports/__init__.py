@@ -8,7 +8,7 @@ from fastapi import Depends, Query, Request, Response
 from hyeto.api.exports import fews, netcdf, spreadsheet
 from hyeto.api.schemas.forecasts import Outlook
 from hyeto.api.schemas.places import Place
-from hyeto.api.schemas.series import Series
+from hyeto.api.schemas.series import ObservedSeries
 
 FormatName = Literal["json", "csv", "netcdf", "pi-json"]
 
@@ -40,7 +40,7 @@ async def _format(
 Format = Annotated[FormatName, Depends(_format)]
 
 
-def observations(form: FormatName, series: Series) -> Response:
+def observations(form: FormatName, series: ObservedSeries) -> Response:
     return _file(form, _WRITERS[form].observations(series), series.place, series.span.step)
 
 

@@ -10,7 +10,7 @@ import orjson
 from hyeto import clock
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
 from hyeto.api.schemas.places import Place
-from hyeto.api.schemas.series import Observation, Series
+from hyeto.api.schemas.series import Observation, ObservedSeries
 
 MEDIA_TYPE = "application/vnd.fews.pi+json"
 SUFFIX = "json"
@@ -30,7 +30,7 @@ _FLAGS = {"good": 0, "doubtful": 3, "rejected": 6, "missing": 9}
 _UNEVEN = {"unit": "nonequidistant"}
 
 
-def observations(series: Series) -> bytes:
+def observations(series: ObservedSeries) -> bytes:
     span = series.span
     if not span.steps:
         return _document([])

@@ -13,7 +13,7 @@ import numpy as np
 from hyeto import clock
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
 from hyeto.api.schemas.places import Place
-from hyeto.api.schemas.series import QUALITIES, Series
+from hyeto.api.schemas.series import QUALITIES, ObservedSeries
 from hyeto.errors import NotFound
 
 MEDIA_TYPE = "application/x-netcdf"
@@ -77,7 +77,7 @@ class _File:
         self.add(name, (f"{name}_length",), np.frombuffer(text.encode(), "S1"), _Encoding="utf-8", **attributes)
 
 
-def observations(series: Series) -> bytes:
+def observations(series: ObservedSeries) -> bytes:
     span = series.span
     edges_s = _seconds(map(span.end_of, range(span.steps.start - 1, span.steps.stop)))
     file = _File(series.place, "Observed rain", edges_s[:-1], edges_s[1:])

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
 from hyeto.api.schemas.places import Place
-from hyeto.api.schemas.series import Series
+from hyeto.api.schemas.series import ObservedSeries
 from hyeto.observations.variables import COVARIATES, FLAGGED
 
 MEDIA_TYPE = "text/csv"
@@ -16,7 +16,7 @@ SUFFIX = "csv"
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
-def observations(series: Series) -> bytes:
+def observations(series: ObservedSeries) -> bytes:
     place, daily = series.place, series.span.step == "daily"
     header = ["station", "name", "date" if daily else "time", "precip_mm", "quality", "flag", "reported_mm"]
     added = ["at_least_mm", *(name for each in FLAGGED[1:] for name in (each.column, each.quality_column))]

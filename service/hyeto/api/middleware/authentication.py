@@ -49,7 +49,7 @@ class Authenticator:
         if not rows:
             self._trusted.pop(digest, None)
             raise HTTPException(401, "That key is not known, or has been revoked.", _CHALLENGE)
-        key = Key(*rows[0])
+        key = Key(**rows[0]._asdict())
         self._trusted[digest] = (key, now + keys.TRUSTED_FOR_S)
         return key
 

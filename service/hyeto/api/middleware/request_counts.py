@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query
 
 # The upper edges of the buckets; one more holds the rest. Stored counts depend on them.
 BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
@@ -13,13 +13,13 @@ _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"
 
 
 @dataclass(slots=True)
-class Tally:
+class DurationCounts:
     buckets: list[int] = field(default_factory=lambda: [0] * (len(BUCKETS_S) + 1))
     seconds: float = 0.0
 
 
 # By route template, method and status.
-Tallies = dict[tuple[str, str, int], Tally]
+Tallies = dict[tuple[str, str, int], DurationCounts]
 
 
 class RequestCounts:
@@ -30,7 +30,7 @@ class RequestCounts:
 
     def observe(self, route: str, method: str, status: int, seconds: float) -> None:
         labels = (route, method if method in _METHODS else "OTHER", status)
-        tally = self._tallies.get(labels) or self._tallies.setdefault(labels, Tally())
+        tally = self._tallies.get(labels) or self._tallies.setdefault(labels, DurationCounts())
         tally.buckets[bisect_left(BUCKETS_S, seconds)] += 1
         tally.seconds += seconds
 
@@ -40,7 +40,7 @@ class RequestCounts:
 
     def put_back(self, tallies: Tallies) -> None:
         for labels, earlier in tallies.items():
-            tally = self._tallies.setdefault(labels, Tally())
+            tally = self._tallies.setdefault(labels, DurationCounts())
             tally.buckets = [a + b for a, b in zip(tally.buckets, earlier.buckets, strict=True)]
             tally.seconds += earlier.seconds
 
@@ -58,5 +58,6 @@ def add(connection: sa.Connection, tallies: Tallies) -> None:
 
 
 def totals(connection: sa.Connection) -> Tallies:
-    rows = driver(connection).execute("SELECT route, method, status, buckets, seconds FROM request_counts")
-    return {(route, method, status): Tally(buckets, seconds) for route, method, status, buckets, seconds in rows}
+    """The counts of all processes together."""
+    rows = query(connection, "SELECT route, method, status, buckets, seconds FROM request_counts")
+    return {(row.route, row.method, row.status): DurationCounts(row.buckets, row.seconds) for row in rows}

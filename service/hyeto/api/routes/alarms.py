@@ -12,7 +12,7 @@ from hyeto.alarms.state import BasinStatus, HazardName, State
 from hyeto.api.backend import Transaction
 from hyeto.api.middleware import alarm_fast_path
 from hyeto.api.schemas import episodes, parameters, places
-from hyeto.api.schemas.episodes import Episode, Wanted
+from hyeto.api.schemas.episodes import EpisodeDetail, Wanted
 from hyeto.api.schemas.paging import Page, Paging, Window
 from hyeto.api.schemas.parameters import BasinId, From, Lang, Moment, Note, To
 from hyeto.api.security import Operator
@@ -61,7 +61,7 @@ class Warnings(BaseModel):
     official: OfficialWarnings | None = Field(description="Null where no weather service's warnings are followed.")
 
 
-class Remark(BaseModel):
+class OperatorNote(BaseModel):
     note: Note | None = Field(None, examples=["Authenticator crew called out."])
 
 
@@ -99,7 +99,7 @@ def list_basin_episodes(
     first: From = None,
     to: To = None,
     lang: Lang = "en",
-) -> Page[Episode]:
+) -> Page[EpisodeDetail]:
     """A basin's episodes with their events, newest first."""
     start, end = parameters.period(first, to, places.basin(connection, basin_id).timezone)
     return _page(connection, Wanted(None, basin_id, hazard, is_open, start, end), lang, paging)
@@ -108,21 +108,21 @@ def list_basin_episodes(
 @router.get("/alarms")
 def list_episodes(
     connection: Transaction, paging: Paging, hazard: HazardFilter = None, is_open: OpenFilter = None, lang: Lang = "en"
-) -> Page[Episode]:
+) -> Page[EpisodeDetail]:
     """The episodes of all basins, newest first."""
     return _page(connection, Wanted(hazard=hazard, open=is_open), lang, paging)
 
 
 @router.get("/alarms/{id}")
-def get_episode(alarm_id: AlarmId, connection: Transaction, lang: Lang = "en") -> Episode:
+def get_episode(alarm_id: AlarmId, connection: Transaction, lang: Lang = "en") -> EpisodeDetail:
     """One episode with its events."""
     return episodes.get(connection, alarm_id, lang)
 
 
 @router.post("/alarms/{id}/acknowledge")
 def acknowledge_alarm(
-    alarm_id: AlarmId, caller: Operator, connection: Transaction, remark: Remark | None = None, lang: Lang = "en"
-) -> Episode:
+    alarm_id: AlarmId, caller: Operator, connection: Transaction, remark: OperatorNote | None = None, lang: Lang = "en"
+) -> EpisodeDetail:
     """Record who has seen the alarm, and when. The first acknowledgement stands until the level rises further."""
     actions.acknowledge(connection, alarm_id, actor=caller.name, note=remark.note if remark else None)
     return episodes.get(connection, alarm_id, lang)
@@ -130,13 +130,13 @@ def acknowledge_alarm(
 
 @router.post("/alarms/{id}/close")
 def close_alarm(
-    alarm_id: AlarmId, caller: Operator, connection: Transaction, remark: Remark | None = None, lang: Lang = "en"
-) -> Episode:
+    alarm_id: AlarmId, caller: Operator, connection: Transaction, remark: OperatorNote | None = None, lang: Lang = "en"
+) -> EpisodeDetail:
     """End an alarm that has lost its data. The hazard becomes `no_data`. One with fresh data clears by itself."""
     actions.close(connection, alarm_id, actor=caller.name, note=remark.note if remark else None)
     return episodes.get(connection, alarm_id, lang)
 
 
-def _page(connection: sa.Connection, wanted: Wanted, language: Language, paging: Window) -> Page[Episode]:
+def _page(connection: sa.Connection, wanted: Wanted, language: Language, paging: Window) -> Page[EpisodeDetail]:
     found = episodes.read(connection, wanted, language, limit=paging.limit, offset=paging.offset)
     return paging.page(found, episodes.count(connection, wanted))

@@ -21,7 +21,7 @@ from hyeto.api.schemas.paging import Page, Paging
 from hyeto.api.schemas.parameters import BasinId, Lang, Search
 from hyeto.basins import geometry
 from hyeto.basins.definition import Area, Ring
-from hyeto.db.connection import driver
+from hyeto.db.connection import query
 from hyeto.translation import Language
 
 router = APIRouter(tags=["Basins"])
@@ -108,19 +108,17 @@ def get_basin(basin_id: BasinId, connection: Transaction, lang: Lang = "en") -> 
 
 
 def _summaries(connection: sa.Connection, ids: Sequence[str], language: Language) -> list[BasinSummary]:
-    query = "SELECT id, CASE WHEN %s THEN definition ->> 'name_zh' END, lat, lon FROM basins WHERE id = ANY(%s)"
-    more = {row[0]: row[1:] for row in driver(connection).execute(query, (language == "zh-TW", ids), prepare=False)}
-    return [
-        _summary(status, *more[status.basin])
-        for status in lookup.many(connection, list(filter(more.get, ids)), language)
-    ]
+    statement = "SELECT id, definition ->> 'name_zh' AS name_zh, lat, lon FROM basins WHERE id = ANY(%s)"
+    rows = {row.id: row for row in query(connection, statement, (ids,), prepare=False)}
+    statuses = lookup.many(connection, [basin_id for basin_id in ids if basin_id in rows], language)
+    return [_summary(status, rows[status.basin], language) for status in statuses]
 
 
-def _summary(status: BasinStatus, local_name: str | None, lat: float | None, lon: float | None) -> BasinSummary:
+def _summary(status: BasinStatus, row: Any, language: Language) -> BasinSummary:
     worst = next((hazard for hazard in status.hazards.values() if hazard.state == status.state), None)
     return BasinSummary(
         id=status.basin,
-        name=local_name or status.name,
+        name=row.name_zh if language == "zh-TW" and row.name_zh else status.name,
         state=status.state,
         summary=worst.summary if worst else "",
         valid_time=worst.valid_time if worst else None,
@@ -128,14 +126,14 @@ def _summary(status: BasinStatus, local_name: str | None, lat: float | None, lon
         blind=status.blind,
         simulated=status.simulated,
         timezone=status.timezone,
-        lat=lat,
-        lon=lon,
+        lat=row.lat,
+        lon=row.lon,
     )
 
 
 def _features(connection: sa.Connection, ids: Sequence[str], language: Language) -> bytes:
-    query = "SELECT id, (definition -> 'area')::text FROM basins WHERE id = ANY(%s)"
-    areas = dict(driver(connection).execute(query, (ids,), prepare=False))
+    statement = "SELECT id, (definition -> 'area')::text AS area FROM basins WHERE id = ANY(%s)"
+    areas = {row.id: row.area for row in query(connection, statement, (ids,), prepare=False)}
     features = []
     for basin in _summaries(connection, [basin_id for basin_id in ids if basin_id in areas], language):
         centre = None if basin.lat is None or basin.lon is None else (basin.lat, basin.lon)

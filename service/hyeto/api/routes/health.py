@@ -13,7 +13,7 @@ router = APIRouter(tags=["Service"])
 # The series is too long for so little memory, so Postgres spills it to its disk, and fails if that is full.
 # Unlike a write to a table, this leaves no dead row and no WAL behind.
 _PROBE = """
-    SELECT current_setting('transaction_read_only')::bool, count(*)
+    SELECT current_setting('transaction_read_only')::bool AS read_only, count(*)
     FROM generate_series(1, 5000 * sign(length(set_config('work_mem', '64kB', true)))::int)
 """
 
@@ -31,7 +31,7 @@ async def liveness() -> Health:
 @router.get("/readyz")
 async def readiness(request: Request) -> Health:
     """The database answers, accepts writes and has room on its disk."""
-    [(read_only, _)] = await backend_of(request).reads.fetch(_PROBE)
-    if read_only:
+    [probe] = await backend_of(request).reads.fetch(_PROBE)
+    if probe.read_only:
         raise Unavailable("The database is read-only.")
     return Health()

@@ -70,7 +70,7 @@ def families(connection: sa.Connection) -> list[Metric]:
 
 
 def _text(connection: sa.Connection, *, basins: bool) -> Iterator[bytes]:
-    snapshot = basin_metrics.Snapshot(connection, clock.now()) if basins else None
+    snapshot = basin_metrics.BasinFigures(connection, clock.now()) if basins else None
     counts = snapshot.states.tolist() if snapshot else lookup.counts(connection).values()
     return chain([generate_latest(_Collected(list(_service(connection, counts))))], snapshot.text() if snapshot else ())
 

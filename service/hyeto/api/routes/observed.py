@@ -14,8 +14,8 @@ from hyeto.api.exports import Format, FormatName
 from hyeto.api.schemas import places, series, spans, stations
 from hyeto.api.schemas.paging import Page, Paging, SeriesPaging, Window
 from hyeto.api.schemas.parameters import BasinId, From, Search, StationId, Step, To
-from hyeto.api.schemas.series import Observation, Series
-from hyeto.api.schemas.stations import Station
+from hyeto.api.schemas.series import Observation, ObservedSeries
+from hyeto.api.schemas.stations import StationDetail
 from hyeto.api.security import Operator
 from hyeto.errors import InvalidInput
 from hyeto.inference import layout, tracks
@@ -34,7 +34,7 @@ class Observations(Page[Observation]):
     step: StepName
 
 
-class Verdict(BaseModel):
+class QualityVerdict(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     first: str = Field(alias="from", description="The first reading's time, or a day.", examples=["2024-07-24T10:00Z"])
@@ -63,11 +63,11 @@ def get_basin_rain(
     """The basin's mean rain from the readings as they stand now. With no `from`, the newest 7 days, or 90 if daily."""
     basin, track = places.basin(connection, basin_id), tracks.find(connection, basin_id, step)
     span = spans.asked(track.step, track.timezone, first, to, layout.load(connection, [track]).span())
-    return _reply(Series(basin, span, partial(series.over_basin, connection, track)), form, paging)
+    return _reply(ObservedSeries(basin, span, partial(series.over_basin, connection, track)), form, paging)
 
 
 @router.get("/stations")
-def list_stations(connection: Transaction, paging: Paging, q: Search = "") -> Page[Station]:
+def list_stations(connection: Transaction, paging: Paging, q: Search = "") -> Page[StationDetail]:
     """Gauges and grid cells, by id."""
     return paging.page(*stations.listed(connection, q, limit=paging.limit, offset=paging.offset))
 
@@ -86,11 +86,13 @@ def get_readings(
     station_pk, place = stations.find(connection, station_id)
     step, stored = stations.stored(connection, station_pk, step)
     span = spans.asked(step, place.timezone, first, to, stored)
-    return _reply(Series(place, span, partial(series.at_station, connection, station_pk)), form, paging)
+    return _reply(ObservedSeries(place, span, partial(series.at_station, connection, station_pk)), form, paging)
 
 
 @router.post("/stations/{id:path}/flags")
-def overrule_flags(station_id: StationId, verdict: Verdict, caller: Operator, connection: Transaction) -> Overruled:
+def overrule_flags(
+    station_id: StationId, verdict: QualityVerdict, caller: Operator, connection: Transaction
+) -> Overruled:
     """Set the quality of readings in place of the checks. The basins that read them are computed again."""
     station_pk, place = stations.find(connection, station_id)
     step, stored = stations.stored(connection, station_pk, verdict.step)
@@ -102,7 +104,7 @@ def overrule_flags(station_id: StationId, verdict: Verdict, caller: Operator, co
     return Overruled(readings=count)
 
 
-def _reply(found: Series, form: FormatName, paging: Window) -> Observations | Response:
+def _reply(found: ObservedSeries, form: FormatName, paging: Window) -> Observations | Response:
     span, total = found.span, len(found.span.steps)
     if form != "json":
         if total > MOST_STEPS_EXPORTED:

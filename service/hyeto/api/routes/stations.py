@@ -10,7 +10,7 @@ from hyeto.api.backend import Transaction
 from hyeto.api.schemas import parameters, stations
 from hyeto.api.schemas.paging import Page, Paging, SeriesPaging, Window
 from hyeto.api.schemas.parameters import From, StationId, Step, To
-from hyeto.api.schemas.stations import Station
+from hyeto.api.schemas.stations import StationDetail
 from hyeto.api.security import Admin, Operator
 from hyeto.basins import stations as managing
 from hyeto.db.connection import query
@@ -30,7 +30,7 @@ _PARTS = f"""
 _CORRECTIONS = f"SELECT * FROM corrections WHERE {_IN_PERIOD} ORDER BY replaced_at DESC, time DESC, step, variable"
 
 
-class Part(BaseModel):
+class SubhourlyReading(BaseModel):
     time: datetime
     minutes: int | None = Field(description="How long the rain took to fall, as told or learnt.", examples=[10])
     precip_mm: float | None = Field(description="Null where missing or rejected.", examples=[4])
@@ -66,10 +66,10 @@ class Deleted(BaseModel):
 @router.get("/stations/{id:path}/parts")
 def get_parts(
     station_id: StationId, connection: Transaction, paging: SeriesPaging, first: From = None, to: To = None
-) -> Page[Part]:
+) -> Page[SubhourlyReading]:
     """A station's readings of less than an hour, and its counter's, as they came. The newest come first."""
     rows, total = _rows(connection, _PARTS, station_id, first, to, paging)
-    return paging.page([Part(**row) for row in rows], total)
+    return paging.page([SubhourlyReading(**row) for row in rows], total)
 
 
 @router.get("/stations/{id:path}/corrections")
@@ -84,7 +84,7 @@ def get_corrections(
 @router.post("/stations/{id:path}/retire")
 def retire_station(
     station_id: StationId, caller: Operator, connection: Transaction, said: Annotated[StationNote | None, Body()] = None
-) -> Station:
+) -> StationDetail:
     """Stop the basins from waiting for a gauge that is gone. Its readings stay."""
     managing.set_retired(connection, station_id, True, actor=caller.name, reason=said.note if said else None)
     return stations.described(connection, station_id)
@@ -93,7 +93,7 @@ def retire_station(
 @router.post("/stations/{id:path}/restore")
 def restore_station(
     station_id: StationId, caller: Operator, connection: Transaction, said: Annotated[StationNote | None, Body()] = None
-) -> Station:
+) -> StationDetail:
     """Bring a retired gauge back into service."""
     managing.set_retired(connection, station_id, False, actor=caller.name, reason=said.note if said else None)
     return stations.described(connection, station_id)
@@ -118,7 +118,7 @@ def delete_readings(
 
 # These two come last, since an id may hold a slash and so would match the paths above.
 @router.get("/stations/{id:path}")
-def get_station(station_id: StationId, connection: Transaction) -> Station:
+def get_station(station_id: StationId, connection: Transaction) -> StationDetail:
     """One gauge or grid cell."""
     return stations.described(connection, station_id)
 

@@ -22,7 +22,7 @@ from rmrnn.hazards.events import LEVELS
 from rmrnn.steps import LEADS, StepName
 
 
-class Level(BaseModel):
+class LevelThreshold(BaseModel):
     threshold: float = Field(description="The Shiryaev-Roberts statistic at which the level is raised.")
     interval: Interval | None = Field(description="The threshold's 95 % interval, by block bootstrap.")
     arl0: float = Field(description="The target: quiet steps for each false alarm.", examples=[1000])
@@ -44,10 +44,12 @@ class HazardThresholds(BaseModel):
     event: EventRule
     evidence: str = Field(description="What drives the statistic.", examples=["outlook"])
     supported: bool = Field(description="The record is long enough to back the alarm's ARL0.")
-    levels: dict[Literal["watch", "alarm", "severe"], Level]
+    levels: dict[Literal["watch", "alarm", "severe"], LevelThreshold]
     arl0_curve: list[CurvePoint]
     held_out: HeldOutCheck | None
-    defect: Level = Field(description="The threshold of the paper's detector, which is served beside the alarm.")
+    defect: LevelThreshold = Field(
+        description="The threshold of the paper's detector, which is served beside the alarm."
+    )
     defect_arl0_curve: list[CurvePoint]
 
 
@@ -167,9 +169,11 @@ def _thresholds(track: Track, fitted: HazardCalibration) -> HazardThresholds:
         event=EventRule(rule.threshold, f"{rule.window}{unit}", f"{rule.horizon}{unit}"),
         evidence=fitted.evidence,
         supported=fitted.supported,
-        levels={name: Level(threshold=at, interval=interval, arl0=arl0) for name, at, interval, arl0 in levels},
+        levels={
+            name: LevelThreshold(threshold=at, interval=interval, arl0=arl0) for name, at, interval, arl0 in levels
+        },
         arl0_curve=list(fitted.curve),
         held_out=check and HeldOutCheck(since=track.valid_time(check.start), **vars(check)),
-        defect=Level(threshold=fitted.defect_threshold, interval=fitted.defect_interval, arl0=rule.arl0[1]),
+        defect=LevelThreshold(threshold=fitted.defect_threshold, interval=fitted.defect_interval, arl0=rule.arl0[1]),
         defect_arl0_curve=list(fitted.defect_curve),
     )

@@ -30,7 +30,7 @@ class EpisodeEvent(BaseModel):
     summary: str = Field(examples=["41 mm in the last 3 h; 62 % chance of passing 50 mm in 3 h within the next 2 h."])
 
 
-class Episode(BaseModel):
+class EpisodeDetail(BaseModel):
     """One hazard in one basin, from when it was raised until it cleared."""
 
     id: UUID
@@ -81,7 +81,7 @@ def count(connection: sa.Connection, wanted: Wanted) -> int:
 
 def read(
     connection: sa.Connection, wanted: Wanted, language: Language, *, limit: int, offset: int = 0
-) -> list[Episode]:
+) -> list[EpisodeDetail]:
     """Newest first."""
     cursor = driver(connection).cursor(row_factory=dict_row)
     rows = cursor.execute(
@@ -101,10 +101,10 @@ def read(
                 continue
             event |= {"type": "alarm.escalated" if moved > 0 else "alarm.eased", "previous_level": earlier[-1].level}
         earlier.append(EpisodeEvent(**event, summary=_summary(event, language)))
-    return [Episode(**row, acknowledged=_acknowledgement(row), events=events[row["id"]]) for row in rows]
+    return [EpisodeDetail(**row, acknowledged=_acknowledgement(row), events=events[row["id"]]) for row in rows]
 
 
-def get(connection: sa.Connection, episode_id: UUID, language: Language) -> Episode:
+def get(connection: sa.Connection, episode_id: UUID, language: Language) -> EpisodeDetail:
     if found := read(connection, Wanted(id=episode_id), language, limit=1):
         return found[0]
     raise NotFound(f"There is no alarm {episode_id}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from hyeto.basins import registry
-from hyeto.db.connection import driver
+from hyeto.db.connection import query_as
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +19,8 @@ class Place:
 
 
 def basin(connection: sa.Connection, basin_id: str) -> Place:
-    query = "SELECT id, name, lat, lon, simulated, timezone FROM basins WHERE id = %s"
-    row = driver(connection).execute(query, (basin_id,)).fetchone() if basin_id.isprintable() else None
-    if row is None:
+    statement = "SELECT id, name, lat, lon, simulated, timezone FROM basins WHERE id = %s"
+    place = query_as(Place, connection, statement, (basin_id,)).fetchone() if basin_id.isprintable() else None
+    if place is None:
         raise registry.unknown(connection, basin_id)
-    return Place(*row)
+    return place

@@ -46,7 +46,7 @@ class Observation:
 
 
 @dataclass(frozen=True)
-class Series:
+class ObservedSeries:
     """Iterating gives an observation for each step of the span, gaps included, reading only a few at a time."""
 
     place: Place

@@ -29,7 +29,7 @@ _DESCRIBED = f"""
     ORDER BY s.id"""
 
 
-class Station(BaseModel):
+class StationDetail(BaseModel):
     id: str = Field(examples=["466920"])
     name: str | None
     lat: float | None
@@ -45,19 +45,19 @@ class Station(BaseModel):
     retired_at: datetime | None = Field(description="Since when no basin waits for it.")
 
 
-def listed(connection: sa.Connection, search: str, *, limit: int, offset: int) -> tuple[list[Station], int]:
+def listed(connection: sa.Connection, search: str, *, limit: int, offset: int) -> tuple[list[StationDetail], int]:
     """A page of the stations whose id or name holds `search`, and how many do."""
     values = {"search": search.strip(), "limit": limit, "offset": offset}
-    found = [Station(**row._asdict()) for row in query(connection, _DESCRIBED.format(_MATCHING), values)]
+    found = [StationDetail(**row._asdict()) for row in query(connection, _DESCRIBED.format(_MATCHING), values)]
     [counted] = query(connection, f"SELECT count(*) AS total FROM stations s WHERE {_MATCHING}", values)
     return found, counted.total
 
 
-def described(connection: sa.Connection, station_id: str) -> Station:
+def described(connection: sa.Connection, station_id: str) -> StationDetail:
     """One station."""
     values = {"pk": key_of(connection, station_id), "limit": 1, "offset": 0}
     [row] = query(connection, _DESCRIBED.format("pk = %(pk)s"), values)
-    return Station(**row._asdict())
+    return StationDetail(**row._asdict())
 
 
 def find(connection: sa.Connection, station_id: str) -> tuple[int, Place]:

@@ -7,7 +7,7 @@ from hyeto.db.connection import query
 from hyeto.delivery.sending import addresses, apprise_urls
 from hyeto.delivery.settings import DeliverySettings
 from hyeto.delivery.webhooks.subscription import Subscription
-from hyeto.errors import Forbidden, InvalidInput
+from hyeto.errors import InvalidInput, NotPermitted
 
 _TRACKS = """
     SELECT t.basin_id, t.hazards, s.live_from IS NOT NULL AS live
@@ -53,7 +53,9 @@ def _check_destination(new: Subscription, old: Subscription | None, *, admin: bo
         return addresses.check(new.url, allowed)
     service = apprise_urls.load(new.url)
     if apprise_urls.needs_admin(service) and not admin:
-        raise Forbidden(f"Only an admin may use {service.service_name}, since the address guard may not hold for it.")
+        raise NotPermitted(
+            f"Only an admin may use {service.service_name}, since the address guard may not hold for it."
+        )
     host = apprise_urls.own_host(service)
     return addresses.check_host(host, allowed) if host else None
 
