@@ -30,7 +30,7 @@ def test_each_basins_series_agree_with_its_routes(api, database, creek, flooded,
             its, track = {"basin": basin, "hazard": hazard}, {"basin": basin, "step": status["step"]}
             assert (value("hazard_state", **its), value("hazard_blind", **its)) == (
                 RANKS[status["state"]],
-                status["stale"],
+                hazard in alarm["blind"],
             )
             assert value("sr_statistic", **its) == (None if status["stale"] else status["statistic"])
             assert value("sr_threshold", **its) == (status["thresholds"] or {}).get("alarm")
