@@ -26,7 +26,7 @@ def test_no_page_shows_the_tokens_of_a_phone_subscription(user, database, monkey
     user.sign_in("operator")
     # No dispatcher runs here, so nothing is sent.
     form = {
-        "format": "apprise",
+        "format": "standard",
         "url": "json://127.0.0.1:9/t0ken",
         "basins": "creek",
         "silent_gauge.silent_minutes": 90,

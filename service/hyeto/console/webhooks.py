@@ -1,5 +1,6 @@
 """Managing webhooks, and reading their deliveries."""
 
+import re
 from typing import Annotated, Any, Literal, get_args
 from uuid import UUID
 
@@ -136,7 +137,10 @@ def _webhook_page(
 def _fields(form: FormValues) -> dict[str, Any]:
     converted = _Converted(**form.given(*_Converted.model_fields))
     lines = [line.partition(":") for line in form["headers"].splitlines() if line.strip()]
-    return form.given("url", "min_level", "format", "language") | {
+    given = form.given("url", "min_level", "format", "language")
+    if re.match(r"(?!https?:)\w+://", form["url"], re.IGNORECASE):  # No other format takes such a URL.
+        given["format"] = "apprise"
+    return given | {
         "description": form["description"],
         "basins": form.listed("basins"),
         "hazards": form.ticked("hazards"),

@@ -39,6 +39,14 @@ def test_a_new_rule_hears_what_stands_and_not_what_is_over(creek, subscribe):
     assert told(hook, "precip_mm") == [("rule.triggered", "creek-2", pytest.approx(29.7))]
 
 
+def test_a_lone_cloudburst_fires_a_rule_and_an_impossible_reading_does_not(creek, subscribe):
+    hook = subscribe(basins=["creek"], rule={"threshold_mm": 50, "minutes": 60})
+    post(creek, {0: 280}, gauge=0, step="hourly")
+    post(creek, {0: 7999}, gauge=1, step="hourly")
+    creek.sql("UPDATE readings SET quality = 2, flag = 'spike' WHERE precip_mm = 280")
+    assert told(hook, "precip_mm") == [("rule.triggered", "creek-0", 280)]
+
+
 def test_a_daily_gauge_fires_on_its_last_day(database, subscribe):
     creek = Catchment(database, step="daily", gauges=1)
     creek.rain([2], ending=clock.last_ended("daily", clock.now(), "UTC") - 1)

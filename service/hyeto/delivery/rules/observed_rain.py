@@ -12,29 +12,33 @@ from pydantic import Field
 
 from hyeto.db.connection import query, query_as
 from hyeto.delivery.rules.base import Measurement, ObservedRule, RuleGauge
+from hyeto.observations.checks import ON_SUSPICION
 from hyeto.translation import N_, Language, translate
 
 _RELEASE = 2 / 3
-# Usable rain at its finest interval: an hour that was made from shorter readings is read as those readings.
-_AMOUNTS = """
+# Of the reading `h`. Rain that was rejected on suspicion alone may be a real cloudburst, and so still counts.
+_USABLE = f"""(h.quality < 2 OR h.overruled IS NOT true AND h.flag = ANY(ARRAY{list(ON_SUSPICION)})
+                              AND coalesce(h.precip_mm, h.at_least_mm) > 0)"""
+# Rain at its finest interval: an hour that was made from shorter readings is read as those readings.
+_AMOUNTS = f"""
     SELECT p.time - p.minutes * interval '1 min' AS start, p.time AS end, p.precip_mm
     FROM subhourly_readings p
     WHERE p.station_pk = %(pk)s AND p.time >= %(since)s AND p.precip_mm IS NOT NULL AND p.quality < 2
       AND p.minutes IS NOT NULL
-      AND NOT EXISTS (SELECT FROM readings h WHERE h.station_pk = p.station_pk AND NOT h.daily AND h.quality = 2
-                      AND h.time >= p.time AND h.time < p.time + interval '1 hour')
+      AND NOT EXISTS (SELECT FROM readings h WHERE h.station_pk = p.station_pk AND NOT h.daily
+                      AND h.time >= p.time AND h.time < p.time + interval '1 hour' AND {_USABLE} IS NOT true)
     UNION ALL
-    SELECT time - interval '1 hour', time, precip_mm FROM readings
-    WHERE station_pk = %(pk)s AND NOT daily AND time >= %(since)s AND precip_mm IS NOT NULL AND quality < 2
-      AND interval_minutes IS NULL
+    SELECT time - interval '1 hour', time, precip_mm FROM readings h
+    WHERE station_pk = %(pk)s AND NOT daily AND time >= %(since)s AND precip_mm IS NOT NULL
+      AND interval_minutes IS NULL AND {_USABLE}
     ORDER BY 2, 1
 """
-_DAILY_AMOUNTS = """
+_DAILY_AMOUNTS = f"""
     SELECT time::timestamp AT TIME ZONE %(zone)s AS start,
            (time::timestamp + interval '1 day') AT TIME ZONE %(zone)s AS end, precip_mm
-    FROM readings
+    FROM readings h
     WHERE station_pk = %(pk)s AND daily AND time >= %(since)s - interval '2 days' AND precip_mm IS NOT NULL
-      AND quality < 2
+      AND {_USABLE}
     ORDER BY time
 """
 _COARSER = """
