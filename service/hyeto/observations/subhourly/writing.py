@@ -110,7 +110,7 @@ class Writer:
             if len(found := self._learn(parts, reported, near, series)):
                 both = once_each(joined([found, given]))
                 return self._write(both, both.spans(), reach_s) - (len(both) - len(given))
-        self._count(parts, near, revised | is_new, series)
+        self._count(parts, near, given, series)
         impossible = checks.impossible_part(parts.values["precip_mm"], parts.values["minutes"])
         parts.values["quality"] = np.where(impossible | parts.has("disowned"), REJECTED, GOOD) * 1.0
 
@@ -155,7 +155,7 @@ class Writer:
             self.hourly.count_as_changed(replace(found, time_s=found.time_s // HOUR_S * HOUR_S).spans())
         return replace(found, values={"precip_mm": found.values["precip_mm"], "final": np.ones(len(found))})
 
-    def _count(self, parts: Batch, near: np.ndarray, given: np.ndarray, series: dict[str, np.ndarray]) -> None:
+    def _count(self, parts: Batch, near: np.ndarray, given: Batch, series: dict[str, np.ndarray]) -> None:
         """Set the rain of the parts that came as running totals."""
         if "counter_mm" not in parts.values:
             return
@@ -166,7 +166,8 @@ class Writer:
         found[:, rows] = counters.amounts(parts.station[rows], parts.time_s[rows], counter_mm[rows], wraps_at_mm)
         again = near & parts.has("counter_mm")
         parts.values["precip_mm"][again], parts.values["minutes"][again] = found[:, again]
-        self.unexplained_counts += int((again & given & np.isnan(found[0])).sum())
+        counted = given.keys()[given.has("counter_mm")]
+        self.unexplained_counts += int(np.isin(parts.keys()[again & np.isnan(found[0])], counted).sum())
 
     def _make_hours(
         self, parts: Batch, before: Batch, changed: np.ndarray, loaded: Spans, series: dict[str, np.ndarray]
