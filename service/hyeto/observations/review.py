@@ -24,15 +24,18 @@ _CAUSES = [cause.name for cause in Cause][1:]
 
 # An hour that lacks a part is judged by the rain that it does hold. If that is none, it says nothing.
 _LOAD = f"""
-    SELECT pk, time, rain_mm, quality, overruled IS TRUE AS overruled,
+    SELECT pk, time, notable, rain_mm, quality, overruled IS TRUE AS overruled,
         CASE WHEN flag IS NULL THEN 0 WHEN flag = mark THEN {_BY_MARK}
             ELSE coalesce(array_position(%(causes)s::text[], flag), {_OTHER_FLAG}) END AS cause,
         coalesce(mark <> ALL(%(harmless)s) AND precip_mm IS NOT NULL, false) AS marked,
         mark = '{PARTIAL_HOUR}' IS TRUE AS in_part
     FROM {SPANS}, LATERAL (
-        SELECT *, coalesce(precip_mm, nullif(at_least_mm, 0)) AS rain_mm FROM readings
+        SELECT time, precip_mm, quality, flag, mark, overruled, coalesce(precip_mm, nullif(at_least_mm, 0)) AS rain_mm,
+            precip_mm <> 0 OR flag IS NOT NULL OR mark IS NOT NULL AS notable
+        FROM readings
         WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last OFFSET 0) found
     WHERE rain_mm IS NOT NULL"""
+# Most readings are plain zeros, of which only the station and time are sent.
 _EVERY_ROW = {"pk": "int32", "time": "time"}
 _UNLESS_PLAIN_ZERO = {
     "rain_mm": "float64",
@@ -42,7 +45,6 @@ _UNLESS_PLAIN_ZERO = {
     "marked": "bool",
     "in_part": "bool",
 }
-_NOT_PLAIN_ZERO = "rain_mm <> 0 OR cause > 0 OR marked"
 _WITH_A_PAST = f"""
     SELECT pk FROM {SPANS}, LATERAL (
         SELECT FROM readings WHERE station_pk = span.pk AND daily = %(daily)s AND time BETWEEN first AND last
@@ -170,7 +172,7 @@ def _load(
         return rows(found["pk"]), (found["time"] - time_s[0]) // SECONDS[step]
 
     given = {"daily": step == "daily", "causes": _CAUSES, "harmless": list(HARMLESS_MARKS), **wanted.parameters()}
-    every, notable = sparse_columns(connection, _LOAD, _EVERY_ROW, _UNLESS_PLAIN_ZERO, _NOT_PLAIN_ZERO, **given)
+    every, notable = sparse_columns(connection, _LOAD, _EVERY_ROW, _UNLESS_PLAIN_ZERO, "notable", **given)
     stored = {name: np.zeros((len(by_row), len(time_s)), dtype) for name, dtype in _UNLESS_PLAIN_ZERO.items()}
     stored["rain_mm"][:] = np.nan
     stored["rain_mm"][cells(every)] = 0
