@@ -109,7 +109,7 @@ def calibrate_shipped(model: Model, basins: list[Basin]) -> None:
         if basin.id in definitions:
             cuts = ((basin.before(step, date), years) for date, years in CALIBRATION_ENDS[step])
             record = next((cut for cut, years in cuts if years_in(step, cut) >= years), basin.record)
-            calibration = calibrate(model, record, definitions[basin.id].hazards(step))
+            calibration = calibrate(model, record, definitions[basin.id].rain_hazards(step))
             shipping.write(basin.id, step, calibration, basin.product)
             print(basin.id, f"{years_in(step, record):.1f} years", *calibration.all_notes, sep="\n  ")
 

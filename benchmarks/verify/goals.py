@@ -13,13 +13,15 @@ class Goal:
     least: float | None = None
     most: float | None = None
     aim: float | None = None
+    less: tuple[str, ...] = ()  # the path of a figure to take from it
 
     def value(self, scores: dict[str, Any]) -> float | None:
         """None where the scorers gave no such figure."""
         found: Any = scores
         for key in self.path:
             found = found.get(key) if found else None
-        return None if found is None else float(found)
+        taken = Goal(self.measure, self.less).value(scores) if self.less else 0
+        return None if found is None or taken is None else float(found) - taken
 
     def is_met(self, value: float | None) -> bool:
         """Whether `value` is within the bounds."""
@@ -55,6 +57,19 @@ def outlook_skill(marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
         Goal(f"outlook, Brier skill, {days} d", ("outlook_brier_skill", str(days)), floor, aim=aim)
         for days, (floor, aim) in marks.items()
     )
+
+
+def flow_skill(unit: str, marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
+    """At each lead, for the median basin: the flow's CRPS skill, its range's coverage, and its NSE."""
+    goals = []
+    for lead, (floor, aim) in marks.items():
+        at, name = ("flow", str(lead)), f"{lead} {unit}"
+        goals += [
+            Goal(f"flow, CRPS skill, {name}", (*at, "crps_skill"), floor, aim=aim),
+            Goal(f"flow, inside the 90 % range, {name}", (*at, "inside_90"), 0.8, 0.96),
+            Goal(f"flow, NSE less the regression's, {name}", (*at, "nse"), -0.01, less=(*at, "nse_of_regression")),
+        ]
+    return tuple(goals)
 
 
 def upper_tail() -> Goal:

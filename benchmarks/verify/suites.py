@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.verify.goals import Goal, margin, outlook_skill, rain_skill, served, upper_tail
+from benchmarks.verify.goals import Goal, flow_skill, margin, outlook_skill, rain_skill, served, upper_tail
 
 Definition = dict[str, Any]  # as in a basin's TOML file
 Basins = Callable[[Path, "Suite"], list[Definition]]  # given the reference folder
@@ -158,5 +158,41 @@ SUITES = (
             *outlook_skill({30: (0.35, 0.42), 60: (0.155, 0.22), 90: (0.0, 0.06)}),
         ),
         records=("horn-daily", "indices"),
+    ),
+    Suite(
+        "rivers-us-daily",
+        "daily",
+        listed("river-suites.toml"),
+        ("1991-01-01", "2001-12-31"),
+        (
+            *flow_skill("d", {1: (0.40, 0.46), 3: (0.27, 0.33)}),
+            margin("high_flow", 0.10, aim=0.20),
+            served("high_flow", "arl0", 375),
+        ),
+    ),
+    Suite(
+        "reservoirs-taiwan-daily",
+        "daily",
+        listed("river-suites.toml"),
+        ("2011-01-01", "2015-11-30"),
+        (
+            *flow_skill("d", {1: (0.21, 0.28), 3: (0.28, 0.34)}),
+            margin("high_flow", 0, aim=0.10),
+            served("high_flow", "arl0", 375),
+        ),
+    ),
+    Suite(
+        "reservoirs-taiwan-hourly",
+        "hourly",
+        listed("river-suites.toml"),
+        ("2024-01-01", "2024-12-30"),
+        (*flow_skill("h", {1: (0.23, 0.32), 6: (0.28, 0.40)}), served("high_flow", "arl0", 1500)),
+    ),
+    Suite(
+        "rivers-europe-hourly",
+        "hourly",
+        listed("river-suites.toml"),
+        ("2002-01-01", "2009-12-30"),
+        (*flow_skill("h", {1: (0.35, 0.45), 6: (0.32, 0.45)}), served("high_flow", "arl0", 1500)),
     ),
 )

@@ -1,7 +1,7 @@
 """The step function. Calibration, backtests and the live worker all go through `advance`."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from rmrnn.features.windows import RainHistory
 from rmrnn.guidance.forecast import GuidedForecast
 from rmrnn.hazards.hazard import Assessment, Hazard, Need, Situation
 from rmrnn.model import Model
+from rmrnn.river import basins as rivers
+from rmrnn.river.model import RiverModel
 from rmrnn.steps import LEADS, WARM_UP, StepName, day_of_year, month_of_year
 
 _BASIN_STEPS = 65_536  # at a time, which bounds the memory that a long run takes
@@ -38,7 +40,7 @@ def advance(
         return [], record.blank(model.step, (0, gauges.steps))
     batch = Batch(calibrations)
     gauges = gauges.with_suspects_over(batch.each(lambda calibration: calibration.least_heavy_rain_mm))
-    carried = state.unpack(model.config, states, batch.slots)
+    carried = state.unpack(model.config, states, batch.slots, model.river)
     memory = state.unpack_gauges(model.step, carried, states, gauges.inside)
     records = record.blank(model.step, (gauges.basins, gauges.steps), batch.slots)
     stride = max(_BASIN_STEPS // gauges.basins, 1)
@@ -53,6 +55,8 @@ def _advance(
 ) -> GaugeMemory:
     """Fills `rows` [T, B], brings `carried` [B] up to date, and gives what to remember of the gauges."""
     situation, rain = _forecast(model, batch, carried, memory, gauges, rows)
+    if model.river and record.has_river(rows):
+        situation = _with_river(model.river, situation, carried, gauges, rows)
     assessments = [_assess(situation, slot) for slot in range(batch.slots)]
     for slot, assessment in enumerate(assessments):
         _store(batch.calibrations[0].hazards[slot].hazard, slot, assessment, rain, carried, rows)
@@ -84,6 +88,17 @@ def _forecast(
     carried["rain_mm"], carried["at_least_mm"] = inputs.history.remembered_mm().T, at_least.remembered_mm().T
     history = GaugeHistory(memory, gauges.inside)
     return Situation(model.config, batch, day, passed.parameters, inputs.history, at_least, history, guided), rain
+
+
+def _with_river(
+    model: RiverModel, situation: Situation, carried: np.ndarray, gauges: Gauges, rows: np.ndarray
+) -> Situation:
+    """Runs the river network, on the served rain forecast where guidance is in it."""
+    guided = situation.guided
+    coming = np.where(guided.present[..., None, None], rows["forecast"], np.nan) if guided else None
+    river = rivers.advance(model, situation.batch, carried["river"], gauges, situation.rain, coming)
+    record.put_river(rows, river.flow_m3s, river.roots)
+    return replace(situation, river=river)
 
 
 def _assess(situation: Situation, slot: int) -> Assessment:
@@ -176,7 +191,8 @@ def _set_levels(
         after = []
         for slot, assessment in enumerate(assessments):
             rows["covered"][..., slot] = found.enough if assessment.covered is None else assessment.covered
-            after.append(timers.set_level(batch, slot, assessment, carried, rain.unconfirmed, rows))
+            unconfirmed = rain.unconfirmed if assessment.unconfirmed is None else assessment.unconfirmed
+            after.append(timers.set_level(batch, slot, assessment, carried, unconfirmed, rows))
         if (raised[1:] == (now_raised := rows["level"][:-1].any(axis=-1))).all():
             break
         raised[1:], before = now_raised, found

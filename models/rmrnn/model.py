@@ -13,9 +13,11 @@ import safetensors.numpy
 
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.thresholds import Pool
-from rmrnn.hazards import HAZARDS, REGISTERED, Hazard
+from rmrnn.hazards import HAZARDS, REGISTERED, Hazard, river_slot
 from rmrnn.network.config import ModelConfig
 from rmrnn.network.forward import Ensemble
+from rmrnn.river import model as river_model
+from rmrnn.river.model import RiverModel
 from rmrnn.steps import StepName
 
 VERSION = 1
@@ -29,6 +31,7 @@ class Model:
     until: int  # the first step that it has not seen
     pool: Pool = field(default_factory=Pool)  # how its statistics behaved in the basins that it was trained on
     training: dict[str, Any] = field(default_factory=dict)  # the options, for the record
+    river: RiverModel | None = None  # only a basin with a river needs one
 
     @property
     def config(self) -> ModelConfig:
@@ -41,6 +44,14 @@ class Model:
     @cached_property
     def ensemble(self) -> Ensemble:
         return Ensemble(self.config, self.weights)
+
+    def with_river(self, river: RiverModel) -> "Model":
+        """With this river model, whose own basins then give the pool's rates of false high-flow alarms."""
+        if river.step != self.step:
+            raise ValueError(f"A model that is {self.step} cannot take a river model that is {river.step}.")
+        slot = river_slot(self.step)
+        rates = (*(*self.pool.rates, *[()] * slot)[:slot], river.rates)
+        return replace(self, river=river, pool=replace(self.pool, rates=rates))
 
     def provisional(self, hazards: Sequence[Hazard] | None = None) -> Calibration:
         """A calibration for a basin with no record of its own, from the basins that the model was trained on."""
@@ -61,6 +72,8 @@ class Model:
         stored = {"version": VERSION, "sha256": _checksum(weights, described)} | described
         (folder / WEIGHTS).write_bytes(weights)
         (folder / DESCRIPTION).write_text(json.dumps(stored, allow_nan=False) + "\n", encoding="utf-8")
+        if self.river:
+            self.river.save(folder)
 
     @classmethod
     def load(cls, folder: Path | str) -> "Model":
@@ -79,7 +92,9 @@ class Model:
         if not intact:
             raise ValueError(f"The model in {folder} is damaged: its files do not match their checksum.")
         blueprint, pool = ModelConfig.from_dict(stored["blueprint"]), Pool.from_dict(stored["pool"])
-        return cls(blueprint, safetensors.numpy.load(weights), stored["until"], pool, stored["training"])
+        model = cls(blueprint, safetensors.numpy.load(weights), stored["until"], pool, stored["training"])
+        has_river = any((folder / name).exists() for name in river_model.FILES)
+        return model.with_river(RiverModel.load(folder)) if has_river else model
 
 
 def check_hazards(step: StepName, hazards: Sequence[Hazard] | None) -> tuple[Hazard, ...]:

@@ -7,8 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from rmrnn.distribution import PARAMETERS
-from rmrnn.hazards import HAZARDS
+from rmrnn.hazards import HAZARDS, river_slot
 from rmrnn.hazards.hazard import MOST_DETAILS, Need
+from rmrnn.river.distribution import FLOW_LEADS, KNOTS, MEDIAN, QUANTITIES, FlowForecast
 from rmrnn.steps import LEADS, StepName
 
 VERSION = 2
@@ -25,6 +26,12 @@ _FORMAT_1 = (
 def dtype(step: StepName, parameters: int = PARAMETERS, hazards: int | None = None) -> np.dtype:
     """The layout of a row, with a slot for each hazard. Its first three bytes say how to read the rest."""
     slots = (hazards or len(HAZARDS[step]),)
+    river = [
+        ("flow_m3s", "<f4"),  # NaN where missing
+        # The forecast, as one root of flow and the others' distances from it, so that half precision is enough.
+        ("flow_root", "<f4"),
+        ("flow_offsets", "<f2", (len(QUANTITIES), len(FLOW_LEADS[step]), len(KNOTS))),
+    ]
     return np.dtype(
         [
             ("version", "u1"),
@@ -58,6 +65,7 @@ def dtype(step: StepName, parameters: int = PARAMETERS, hazards: int | None = No
             ("total_mm", "<f4", slots),  # rain in the hazard's window
             ("missing", "u1", slots),  # steps of that window without data
             ("details", "<f4", (*slots, MOST_DETAILS)),  # the figures that `Hazard.details` names
+            *(river if slots[0] > river_slot(step) else ()),
         ]
     )
 
@@ -68,7 +76,30 @@ def blank(step: StepName, shape: tuple[int, ...], hazards: int | None = None) ->
     rows["version"], rows["parameters"], rows["hazards"] = VERSION, PARAMETERS, rows["level"].shape[-1]
     for name in ("rain_mm", "coverage", "spi3", "onset_probability", "total_mm", "details"):
         rows[name] = np.nan
+    if has_river(rows):
+        rows["flow_m3s"] = rows["flow_root"] = np.nan
     return rows
+
+
+def has_river(rows: np.ndarray | np.void) -> bool:
+    """Whether the rows have the river's fields."""
+    return "flow_m3s" in (rows.dtype.names or ())
+
+
+def put_river(rows: np.ndarray, flow_m3s: np.ndarray, roots: np.ndarray) -> None:
+    """Stores the flow [...] and its forecast [..., quantity, lead, knot] in `rows` [...]."""
+    rows["flow_m3s"], rows["flow_root"] = flow_m3s, roots[..., 0, 0, MEDIAN]
+    rows["flow_offsets"] = roots - rows["flow_root"][..., None, None, None]
+
+
+def flow_roots(rows: np.ndarray | np.void) -> np.ndarray:
+    """[..., quantity, lead, knot] for `FlowForecast`; NaN where no forecast was made."""
+    return np.asarray(np.asarray(rows["flow_root"], float)[..., None, None, None] + rows["flow_offsets"])
+
+
+def flow_forecast(step: StepName, row: np.void) -> FlowForecast | None:
+    """That of one step, or None if it has none."""
+    return FlowForecast(step, flow_roots(row)) if has_river(row) and np.isfinite(row["flow_root"]) else None
 
 
 def watched(rows: np.ndarray) -> np.ndarray:

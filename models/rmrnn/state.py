@@ -8,8 +8,10 @@ import numpy as np
 
 from rmrnn.features.gauge_memory import REMEMBERED_STEPS, GaugeMemory
 from rmrnn.features.gauges import Gauges
-from rmrnn.hazards import HAZARDS
+from rmrnn.hazards import HAZARDS, river_slot
 from rmrnn.network.config import ModelConfig
+from rmrnn.river import step as river_step
+from rmrnn.river.model import RiverModel
 from rmrnn.steps import MEMORY, StepName
 
 VERSION = 2
@@ -30,7 +32,7 @@ class State(bytes):
 
 
 @cache
-def dtype(blueprint: ModelConfig, hazards: int | None = None) -> np.dtype:
+def dtype(blueprint: ModelConfig, hazards: int | None = None, river: np.dtype | None = None) -> np.dtype:
     """The basin's row, for so many hazards; by default the step's usual ones."""
     hazards = hazards or len(HAZARDS[blueprint.step])
     return np.dtype(
@@ -50,6 +52,7 @@ def dtype(blueprint: ModelConfig, hazards: int | None = None) -> np.dtype:
             ("doubted", "<i2", (hazards,)),  # watch, set by a doubtful reading
             ("gauge_over", "<i2", (hazards,)),  # watch, set by one gauge
             ("guided", "<i2", (hazards, 2)),  # each of watch and alarm, set by guidance
+            *([] if river is None else [("river", river)]),
         ]
     )
 
@@ -60,9 +63,16 @@ def _gauge_dtype(step: StepName) -> np.dtype:
     return np.dtype([("site", "<u4"), ("last_heard", "<i4"), ("rain_mm", "<f4", steps), ("doubtful", "?", steps)])
 
 
-def unpack(blueprint: ModelConfig, blobs: Sequence[bytes | None], hazards: int | None = None) -> np.ndarray:
-    """The basins' rows, as a writable array [B]. None gives a cold start."""
-    cold = np.zeros(1, dtype(blueprint, hazards))
+def unpack(
+    blueprint: ModelConfig, blobs: Sequence[bytes | None], hazards: int | None = None, river: RiverModel | None = None
+) -> np.ndarray:
+    """The basins' rows, as a writable array [B]. None gives a cold start. `river` is the model's, if it has one."""
+    if river and (hazards or 0) > river_slot(blueprint.step):
+        cold_river = river_step.cold(river, 1)
+        cold = np.zeros(1, dtype(blueprint, hazards, cold_river.dtype))
+        cold["river"] = cold_river
+    else:
+        cold = np.zeros(1, dtype(blueprint, hazards))
     cold["version"] = VERSION
     cold["rain_mm"] = cold["at_least_mm"] = cold["weather"] = np.nan
     fresh = cold.tobytes()

@@ -8,6 +8,7 @@ import numpy as np
 from rmrnn.climatology.spi import SpiFit
 from rmrnn.climatology.usual_rain import UsualRain
 from rmrnn.hazards import Hazard
+from rmrnn.river.catchment import Catchment
 from rmrnn.steps import YEAR_DAYS
 
 VERSION = 1
@@ -100,6 +101,7 @@ class Calibration:
     normals: dict[str, float] = field(default_factory=dict)  # each gauge's wetness, against their mean
     climate: UsualRain | None = None
     spi: SpiFit | None = None
+    catchment: Catchment | None = field(default=None, kw_only=True)  # of a basin with a river and a record of its flow
     blend: dict[str, float] = field(default_factory=dict)  # the weights of the blend that its own runs gave
     guided_days: int = 0  # those of its record that had guidance
 
@@ -108,7 +110,12 @@ class Calibration:
 
     @property
     def all_notes(self) -> tuple[str, ...]:
-        return (*self.notes, *(note for each in self.hazards for note in each.notes))
+        return (*self.notes, *(note for slot in range(len(self.hazards)) for note in self.notes_on(slot)))
+
+    def notes_on(self, slot: int) -> tuple[str, ...]:
+        """Those of one hazard."""
+        why = self.hazards[slot].hazard.provisional_because(self)
+        return (*self.hazards[slot].notes, *([why] if why else []))
 
     @property
     def least_heavy_rain_mm(self) -> float:
@@ -139,6 +146,7 @@ class Calibration:
                 null=Null.from_dict(stored["null"]),
                 normals=dict(stored["normals"]),
                 climate=stored["climate"] and UsualRain.from_dict(stored["climate"]),
+                catchment=Catchment.from_dict(stored["catchment"]) if stored.get("catchment") else None,
                 spi=stored["spi"] and SpiFit(**_arrays(stored["spi"])),
                 blend=dict(stored.get("blend", {})),
                 guided_days=stored.get("guided_days", 0),

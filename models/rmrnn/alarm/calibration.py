@@ -26,7 +26,7 @@ from rmrnn.features.gauges import INSIDE, Gauges
 from rmrnn.guidance.calibration import with_guidance
 from rmrnn.hazards import Hazard
 from rmrnn.model import Model, check_hazards
-from rmrnn.steps import PER_DAY, YEAR_DAYS
+from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName
 
 _SUPPORTING_ALARMS = 10  # a record backs an ARL0 once it is this many times as long
 _FEWEST_DAYS = 90  # with less, a calibration is still provisional
@@ -74,16 +74,17 @@ def fit_pool(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard])
     """The null and the rates of false alarms over all of `records` together."""
     hindcasts = [run_hindcast(model, record, hazards) for record in records if record.steps]
     null = fit_null(hindcasts, model.pool.null)
-
-    def pooled(tallies: Sequence[Tally]) -> tuple[float, ...]:
-        counts, quiet = np.concatenate([t.false_alarms for t in tallies]), np.concatenate([t.quiet for t in tallies])
-        enough = quiet.sum() >= YEAR_DAYS * PER_DAY[model.step] / 2
-        return tuple(map(rounded, Tally(tallies[0].grid, counts, quiet).rates())) if enough else ()
-
     by_slot = zip(*(each.trials(null, ["outlook"]) for each in hindcasts), strict=True)
-    rates = tuple(pooled([trial["outlook"].tally for trial in trials]) for trials in by_slot)
+    rates = tuple(pooled_rates(model.step, [trial["outlook"].tally for trial in trials]) for trials in by_slot)
     members = tuple(member_key(each.draft) for each in hindcasts)
-    return Pool(null, rates, pooled([each.defect_tally(null) for each in hindcasts]), members)
+    return Pool(null, rates, pooled_rates(model.step, [each.defect_tally(null) for each in hindcasts]), members)
+
+
+def pooled_rates(step: StepName, tallies: Sequence[Tally]) -> tuple[float, ...]:
+    """False alarms for each quiet step, along the tallies' grid. Empty with under half a year of quiet steps."""
+    counts, quiet = np.concatenate([t.false_alarms for t in tallies]), np.concatenate([t.quiet for t in tallies])
+    enough = quiet.sum() >= YEAR_DAYS * PER_DAY[step] / 2
+    return tuple(map(rounded, Tally(tallies[0].grid, counts, quiet).rates())) if enough else ()
 
 
 def _thresholds(trial: Trial, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
@@ -116,7 +117,7 @@ def _calibrate_hazard(
         trials[evidence].tally,
         pool.prior(slot, member_key(hindcast.draft)) if evidence == "outlook" else None,
     )
-    if not tally.quiet.any():
+    if not tally.quiet.any() or hazard.provisional_because(hindcast.draft):
         return default
     trial, draws = trials[evidence], tally.draws(generator)
     thresholds, replicated = as_triple(_thresholds(trial, prior, hazard)), _thresholds(trial, prior, hazard, draws)
@@ -167,6 +168,8 @@ def _notes(calibrated: HazardCalibration, hindcast: Hindcast, slot: int, days: f
     name, quiet = hazard.name.replace("_", " "), int(hindcast.truths[slot].quiet.sum())
     if unwatched := hazard.unwatched(hindcast.draft):
         return [unwatched]
+    if hazard.provisional_because(hindcast.draft):
+        return []
     notes = hazard.notes(days)
     for level, arl0 in (("alarm", hazard.arl0[1]), ("severe alarm", hazard.arl0[2])):
         if quiet < _SUPPORTING_ALARMS * arl0:

@@ -13,6 +13,7 @@ from rmrnn.features import vector
 from rmrnn.features.gauges import INSIDE, RING, Gauges
 from rmrnn.features.windows import RainHistory
 from rmrnn.model import Model
+from rmrnn.river import basins as rivers
 from rmrnn.steps import StepName, day_of_year
 
 WINDOW: dict[StepName, int] = {"hourly": 30, "daily": 100}
@@ -35,7 +36,7 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
     The shares add up to 1, largest first. Where no channel moves the probability, all of it goes to precipitation.
     """
     batch = Batch(calibrations)
-    cold = state.unpack(model.config, [None] * gauges.basins, batch.slots)
+    cold = state.unpack(model.config, [None] * gauges.basins, batch.slots, model.river)
     before, last = _remember(model, batch, cold, gauges.rows(0, -_LEFT_OUT_STEPS)), gauges.rows(-_LEFT_OUT_STEPS)
 
     def probability(carried: np.ndarray, shown: Gauges) -> np.ndarray:
@@ -47,6 +48,11 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
     plain = {kind: probability(*_plain_rain(batch, before, last, usual=kind)) for kind in set(slow)}
     without = {"precipitation": np.stack([plain[kind][:, slot] for slot, kind in enumerate(slow)], axis=-1)}
     without |= {name: probability(before, shown) for name, shown in _left_out(last)}
+    if last.river:  # as if the river had been at its mean
+        usual_m3s = np.where(
+            np.isnan(last.river.flow_m3s), np.nan, rivers.mean_flows_m3s(model.step, batch, last.river)
+        )
+        without["flow"] = probability(before, replace(last, river=replace(last.river, flow_m3s=usual_m3s)))
     changes = np.abs(np.stack(list(without.values()), axis=-1) - whole[..., None])
     return [[_shares(dict(zip(without, slot, strict=True))) for slot in basin] for basin in changes.tolist()]
 
@@ -58,6 +64,8 @@ def _remember(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges) -
     after = carried.copy()
     after["rain_mm"], after["weather"] = inputs.history.remembered_mm().T, inputs.weather
     after["at_least_mm"] = RainHistory(carried["at_least_mm"].T, inputs.rain.at_least_mm).remembered_mm().T
+    if model.river and gauges.river:
+        rivers.advance(model.river, batch, after["river"], gauges, inputs.history)
     for row in inputs.joined():
         after["carried"] = model.ensemble.hidden_states(row[None], after["carried"])[1]
     return after

@@ -16,6 +16,7 @@ from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from rmrnn.features.gauges import Gauges
 from rmrnn.hazards import Hazard, events
 from rmrnn.model import Model
+from rmrnn.river.basins import fit_catchment
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, month_of_year
 
 _PRIOR_STEPS = 30  # the weight of the whole year's null in each month's
@@ -63,7 +64,12 @@ class Hindcast:
 
     def measure(self, slot: int) -> np.ndarray | None:
         """[T] what the threshold of the hazard in `slot` is on."""
-        return self.draft.hazards[slot].hazard.measure(self.rows["rain_mm"], self.start, self.draft.spi)
+        hazard = self.draft.hazards[slot].hazard
+        return (
+            self.rows["flow_m3s"]
+            if hazard.of_river
+            else hazard.measure(self.rows["rain_mm"], self.start, self.draft.spi)
+        )
 
     def defect_ratio(self, null: Null) -> np.ndarray:
         mean, spread = np.array([null.mean, null.spread])[:, self.month]
@@ -97,6 +103,8 @@ class Hindcast:
         held = levels.hysteresis(statistic[:, None], GRID, trusted, observed, counted, hazard.hold)
         raised = levels.raises((held > 0) | flooded)
         warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
+        if hazard.of_river:
+            raised &= counted  # With no flow on record, nobody can say that it was false.
         tally = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), self._by_block(truth.quiet))
         measure, severe = self.measure(slot), None
         if measure is not None and (grave := hazard.severe_only_where(measure, hazard.threshold)) is not None:
@@ -125,6 +133,7 @@ def run_hindcast(
         normals=normals,
         climate=usual_rain.fit(model.step, rain_mm, index),
         spi=_fit_spi(rain_mm, index) if model.step == "daily" else None,
+        catchment=fit_catchment(model.step, gauges, rain_mm),
     )
     draft = draft.with_climate_of(climate) if climate else draft
     rows = advance(model, [draft], [None], replace(gauges, guidance=None))[1][0]

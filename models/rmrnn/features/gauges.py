@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from rmrnn.features.river_gauges import RiverGauges
 from rmrnn.features.sub_hourly import SubHourly
 
 INSIDE, RING, CONTEXT = 0, 1, 2
+RIVER = 3  # a basin's river gauge, where it has no other role. It has no column: see `Gauges.river`
 RING_KM = 50.0
 COVARIATES = (
     "temp_c",
@@ -53,6 +55,7 @@ class Gauges:
     indices: dict[str, np.ndarray] = field(default_factory=dict)  # extra channels, each [T] or [T, B]
     sub_hourly: SubHourly | None = None  # where any of these gauges reports more often than hourly
     # Each of the rest is None where there is nothing to say.
+    river: RiverGauges | None = None
     guidance: np.ndarray | None = None  # [T, B] a weather model's forecast, as `guidance.runs.by_step` gives it
     at_least_mm: np.ndarray | None = None  # [T, G] a lower bound, where rain_mm is NaN because a part is missing
     suspect_mm: np.ndarray | None = None  # [T, G] a reading that a check rejected on suspicion alone
@@ -119,6 +122,7 @@ class Gauges:
             **self._each((*BY_STEP_AND_GAUGE, "guidance"), lambda values: values[part]),
             covariates={name: values[part] for name, values in self.covariates.items()},
             indices={name: values[part] for name, values in self.indices.items()},
+            river=self.river and self.river.rows(part),
             sub_hourly=self.sub_hourly and self.sub_hourly.rows(*part.indices(self.steps)[:2]),
         )
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rmrnn.features.windows import RainHistory
     from rmrnn.guidance.forecast import GuidedForecast
     from rmrnn.network.config import ModelConfig
+    from rmrnn.river.step import RiverSteps
 
 ARL0_RANGE = (100, 10_000)
 MOST_DETAILS = 4
@@ -48,6 +49,7 @@ class Situation:
     rain_at_least: "RainHistory"  # the same, raised to any lower bound that the readings give
     gauges: "GaugeHistory"  # each gauge's own rain
     guided: "GuidedForecast | None" = None  # the forecast with a weather model's guidance, if any step has some
+    river: "RiverSteps | None" = None  # the flow and its forecast, for basins with a river
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Assessment:
     informed: np.ndarray | None = None  # the step had data to move the statistic
     covered: np.ndarray | None = None  # and enough of it to lower a level
     guided_probability: np.ndarray | None = None  # the onset probability with guidance: the one that is served
+    unconfirmed: np.ndarray | None = None  # the measure rests on doubtful readings alone
 
     @property
     def served_probability(self) -> np.ndarray:
@@ -112,6 +115,9 @@ class Hazard:
     by_default: ClassVar[bool] = True  # every basin watches it, without asking
     of_heavy_rain: ClassVar[bool] = False  # the event is more than `threshold` mm in `window`
     falls: ClassVar[bool] = False  # the event is a measure under the threshold, not over it
+    # It is judged on the river gauge. That may report after the rain gauges, and has until the step's deadline.
+    of_river: ClassVar[bool] = False
+    wording: ClassVar[Mapping[str, str]] = {}  # its own sentence for a cause, or for a ground that it lacks
     confirmed_next_step: ClassVar[bool] = False  # the event is two steps running past the threshold
     # A slow-onset hazard builds over weeks. It stays fresh for this many days, and outlasts a step without data.
     slow_onset_days: ClassVar[int] = 0
@@ -186,6 +192,10 @@ class Hazard:
 
     def unwatched(self, calibration: "Calibration | None") -> str | None:
         """Why it cannot be watched with this calibration, or with none; None if it can."""
+        return None
+
+    def provisional_because(self, calibration: "Calibration") -> str | None:
+        """Why this basin's record cannot set its thresholds, which are then those of the model's own basins."""
         return None
 
     def notes(self, days: float) -> list[str]:

@@ -83,7 +83,7 @@ def fresh_until(track: Track, slot: int, with_data: datetime | None, without: da
         return None
     hazard = REGISTERED[track.step][slot]
     until = with_data + track.allowance(hazard.name)
-    return until if without is None or hazard.slow_onset_days else min(until, without)
+    return until if without is None or hazard.slow_onset_days or hazard.of_river else min(until, without)
 
 
 def lapse_at(track: Track, slot: int, recent: Sequence[Issue], moment: datetime) -> Lapse | None:

@@ -44,7 +44,7 @@ class GaugeCount:
 
 @dataclass(slots=True)
 class EventRule:
-    """What counts as the event: more than `threshold` mm in `window`, or for drought an SPI under `threshold`."""
+    """What counts as the event: over `threshold` mm in `window`, a flow over so many m3/s, or an SPI under it."""
 
     threshold: float
     window: Annotated[str, Field(examples=["3h"])]

@@ -102,7 +102,13 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     threshold = brief.slots[0].defect_threshold
     status.defect = Defect(_figure(record["residual"]), _figure(record["defect_statistic"]), threshold)
     status.gauges = gauge_count(issue)
-    status.model, status.provisional, status.caveats = brief.model, brief.provisional, caveats(track, brief, slot)
+    if REGISTERED[track.step][slot].of_river:
+        status.gauges = GaugeCount(int(record["covered"][slot]), 1, float(record["covered"][slot]))
+    status.model, status.provisional, status.caveats = (
+        brief.model,
+        brief.provisional or rule.provisional,
+        caveats(track, brief, slot),
+    )
     if track.product in REANALYSES and issue.issued_at - issue.valid_time < _REANALYSIS_LAG:
         status.caveats = (STAND_IN.caveat, *status.caveats)
 

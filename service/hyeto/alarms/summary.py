@@ -40,7 +40,7 @@ def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
     if status.cause == "observed" and status.cause_mm is not None:
         sentences.append(_OBSERVED if status.event else _CAUSES["observed"])
     elif status.cause in ("doubtful", "bridged") or (status.cause and status.cause_mm is not None):
-        sentences.append(_CAUSES[status.cause])
+        sentences.append(hazard.wording.get(status.cause, _CAUSES[status.cause]))
     elif status.cause == "guidance":
         sentences.append(N_("Raised by ECMWF guidance: the gauges alone would not have raised it."))
     if status.valid_time is None or status.event is None:
@@ -48,10 +48,11 @@ def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
     lacks = status.lacks or ("readings" if status.stale else "window" if status.state == "warming_up" else None)
     if lacks not in ("readings", "worker") and status.state != "no_data" and _OBSERVED not in sentences:
         sentences += hazard.sentences(_own_figures(status, status.event, lacks))
+    lacking = hazard.wording.get(lacks or "readings", _LACKS[lacks or "readings"])
     if status.state in ("no_data", "warming_up"):
-        return [*sentences, _LACKS[lacks or "readings"], _NOT_ALL_CLEAR]
+        return [*sentences, lacking, _NOT_ALL_CLEAR]
     if status.stale:
-        return [*sentences, _LACKS[lacks or "readings"], N_("This level stands until that is mended.")]
+        return [*sentences, lacking, N_("This level stands until that is mended.")]
     if status.cause == "forecast" and status.thresholds and (status.statistic or 0) < status.thresholds.watch:
         sentences.append(N_("The level is held for a while before it eases."))
     return sentences
@@ -69,7 +70,7 @@ def _own_figures(status: HazardStatus, event: EventRule, lacks: Ground | None) -
 
 def _figures(status: HazardStatus, language: Language) -> dict[str, object]:
     figures: dict[str, object] = {"total": _amount(status.total_mm), "amount": _amount(status.cause_mm)}
-    figures |= {name: f"{value:z.1f}" if name == "spi3" else _amount(value) for name, value in _details(status).items()}
+    figures |= {name: _detail(name, value, status.step, language) for name, value in _details(status).items()}
     if status.valid_time:
         figures["time"] = f"{status.valid_time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
     if status.gauges:
@@ -84,6 +85,15 @@ def _figures(status: HazardStatus, language: Language) -> dict[str, object]:
         figures |= {name: _duration(span, language) for name, span in spans.items()}
         figures["threshold"] = f"{status.event.threshold:g}"
     return figures
+
+
+def _detail(name: str, value: float, step: str, language: Language) -> str:
+    """The end of its name tells its unit."""
+    if name.endswith("_steps"):
+        return _duration(f"{value:.0f}{step[0]}", language)
+    if name.endswith("_m3s"):
+        return f"{value:.0f}" if abs(value) >= 100 else f"{round(value, 4):.3g}"
+    return f"{value:z.1f}" if name == "spi3" else _amount(value)
 
 
 def _amount(value: float | None) -> str:

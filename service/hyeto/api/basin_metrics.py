@@ -35,6 +35,9 @@ FAMILIES = {
     "hyeto_onset_probability": "The chance of the hazard's event within its horizon; absent without fresh data.",
     "hyeto_exceedance_probability": "The chance of more than threshold_mm over the lead; absent without fresh data.",
     "hyeto_spi3": "The 90-day Standardized Precipitation Index; absent without fresh data.",
+    "hyeto_flow_m3s": "The river's flow at the newest step; absent without a fresh reading.",
+    "hyeto_flow_peak_m3s": "Its likely peak within 24 h, or 3 days on a daily track; absent without a fresh forecast.",
+    "hyeto_flow_threshold_m3s": "The flow over which the hazard high_flow is observed.",
     "hyeto_gauges_reporting": "Gauges with a usable reading at the newest step; 0 without fresh data.",
     "hyeto_gauges_expected": "Gauges in service at the newest step.",
     "hyeto_gauge_coverage": "The share of the expected gauges' weight that reported; 0 without fresh data.",
@@ -173,6 +176,12 @@ class BasinFigures:
         self._add("hyeto_sr_threshold", basins, label, tracks.alarm_threshold[slot], watched)
         self._add("hyeto_sr_statistic", basins, label, rows["statistic"][:, slot], watched & fresh)
         self._add("hyeto_onset_probability", basins, label, rows["onset_probability"][:, slot], watched & fresh)
+        if hazard.of_river:
+            flow_m3s, peak_m3s = (rows["details"][:, slot, hazard.details.index(x)] for x in ("flow_m3s", "peak_m3s"))
+            threshold_m3s = tracks.event_threshold[slot]
+            self._add("hyeto_flow_m3s", basins, "", flow_m3s, watched & fresh)
+            self._add("hyeto_flow_peak_m3s", basins, "", peak_m3s, watched & (fresh | tracks.forecast_fresh))
+            self._add("hyeto_flow_threshold_m3s", basins, "", threshold_m3s, watched & (threshold_m3s > 0))
         if "spi3" in hazard.details:
             self._add("hyeto_spi3", basins, "", rows["spi3"], watched & fresh)
 

@@ -5,6 +5,7 @@ import difflib
 import zoneinfo
 from collections.abc import Mapping
 from functools import cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -23,7 +24,7 @@ from hyeto.basins.instructions import Instruction
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
 from rmrnn.features.coverage import MIN_COVERAGE
-from rmrnn.hazards import NAMES, REGISTERED, Hazard, kind_of
+from rmrnn.hazards import NAMES, REGISTERED, Hazard, kind_of, river_slot
 from rmrnn.hazards.hazard import ARL0_RANGE
 from rmrnn.steps import StepName
 
@@ -79,6 +80,26 @@ class Area(Part):
         return self
 
 
+class River(Part):
+    """The gauge of the basin's river, or of a reservoir's inflow."""
+
+    station: Text
+    area_km2: float | None = Field(None, gt=0, le=1e7, description="Of the catchment; the station's own if unset.")
+    rating: tuple[tuple[float, Annotated[float, Field(ge=0, le=500_000)]], ...] | None = Field(
+        None, min_length=2, max_length=2000, description="Rows of level in m and flow in m3/s, from low to high."
+    )
+
+    @field_validator("rating")
+    @classmethod
+    def _rising(cls, rows: tuple[tuple[float, float], ...] | None) -> tuple[tuple[float, float], ...] | None:
+        for lower, upper in pairwise(rows or ()):
+            if upper[0] <= lower[0] or upper[1] <= lower[1]:
+                raise ValueError(
+                    f"level and flow must both rise from row to row, but {list(upper)} follows {list(lower)}"
+                )
+        return rows
+
+
 class RunLengths(Part):
     """Quiet steps for each false alarm (ARL0) at each level."""
 
@@ -126,6 +147,7 @@ class Definition(Part):
     product: Text | None = Field(None, description="Use only this product's rain, such as `gauge` or `chirps-v3`.")
     feeds: tuple[str, ...] | None = Field(None, description="Chosen from the basin's place if unset.")
     feed_stations: tuple[Text, ...] = Field((), description="Stations that feeds fetch for an area found by place.")
+    river: River | None = None
     tracks: dict[StepName, Track] = Field(min_length=1)
     instructions: tuple[Instruction, ...] = Field((), max_length=30, description="What to do at each level.")
 
@@ -149,6 +171,9 @@ class Definition(Part):
     def _hazards_fit_their_tracks(self) -> Self:
         for step, track in self.tracks.items():
             possible = [hazard.name for hazard in REGISTERED[step]]
+            for name in (each.name for each in REGISTERED[step] if each.of_river and not self.river):
+                if getattr(track, name) or name in (track.hazards or ()):
+                    raise ValueError(f"{name} needs a [river] that names its station")
             for name in NAMES:
                 if name not in possible and (getattr(track, name) or name in (track.hazards or ())):
                     raise ValueError(f"the {step} track can watch only {' and '.join(possible)}, not {name}")
@@ -160,6 +185,10 @@ class Definition(Part):
     def hazards(self, step: StepName) -> tuple[Hazard, ...]:
         """The event rules of a track, in slot order, whether or not each is watched."""
         return tuple(_adjusted(hazard, getattr(self.tracks[step], hazard.name)) for hazard in self._slots(step))
+
+    def rain_hazards(self, step: StepName) -> tuple[Hazard, ...]:
+        """Those of `hazards` that a model with no river can judge."""
+        return self.hazards(step)[: river_slot(step)]
 
     def watched(self, step: StepName, product: str | None) -> list[str | None]:
         """The hazard in each slot, or None where this basin, fed by `product`, does not watch it."""
@@ -175,7 +204,9 @@ class Definition(Part):
     def _slots(self, step: StepName) -> tuple[Hazard, ...]:
         """The registered hazards, as far as the last one that this basin has."""
         asked = self._asked(step)
-        last = max(slot for slot, hazard in enumerate(REGISTERED[step]) if hazard.by_default or hazard.name in asked)
+        # Both tracks forecast a river's flow, though only one watches it.
+        has = [h.by_default or h.name in asked or (h.of_river and self.river) for h in REGISTERED[step]]
+        last = max(slot for slot, it in enumerate(has) if it)
         return REGISTERED[step][: last + 1]
 
     def _asked(self, step: StepName) -> set[str]:
@@ -185,6 +216,11 @@ class Definition(Part):
             return set(named)
         # A hazard that not every basin has is asked for by giving it a table of settings.
         every = {each.name for each in REGISTERED[step] if each.by_default or getattr(self.tracks[step], each.name)}
+        for name in (each.name for each in REGISTERED[step] if each.of_river and self.river):
+            # The finest track watches the river, unless only the daily one asks to.
+            daily = self.tracks.get("daily")
+            if step == "daily" or not (daily and (getattr(daily, name) or name in (daily.hazards or ()))):
+                every.add(name)
         return every - self._asked("hourly") if step == "daily" else every
 
 

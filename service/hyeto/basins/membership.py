@@ -12,6 +12,7 @@ from hyeto.basins import geometry, selection
 from hyeto.basins.definition import Definition
 from hyeto.basins.selection import Candidate, Chosen
 from hyeto.db.connection import driver, notify
+from rmrnn.features.gauges import RIVER
 
 # As a pending row's `earliest`: compute the track again from its first reading.
 BEGINNING = datetime(1700, 1, 1, tzinfo=UTC)
@@ -89,20 +90,24 @@ def _relink(connection: sa.Connection, basin_ids: list[str]) -> None:
     flooding = "SELECT basin_id FROM episodes WHERE cleared_at IS NULL AND NOT replayed AND hazard = 'flood'"
     flooded = {basin for (basin,) in raw.execute(flooding)}
     wanted: dict[int, list[Chosen]] = {}
-    track_rows = []
+    track_rows, rivers = [], _river_gauges(connection, definitions)
     for definition, centre, near in zip(definitions, centres, _near(connection, centres, reaches), strict=True):
         stations = list({station.pk: station for station in (*listed[definition.id], *near)}.values())
         for step in definition.tracks:
             track = tracks[definition.id, step]
             product, wanted[track] = selection.choose(definition, step, centre, stations)
+            river = rivers.get(definition.river.station) if definition.river else None
+            if river and all(member.station_pk != river.pk for member in wanted[track]):
+                wanted[track].append(Chosen(river.pk, RIVER, river.site, None, None))
             # A change to a product that comes too late for floods must not hide one that stands.
-            track_rows.append((product, definition.watched(step, None if definition.id in flooded else product), track))
+            watched = definition.watched(step, None if definition.id in flooded else product)
+            track_rows.append((product, watched, river and river.pk, track))
     cursor = raw.cursor()
     cursor.executemany(
         "UPDATE basins SET lat = %s, lon = %s, reach_km = %s WHERE id = %s",
         [(*(c or (None, None)), reach, d.id) for d, c, reach in zip(definitions, centres, reaches, strict=True)],
     )
-    cursor.executemany("UPDATE tracks SET product = %s, hazards = %s WHERE id = %s", track_rows)
+    cursor.executemany("UPDATE tracks SET product = %s, hazards = %s, river_pk = %s WHERE id = %s", track_rows)
     _replace_members(connection, wanted)
 
 
@@ -140,6 +145,11 @@ def _listed(connection: sa.Connection, definitions: list[Definition]) -> dict[st
         for name in {station.id, station.site}:
             by_name[name].append(station)
     return {d.id: [station for gauge in d.area.gauges for station in by_name[gauge]] for d in definitions}
+
+
+def _river_gauges(connection: sa.Connection, definitions: list[Definition]) -> dict[str, Candidate]:
+    names = list({definition.river.station for definition in definitions if definition.river})
+    return {station.id: station for station in _candidates(connection, "s.id = ANY(%s)", (names,))} if names else {}
 
 
 def _middle(stations: Iterable[Candidate]) -> tuple[float, float] | None:
@@ -189,8 +199,9 @@ def _basins_near(connection: sa.Connection, stations: Sequence[tuple[Any, ...]])
     named = raw.execute(
         """SELECT b.id FROM basins b, jsonb_array_elements_text(b.definition #> '{area,gauges}') gauge
            WHERE gauge IN (SELECT unnest(%s::text[]))
+           UNION SELECT basin_id FROM tracks WHERE river_station IN (SELECT unnest(%s::text[]))
            UNION SELECT t.basin_id FROM members m JOIN tracks t ON t.id = m.track_id WHERE m.station_pk = ANY(%s)""",
-        (names, [station[0] for station in stations]),
+        (names, names, [station[0] for station in stations]),
     )
     ids = {basin for (basin,) in named}
     places = [station[3:] for station in stations if None not in station[3:]]

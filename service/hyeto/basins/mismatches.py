@@ -26,6 +26,9 @@ _NOT_MEMBERS = """
 _WITH_READINGS = """
     SELECT id, alias, lat, lon, product,
         ARRAY(SELECT step FROM series WHERE station_pk = pk AND last_rain_at IS NOT NULL) AS steps FROM stations s"""
+_RIVER_READINGS = """
+    SELECT bool_or(last_flow_at IS NOT NULL) AS flow, bool_or(last_level_at IS NOT NULL) AS level
+    FROM stations LEFT JOIN series ON station_pk = pk WHERE id = %s GROUP BY pk"""
 _EMPTY_TRACKS = f"""
     SELECT step FROM tracks t WHERE basin_id = %s
         AND NOT EXISTS (SELECT FROM members WHERE track_id = t.id AND role = {INSIDE}) ORDER BY step DESC"""
@@ -79,6 +82,22 @@ def _unread(connection: sa.Connection, outside: list[Any], own: set[str]) -> Ite
 
 def of_basin(connection: sa.Connection, definition: Definition) -> list[str]:
     """Why a track of the basin has no station, and which of the ids that it lists are not known."""
+    return [*_of_the_rain(connection, definition), *_of_the_river(connection, definition)]
+
+
+def _of_the_river(connection: sa.Connection, definition: Definition) -> Iterator[str]:
+    if (river := definition.river) is None:
+        return
+    found = query(connection, _RIVER_READINGS, (river.station,)).fetchone()
+    if found is None:
+        yield from _of_a_list(connection, [river.station], [], [])
+    elif found.level and not (found.flow or river.rating):
+        yield f"The river gauge {river.station} gives only a level: the basin needs a rating table to make flow of it."
+    elif not (found.flow or found.level):
+        yield f"The river gauge {river.station} has given no flow yet."
+
+
+def _of_the_rain(connection: sa.Connection, definition: Definition) -> list[str]:
     empty = [row.step for row in query(connection, _EMPTY_TRACKS, (definition.id,))]
     ids = list(definition.area.gauges)
     if ids:

@@ -18,11 +18,11 @@ from hyeto.db.connection import Database, driver, open_database
 from hyeto.errors import Conflict, InvalidInput, NotFound
 from hyeto.observations import groups
 from rmrnn.features.coverage import MIN_COVERAGE
-from rmrnn.features.gauges import CONTEXT, INSIDE, RING
+from rmrnn.features.gauges import CONTEXT, INSIDE, RING, RIVER
 from rmrnn.steps import StepName
 
 _SHIPPED = Path(__file__).parent / "shipped"
-_ROLES = {INSIDE: "inside", RING: "ring", CONTEXT: "covariates"}
+_ROLES = {INSIDE: "inside", RING: "ring", CONTEXT: "covariates", RIVER: "river"}
 
 
 @dataclass(frozen=True)
@@ -181,6 +181,8 @@ def _with_feeds(definition: Definition) -> Definition:
     feeds = [
         feed for step in sorted(definition.tracks) for feed in default_feeds(step, lat, lon, definition.area.gauges)
     ]
+    if river := definition.river:
+        feeds += [feed for step in definition.tracks for feed in default_feeds(step, None, None, [river.station])]
     return definition.model_copy(update={"feeds": tuple(dict.fromkeys(feeds))})
 
 
@@ -210,6 +212,13 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
     )
     raw.execute(
         "INSERT INTO track_states (track_id) SELECT id FROM tracks WHERE basin_id = ANY(%s) ON CONFLICT DO NOTHING",
+        (ids,),
+    )
+    raw.execute(
+        """UPDATE tracks t SET river_station = river ->> 'station', river_area_km2 = (river ->> 'area_km2')::float8,
+               rating = nullif(river -> 'rating', 'null')
+           FROM (SELECT id, definition -> 'river' AS river FROM basins WHERE id = ANY(%s)) b
+           WHERE t.basin_id = b.id AND (b.river IS NOT NULL OR t.river_station IS NOT NULL)""",
         (ids,),
     )
     membership.relink(connection, ids)

@@ -36,6 +36,9 @@ def add(
         typer.Option(help="Measure --radius-km upstream of the centre, along flow paths over this GeoTIFF."),
     ] = None,
     min_gauges: Annotated[int | None, typer.Option(help="Add the nearest gauges until there are this many.")] = None,
+    river: Annotated[
+        str | None, typer.Option(metavar="STATION", help="Forecast the flow at this gauge, and watch for high flow.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="The name that people see.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The basin's zone, such as Asia/Taipei. UTC if unset.")] = None,
     model: Annotated[str | None, typer.Option(help="A trained model to start on, instead of the shipped one.")] = None,
@@ -52,6 +55,7 @@ def add(
 
     area = _given(lat=lat, lon=lon, radius_km=radius_km, gauges=_split(gauges), min_gauges=min_gauges)
     shared = _given(name=name, timezone=timezone, feeds=[] if feeds == "none" else _split(feeds))
+    shared |= _given(river=None if river is None else {"station": river})
     suffix = Path(basin).suffix.lower()
     if suffix == ".toml":
         if area or shared or step or outline or dem or model:
@@ -62,6 +66,8 @@ def add(
     else:
         shared["tracks"] = {each.value: _given(model=model) for each in step}
         if suffix in (".geojson", ".json"):
+            if river:
+                raise InvalidInput(f"{basin} may hold many basins, and --river is one basin's gauge.")
             if area or outline or dem:
                 raise InvalidInput(f"{basin} holds the outlines, so no other area can be given with it.")
             definitions = files.read_catchments(Path(basin), shared)
@@ -161,6 +167,8 @@ def _added(connection: "Connection", definition: "Definition") -> str:
     inside = {member.id for member in members if member.role == "inside"}
     lines = [f"Added {definition.id}, with {len(inside)} station{'s' * (len(inside) != 1)} inside."]
     feeds = registry.get(connection, definition.id).feeds or ()
+    if definition.river:
+        lines.append(f"River: {definition.river.station}. `hyeto calibrate` fits it to its own record of flow.")
     lines.append(f"Feeds: {', '.join(feeds) or 'none'}.")
     if feeds and (unfed := [step for step in definition.tracks if first_product(step, feeds) is None]):
         lines.append(f"None of them brings {unfed[0]} rain, so that track needs readings that you import or post.")

@@ -17,6 +17,8 @@ from rmrnn.steps import StepName
 def basin(connection: sa.Connection, definition: Definition) -> Iterator[str]:
     yield f"{definition.id}: {definition.name or definition.id}" + " [simulated]" * definition.simulated
     yield f"Area: {_area(definition.area)}"
+    if river := definition.river:
+        yield f"River: {river.station}" + (f", with a rating table of {len(river.rating)} rows" if river.rating else "")
     yield f"Time zone: {definition.timezone}"
     yield f"Feeds: {', '.join(definition.feeds or ()) or 'none'}"
     yield from mismatches.of_basin(connection, definition)

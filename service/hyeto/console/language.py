@@ -24,6 +24,8 @@ NAMES = {
     "flood": N_("Flood"),
     "long_rain": N_("Long rain"),
     "drought": N_("Drought"),
+    "high_flow": N_("High flow"),
+    "flow": N_("River flow"),
     "hourly": N_("Hourly"),
     "daily": N_("Daily"),
     "precipitation": N_("Rain in the basin"),
@@ -95,6 +97,10 @@ class Words:
 
     def ngettext(self, one: str, many: str, number: int, /, **values: object) -> str:
         return translate_plural(one, many, number, self.language, **values)
+
+    @property
+    def volume(self) -> Unit:
+        return self._unit(units.VOLUME)
 
     @property
     def rain(self) -> Unit:

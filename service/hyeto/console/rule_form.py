@@ -18,8 +18,12 @@ _TITLES = {
     "observed_flow": N_("A river flow is passed"),
     "silent_gauge": N_("A gauge is silent"),
     "drought_chance": N_("The chance of drought"),
+    "flow_chance": N_("The chance of a river flow"),
+    "volume_chance": N_("The chance of a volume of water"),
 }
 _LABELS = {
+    "threshold_m3s": N_("More than, m³/s"),
+    "threshold_m3": N_("More than, m³"),
     "threshold_mm": N_("More than, mm"),
     "lead": N_("In the next"),
     "minutes": N_("Within, minutes"),

@@ -39,6 +39,7 @@ class Unit:
 # For each quantity, the metric unit and the US customary one.
 RAIN = Unit(N_("mm"), 1, (1, 0)), Unit(N_("inch"), 25.4, (2, 1))
 FLOW = Unit(N_("m³/s"), 1, (2, 0)), Unit(N_("cfs"), 0.3048**3, (1, 0))
+VOLUME = Unit(N_("million m³"), 1e6, (2, 1)), Unit(N_("acre-ft"), 43_560 * 0.3048**3, (1, 0))
 LEVEL = Unit(N_("m"), 1, (2, 2)), Unit(N_("ft"), 0.3048, (1, 1))
 
 _NUMBER = r"(?<![\d.,])(\d[\d,]*(?:\.\d+)?) ?"

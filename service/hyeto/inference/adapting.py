@@ -55,6 +55,10 @@ class _Subject:
     in_use: InUse
     record: Gauges
 
+    def keeping_river(self, candidate: Model) -> Model:
+        """Only the rain model is adapted."""
+        return candidate.with_river(self.model.river) if self.model.river else candidate
+
     @property
     def start(self) -> int:
         return int(self.record.start[0])
@@ -134,6 +138,7 @@ def _on_ifs(connection: sa.Connection, record: Gauges, matched: Matched) -> tupl
 
 def _tried(subject: _Subject, candidate: Model, shown: Gauges, cut: int) -> tuple[Calibration, Outcome]:
     """Calibrates the candidate on the rows before `cut`, and tries it on the rest of `shown`."""
+    candidate = subject.keeping_river(candidate)
     held, tried = subject.in_use.calibration, range(subject.start + cut, subject.start + shown.steps)
     earlier = subject.record.rows(0, cut)
     fitted = fitting.noted(calibrate(candidate, earlier, subject.hazards), candidate, earlier)
@@ -162,7 +167,9 @@ def _settled(database: Database, subject: _Subject, candidate: Model, fitted: Ca
         driver(connection).execute("SELECT FROM track_states WHERE track_id = %s FOR NO KEY UPDATE", (track.id,))
         if (now := calibrations.of_track(connection, track.id)) is None or now.id != subject.in_use.id:
             raise Conflict(f"The model or calibration of {track.basin_id} changed during the trial: run it again.")
-        fitting.put_to_use(connection, track, fitted, models.register(connection, models.save(candidate, name)))
+        fitting.put_to_use(
+            connection, track, fitted, models.register(connection, models.save(subject.keeping_river(candidate), name))
+        )
         details = {"step": track.step, "from": outcome.incumbent, "to": name}
         audit.record(connection, "cli", "basin.adapted", track.basin_id, details)
     return replace(outcome, promoted=name)

@@ -18,7 +18,7 @@ from rmrnn.alarm.adjustment import adjusted, has_curve_for
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.calibration import calibrate
 from rmrnn.features.gauges import INSIDE, Gauges
-from rmrnn.hazards import Hazard
+from rmrnn.hazards import Hazard, river_slot
 from rmrnn.model import Model
 from rmrnn.steps import PER_DAY, StepName
 
@@ -63,11 +63,13 @@ class Assigner:
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
         self._digests: dict[tuple[str | None, StepName], str] = {}
+        self._with_rivers: dict[str, str] = {}
         self._pooled: dict[tuple[str, tuple[Hazard, ...]], int] = {}
 
     def choose(self, track: Track, definition: Definition, held: InUse | None, span: range) -> int:
         """The id of the calibration for a track whose record is `span`. `held` is the one that it has."""
         hazards, named = definition.hazards(track.step), definition.tracks[track.step].model
+        held = held and _for_this_river(held, track)
         if held is not None and named in (None, held.model_name):
             digest = held.model_digest
             same_events = tuple(h.hazard for h in held.calibration.hazards) == hazards
@@ -103,6 +105,9 @@ class Assigner:
 
     def _carry_over(self, track: Track, digest: str, hazards: tuple[Hazard, ...], span: range, old: InUse) -> int:
         """Keeps as much of `old` as suits this model and these hazards, and always the basin's climate."""
+        if old.model_digest == digest:
+            old = dataclasses.replace(old, model_digest=self._suited(digest, hazards))
+        digest = self._suited(digest, hazards)
         model, kept = models.load(self._connection, digest), old.calibration
         if old.model_digest == digest and tuple(each.hazard for each in kept.hazards) == hazards:
             return calibrations.save(self._connection, kept, digest, old.product, old.origin)
@@ -120,8 +125,17 @@ class Assigner:
             kept = dataclasses.replace(model.provisional(hazards).with_climate_of(kept), hazards=(), notes=())
         return calibrations.save(self._connection, adjusted(model, kept, hazards), digest, old.product, "adjusted")
 
+    def _suited(self, digest: str, hazards: tuple[Hazard, ...]) -> str:
+        """The model, with a river model if these hazards need one."""
+        if not any(hazard.of_river for hazard in hazards):
+            return digest
+        if digest not in self._with_rivers:
+            self._with_rivers[digest] = models.with_river(self._connection, digest)
+        return self._with_rivers[digest]
+
     def _provisional(self, track: Track, digest: str, hazards: tuple[Hazard, ...], span: range) -> int:
         """Fits nothing after the model's own end, so that any later period can still be backtested."""
+        digest = self._suited(digest, hazards)
         model = models.load(self._connection, digest)
         if _enough_to_fit(model, span):
             return self._fit(track, digest, hazards, model.until, "earlier")
@@ -140,6 +154,7 @@ class Assigner:
         climate: Calibration | None = None,
     ) -> int:
         """Fits again only if something that the fit rests on has changed. `climate` has the basin's, to be kept."""
+        digest = self._suited(digest, hazards)
         model = models.load(self._connection, digest)
         record = inputs.record(self._connection, track, until=until, channels=channels.of(model))
         key = _fingerprint(record, digest, hazards, track.product, origin, climate and climate.until)
@@ -151,6 +166,15 @@ class Assigner:
         return calibrations.save(self._connection, fitted, digest, track.product, origin, key=key)
 
 
+def _for_this_river(held: InUse, track: Track) -> InUse:
+    """Without the river's part, if that was fitted to another gauge."""
+    fitted = held.calibration
+    if not (fitted.catchment and track.river_station) or fitted.catchment.site == track.river_station:
+        return held
+    rain_alone = dataclasses.replace(fitted, catchment=None, hazards=fitted.hazards[: river_slot(track.step)])
+    return dataclasses.replace(held, calibration=rain_alone)
+
+
 def _enough_to_fit(model: Model, span: range) -> bool:
     return min(span.stop, model.until) - span.start >= _ENOUGH_TO_FIT[model.step]
 
@@ -160,4 +184,6 @@ def _fingerprint(record: Gauges, *settings: object) -> str:
     for name, values in {**vars(record), **record.covariates, **record.indices}.items():
         if isinstance(values, np.ndarray) and name != "last_heard":
             found.update(name.encode() + values.tobytes())
+    if record.river:
+        found.update(repr(record.river.site).encode() + record.river.flow_m3s.tobytes())
     return found.hexdigest()

@@ -45,6 +45,7 @@ class SlotBrief:
     thresholds: list[float]
     defect_threshold: float
     notes: list[str]
+    provisional: bool = False  # though the calibration as a whole is not
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,10 @@ def brief_of(calibration: Calibration, model_name: str, product: str | None) -> 
             evidence=each.evidence,
             thresholds=list(each.thresholds),
             defect_threshold=each.defect_threshold,
-            notes=list(each.notes),
+            notes=list(calibration.notes_on(slot)),
+            provisional=each.hazard.provisional_because(calibration) is not None,
         )
-        for each in calibration.hazards
+        for slot, each in enumerate(calibration.hazards)
     )
     return Brief(model_name, product, calibration.provisional, calibration.notes, slots)
 

@@ -17,8 +17,12 @@ from rmrnn.alarm import calibration
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.extensions import blending, guidance
 from rmrnn.features.gauges import Gauges
+from rmrnn.hazards import river_slot
 from rmrnn.model import Model
 from rmrnn.network import training
+from rmrnn.river import fitting as river_fitting
+from rmrnn.river.model import RiverModel
+from rmrnn.river.training import RiverOptions
 from rmrnn.steps import StepName
 
 
@@ -42,12 +46,22 @@ def train(
         extra = [*channels.index_names(connection, indices), *(guidance.SPANS[step] if guided else ())]
         records = [inputs.record(connection, track, until=until, channels=extra) for track in chosen]
     _require_channels(records, extra)
+    of_rain = hazards[0][: river_slot(step)]
     try:
-        model = training.train(records, step, options=options, hazards=hazards[0], progress=progress)
+        model = training.train(records, step, options=options, hazards=of_rain, progress=progress)
     except ValueError as error:
         raise InvalidInput(str(error)) from error
     if guided:
-        model = blending.blended(model, records, hazards[0])
+        model = blending.blended(model, records, of_rain)
+    if rivers := [at for at, track in enumerate(chosen) if track.river_station]:
+        model = river_fitting.with_trained_river(
+            model,
+            [records[at] for at in rivers],
+            [hazards[at] for at in rivers],
+            RiverModel.load(folders.shipped_river(step)),
+            RiverOptions(seed=options.seed, epochs=options.epochs, rm_weight=options.rm_weight),
+            progress,
+        )
     fitted = calibration.calibrate_pool(model, records, hazards, seed=options.seed)
     fitted = [noted(result, model, record) for result, record in zip(fitted, records, strict=True)]
     folder = models.save(model, name)
@@ -67,6 +81,7 @@ def calibrate(
         held, named = calibrations.of_track(connection, track.id), model or definition.tracks[step].model
         keep = held is not None and model is None and named in (None, held.model_name)
         digest = held.model_digest if held and keep else models.resolve(connection, named, step)
+        digest = models.with_river(connection, digest) if definition.river else digest
         loaded = models.load(connection, digest)
         record = inputs.record(connection, track, until=until, channels=channels.of(loaded))
     fitted = calibration.calibrate(loaded, record, definition.hazards(step))

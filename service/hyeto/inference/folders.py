@@ -26,6 +26,11 @@ def find(name: str | None, step: StepName) -> Path | None:
     return next((folder for folder in folders if folder.is_dir()), None)
 
 
+def shipped_river(step: StepName) -> Path:
+    """The folder of the shipped river model, which serves any rain model that has none of its own."""
+    return TRAINED / step / "river"
+
+
 def stored_digest(connection: sa.Connection, name: str) -> str | None:
     """The newest model of this name in the database, where another machine may have put it."""
     query = sa.text("SELECT digest FROM models WHERE name = :name ORDER BY created_at DESC LIMIT 1")

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.errors import InvalidInput
 from hyeto.inference import channels as extra_channels
-from hyeto.inference import guidance
+from hyeto.inference import guidance, river_flow
 from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
@@ -18,6 +18,7 @@ from hyeto.observations import arrays
 from hyeto.observations.checks import ON_SUSPICION
 from hyeto.observations.readings import DOUBTFUL, REJECTED
 from rmrnn.features.gauges import BY_GAUGE, BY_STEP_AND_GAUGE, COVARIATES, Gauges
+from rmrnn.features.river_gauges import RiverGauges
 from rmrnn.guidance import runs
 from rmrnn.steps import StepName
 
@@ -113,6 +114,7 @@ def read(
         latitude=np.array([track.lat for track in layout.tracks], dtype=float),
         guidance=guidance.read(connection, layout.tracks, steps) if guided else None,
         indices=extra_channels.read(connection, channels, layout.tracks, steps) if channels else {},
+        river=river_flow.read(connection, layout.tracks, steps),
         at_least_mm=table.rare.get("at_least_mm"),
         suspect_mm=table.rare.get("suspect_mm"),
         retired=np.logical_and.reduceat(layout.retired, leaders),
@@ -153,6 +155,9 @@ def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
         found = [(getattr(each, name), each.role if name in BY_GAUGE else each.rain_mm) for each in sources]
         if any(values is not None for values, _ in found):
             columns[name] = joined([np.full(like.shape, absent) if v is None else v for v, like in found])
+    if any(each.river for each in sources):
+        rivers = [(g.river or RiverGauges.of(np.full((g.steps, g.basins), np.nan)), basin) for g, basin in parts]
+        columns["river"] = RiverGauges.side_by_side(rivers)
     names = {name for gauges in sources for name in gauges.covariates}
     return Gauges(
         start=np.array([gauges.start[basin] for gauges, basin in parts]),

@@ -8,12 +8,13 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
+from hyeto.inference import river_flow
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
-from rmrnn.features.gauges import INSIDE
+from rmrnn.features.gauges import INSIDE, RIVER
 
 # Sent as arrays, since an object for each of the members of 10,000 basins would take longer than their step.
-_MEMBERS = """
+_MEMBERS = f"""
     SELECT array_agg(m.site), array_send(array_agg(m.track_id)), array_send(array_agg(m.station_pk)),
            array_send(array_agg(m.role)), array_send(array_agg(r.step = 'daily')),
            array_send(array_agg(coalesce(m.east_km, 'NaN'))), array_send(array_agg(coalesce(m.north_km, 'NaN'))),
@@ -22,7 +23,7 @@ _MEMBERS = """
            array_send(array_agg(s.retired_at IS NOT NULL))
     FROM members m JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %(daily)s)
     JOIN stations s ON s.pk = m.station_pk
-    WHERE m.track_id = ANY(%(tracks)s)
+    WHERE m.track_id = ANY(%(tracks)s) AND m.role <> {RIVER}
 """
 _SENT = ("int32", "int32", "int16", "bool", "float32", "float32", "float64", "float64", "bool")
 
@@ -32,6 +33,7 @@ class Layout:
     """Tracks of one step and their series, sorted by track and site. Series of one site make one column."""
 
     tracks: Sequence[Track]
+    river_last: np.ndarray  # for each track, its newest step with flow; NaN if none
     basin: np.ndarray  # the position in `tracks`
     station_pk: np.ndarray
     role: np.ndarray
@@ -61,12 +63,12 @@ class Layout:
 
     @cached_property
     def spans(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each track's first and last step with rain; NaN where it has none."""
+        """Each track's first step with rain, and its last with rain or flow; NaN where it has no rain."""
         basin, first, last = self.inside
         earliest, newest = np.full((2, len(self.tracks)), np.nan)
         np.fmin.at(earliest, basin, first)
         np.fmax.at(newest, basin, last)
-        return earliest, newest
+        return earliest, np.where(self.river_last > newest, self.river_last, newest)
 
     def span(self, position: int = 0) -> range:
         """The steps of a track's whole record."""
@@ -78,15 +80,16 @@ class Layout:
         if len(positions) == len(self.tracks):
             return self
         keep = np.isin(self.basin, positions)
-        return self._with([self.tracks[i] for i in positions], np.searchsorted(positions, self.basin[keep]), keep)
+        return self._with(positions, np.searchsorted(positions, self.basin[keep]), keep)
 
     def before(self, until: int) -> "Layout":
         """Without the series whose rain starts at or after the step `until`."""
         keep = ~(self.first >= until)
-        return self._with(self.tracks, self.basin[keep], keep)
+        return self._with(range(len(self.tracks)), self.basin[keep], keep)
 
-    def _with(self, tracks: Sequence[Track], basin: np.ndarray, keep: np.ndarray) -> "Layout":
-        return Layout(tracks, basin, *(getattr(self, each.name)[keep] for each in fields(self)[2:]))
+    def _with(self, positions: Sequence[int], basin: np.ndarray, keep: np.ndarray) -> "Layout":
+        series = (getattr(self, each.name)[keep] for each in fields(self)[3:])
+        return Layout([self.tracks[i] for i in positions], self.river_last[list(positions)], basin, *series)
 
 
 def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
@@ -108,7 +111,7 @@ def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
     )
     # Within a site, a daily reading comes before a sum of hours, and then the older station.
     order = np.lexsort((station_pk, ~daily, site, basin))
-    layout = Layout(tracks, *(column[order] for column in columns))
+    layout = Layout(tracks, river_flow.newest_steps(connection, tracks), *(column[order] for column in columns))
     if step == "daily":
         _hours_to_days(layout)
     return layout

@@ -13,6 +13,7 @@ from hyeto.db.connection import driver
 from hyeto.errors import InvalidInput
 from hyeto.inference import folders
 from rmrnn.model import Model
+from rmrnn.river import model as river_model
 from rmrnn.steps import StepName
 
 _KEPT_IN_MEMORY = 32
@@ -27,6 +28,18 @@ def resolve(connection: sa.Connection, name: str | None, step: StepName) -> str:
     if (found := load(connection, digest).step) != step:
         raise InvalidInput(f"The model {name} is {found}, so it cannot run a track that is {step}.")
     return digest
+
+
+def with_river(connection: sa.Connection, digest: str) -> str:
+    """The digest of this model with a river model: its own, or else the shipped one, under the same name."""
+    if (model := load(connection, digest)).river:
+        return digest
+    [(name, archive)] = driver(connection).execute("SELECT name, archive FROM models WHERE digest = %s", (digest,))
+    with tempfile.TemporaryDirectory() as scratch:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder := Path(scratch) / name)
+        for file in river_model.FILES:
+            shutil.copy(folders.shipped_river(model.step) / file, folder)
+        return register(connection, folder)
 
 
 def register(connection: sa.Connection, folder: Path) -> str:

@@ -15,7 +15,9 @@ from rmrnn.features.coverage import MIN_COVERAGE
 from rmrnn.hazards import named
 from rmrnn.steps import StepName
 
-COLUMNS = "t.id, t.basin_id, t.step, t.hazards, t.deadline_s, t.product, b.timezone, b.lat, b.lon, t.min_coverage"
+COLUMNS = """t.id, t.basin_id, t.step, t.hazards, t.deadline_s, t.product, b.timezone, b.lat, b.lon, t.min_coverage,
+    t.river_station, t.river_pk, t.rating,
+    coalesce(t.river_area_km2, (SELECT area_km2 FROM stations WHERE pk = t.river_pk)) AS river_area_km2"""
 
 
 class Track(NamedTuple):
@@ -29,6 +31,10 @@ class Track(NamedTuple):
     lat: float | None
     lon: float | None
     min_coverage: float = MIN_COVERAGE
+    river_station: str | None = None
+    river_pk: int | None = None  # once that station exists
+    rating: list[tuple[float, float]] | None = None
+    river_area_km2: float | None = None
 
     @classmethod
     def of(cls, row: Any) -> "Track":

@@ -30,6 +30,7 @@ class Served(ServedBasin):
         self.definition, self.centre, self.reach_km, self.created_at = definition, centre, reach_km, created_at
         self.id, self.steps, self.area = definition.id, list(definition.tracks), cast(AreaRules, definition.area)
         listed = (*definition.area.gauges, *definition.feed_stations)
+        listed += (definition.river.station,) if definition.river else ()
         self.named_stations = tuple(name for name in listed if name not in definition.area.exclude)
         self.timezone, self.feeds = definition.timezone, [FEEDS[name] for name in definition.feeds or ()]
         self.grids = [GRIDS[feed.product] for feed in self.feeds if feed.product in GRIDS]

@@ -32,7 +32,7 @@ def datasets(connection: sa.Connection, study: Study) -> dict[str, Dataset]:
             read[view] = Dataset(
                 tuple(study.basin_ids),
                 tuple(_record(connection, study, each, name) for each in changed),
-                tuple(each.hazards(study.step) for each in changed),
+                tuple(each.rain_hazards(study.step) for each in changed),
             )
         by_model[name] = read[view]
     return by_model

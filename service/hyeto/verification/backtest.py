@@ -15,7 +15,7 @@ from hyeto.feeds.parsed import IndexValue
 from hyeto.inference import assignment, channels, inputs, season
 from hyeto.inference.calibrations import InUse, brief_of
 from hyeto.inference.tracks import Track
-from hyeto.verification import detectors, guided, leads, outlooks, stored
+from hyeto.verification import detectors, guided, leads, outlooks, river, stored
 from hyeto.verification.figures import BacktestFigures, GaugesAlone
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
@@ -60,6 +60,7 @@ class Backtest:
     figures: BacktestFigures
     seen: str | None  # what had seen the period, as a sentence
     drought_outlook: np.ndarray | None  # [step of the test, lead]
+    quantiles_m3s: np.ndarray | None = None  # [step of the test, flow lead, quantile]
 
 
 def load(connection: sa.Connection, track: Track) -> Subject:
@@ -92,6 +93,7 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         calibration, rain.mm, rain.start, min(calibration.until, period.start), subject.indices
     )
     chances = outlook.probability[rain.test] if outlook else None
+    flows = river.quantiles_m3s(track.step, records)
     figures = BacktestFigures(
         basin=track.basin_id,
         step=track.step,
@@ -104,6 +106,7 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         fingerprint=subject.fingerprint,
         forecasts=leads.compare(rain, records["forecast"], records["reporting"] > 0, quantiles_mm),
         hazards={name: trial.figures(watched=name in track.hazards) for name, trial in trials.items()},
+        flow=river.figures(rain, flows, trials.values()),
         drought_outlook=[] if chances is None else outlooks.compare(rain, chances, season.threshold_of(calibration)),
         notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen)
         + guided.notes(records["guidance_run"])
@@ -111,7 +114,9 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         without_guidance=gauges_alone(subject, rain) if records["guidance_run"].any() else None,
     )
     name = subject.definition.name or track.basin_id
-    return Backtest(name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen, chances)
+    return Backtest(
+        name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen, chances, flows
+    )
 
 
 def gauges_alone(subject: Subject, rain: Rain) -> GaugesAlone:
@@ -140,14 +145,17 @@ def _rain(subject: Subject, period: range) -> Rain:
             )
         )
     enough = step == "daily" and np.isfinite(rain_mm[:first]).sum() >= FEWEST_SPI_YEARS * YEAR_DAYS
-    return Rain(
-        step, start, rain_mm, slice(first, stop), spi.fit(rain_mm[:first], start) if enough else calibration.spi
-    )
+    fitted = spi.fit(rain_mm[:first], start) if enough else calibration.spi
+    flow_m3s = subject.record.river.flow_m3s[:, 0] if subject.record.river else None
+    return Rain(step, start, rain_mm, slice(first, stop), fitted, flow_m3s)
 
 
 def _seen(subject: Subject, rain: Rain) -> str | None:
     model, first = f"model {subject.in_use.model_name}", rain.start + rain.test.start
     ends = {model: subject.model.until, f"calibration of {subject.track.basin_id}": subject.in_use.calibration.until}
+    if subject.model.river and subject.record.river:
+        place = float(subject.record.latitude[0]), float(subject.record.longitude[0])
+        ends[f"river model of {subject.in_use.model_name}"] = subject.model.river.unseen_from(*place) or first
     what = max(ends, key=ends.__getitem__)
     if ends[what] <= first:
         return None
@@ -169,7 +177,7 @@ def _alarms(
             found |= detectors.tuned(rain, hazard, measure) | detectors.rain_classes(rain, hazard)
             tested = records[rain.test]
             trials[hazard.name] = Trial(
-                find_events(hazard, measure, rain.tested),
+                find_events(hazard, measure, rain.tested_for(hazard)),
                 measure,
                 found,
                 Rivals(rain.signals(hazard), rain.storms(hazard), REARM[rain.step]),
@@ -190,9 +198,11 @@ def _notes(subject: Subject, rain: Rain, trials: dict[str, Trial]) -> list[str]:
         notes.append(f"The calibration was made on {subject.in_use.product}, but this rain is {subject.track.product}.")
     for each in calibration.hazards:
         name, trial = each.hazard.name.replace("_", " "), trials.get(each.hazard.name)
-        if trial is None:
+        if each.hazard.of_river and trial is None:
+            notes.append("High flow is not scored: that needs a threshold and a record of flow.")
+        elif trial is None:
             notes.append(f"Drought is not scored: the SPI needs {FEWEST_SPI_YEARS} years of rain before the period.")
-        elif len(trial.raised.keys() & {"rain_threshold", "spi_threshold"}) == 0:
+        elif not each.hazard.of_river and len(trial.raised.keys() & {"rain_threshold", "spi_threshold"}) == 0:
             notes.append(f"Too little record comes before the period to set the plain rules for {name} on it.")
         if trial and 0 < len(trial.events.tested_onsets) < _FEW_EVENTS:
             notes.append(f"The {name} figures rest on fewer than {_FEW_EVENTS} events: read their intervals.")

@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field
 
 from rmrnn.scoring.alarms import AlarmScores
+from rmrnn.scoring.flow import FlowScores
 from rmrnn.scoring.forecasts import ForecastScores, Reliability
 from rmrnn.scoring.intervals import Estimate
 from rmrnn.steps import StepName
@@ -69,6 +70,31 @@ class OutlookFigures(BaseModel):
     brier_skill: Estimate = Field(description="Over the date's share of drought before the period.")
 
 
+class FlowLeadFigures(BaseModel):
+    """Forecasts of the flow so many steps on, made at the steps whose own flow is known."""
+
+    lead: str = Field(examples=["6h"])
+    forecasters: dict[str, FlowScores] = Field(description="`served`, `persistence` and `regression`.")
+
+
+class FloodPeak(BaseModel):
+    """One flood's highest flow, against the highest median forecast for the steps around it."""
+
+    time: datetime
+    seen_m3s: float
+    forecast_m3s: float
+    error: float = Field(description="Forecast over seen, less 1.")
+    late_by: int = Field(description="The steps by which the forecast peak came after the true one.")
+
+
+class FlowFigures(BaseModel):
+    """The river's forecasts."""
+
+    leads: list[FlowLeadFigures]
+    peak_lead: str = Field(description="The lead of the forecasts that the peaks are judged on.", examples=["3h"])
+    peaks: list[FloodPeak]
+
+
 class GaugesAlone(BaseModel):
     """The same period without the weather model's guidance."""
 
@@ -83,6 +109,7 @@ class Figures(BaseModel):
     forecasts: list[LeadFigures]
     hazards: dict[str, HazardFigures]
     notes: list[str] = Field(description="What to know before relying on the figures.")
+    flow: FlowFigures | None = Field(None, description="Null for a basin with no river.")
     without_guidance: GaugesAlone | None = Field(None, description="Null where no step of the period had guidance.")
 
     def rounded(self) -> Self:

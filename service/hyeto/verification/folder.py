@@ -12,6 +12,7 @@ from hyeto.errors import InvalidInput
 from hyeto.verification import detectors, report
 from hyeto.verification.backtest import Backtest
 from rmrnn.hazards.events import LEVELS, NORMAL
+from rmrnn.river.distribution import FLOW_LEADS
 from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.season.predictors import DAYS as OUTLOOK_DAYS
 from rmrnn.steps import LEADS
@@ -78,13 +79,20 @@ def _write_series(backtest: Backtest, path: Path) -> None:
         _add(data, "quantile", QUANTILES, ("quantile",))
         _add(data, "rain", rain.mm, ("time",), units="mm", long_name="basin rain")
         _add(data, "forecast", backtest.quantiles_mm, ("issued", "lead", "quantile"), units="mm")
+        if rain.flow_m3s is not None and backtest.quantiles_m3s is not None:
+            leads = np.array(FLOW_LEADS[rain.step], np.int32)
+            _add(data, "flow_lead", leads, ("flow_lead",), long_name="steps after issued")
+            _add(data, "flow", rain.flow_m3s, ("time",), units="m3 s-1", long_name="river flow")
+            _add(data, "flow_forecast", backtest.quantiles_m3s, ("issued", "flow_lead", "quantile"), units="m3 s-1")
         if backtest.drought_outlook is not None:
             _add(data, "outlook_days", np.array(OUTLOOK_DAYS, np.int32), ("outlook_days",))
             _add(data, "drought_outlook", backtest.drought_outlook, ("issued", "outlook_days"))
         threshold = backtest.calibration.hazards[0].defect_threshold
         _add(data, "defect_statistic", backtest.records["defect_statistic"], threshold=threshold)
         for slot in range(len(backtest.calibration.hazards)):
-            _add_hazard(data, backtest, slot)
+            hazard = backtest.calibration.hazards[slot].hazard
+            if not hazard.of_river or hazard.name in backtest.trials:
+                _add_hazard(data, backtest, slot)
 
 
 def _add_hazard(data: netCDF4.Dataset, backtest: Backtest, slot: int) -> None:
@@ -92,8 +100,8 @@ def _add_hazard(data: netCDF4.Dataset, backtest: Backtest, slot: int) -> None:
     name, level = calibrated.hazard.name, records["level"][:, slot].astype(np.int8)
     # Not knowing must not read as normal.
     level[(level == NORMAL) & detectors.blind(records, slot)] = -1
-    if calibrated.hazard.of_heavy_rain:
-        data.setncattr(f"{name}_threshold_mm", calibrated.hazard.threshold)
+    if calibrated.hazard.of_heavy_rain or calibrated.hazard.of_river:
+        data.setncattr(f"{name}_{calibrated.hazard.setting}", calibrated.hazard.threshold)
     ranks = np.arange(-1, len(LEVELS), dtype=np.int8)
     _add(data, f"{name}_level", level, flag_values=ranks, flag_meanings=" ".join(("unknown", *LEVELS)))
     _add(data, f"{name}_statistic", records["statistic"][:, slot], thresholds=calibrated.thresholds)

@@ -7,9 +7,9 @@ import sqlalchemy as sa
 
 from hyeto.basins import registry
 from hyeto.db.connection import driver
-from hyeto.inference import calibrations, channels, inputs, issued, layout, models
+from hyeto.inference import calibrations, channels, inputs, issued, layout, models, river_flow
 from hyeto.inference.tracks import Track
-from hyeto.verification import backtest, guided, leads
+from hyeto.verification import backtest, guided, leads, river
 from hyeto.verification.figures import GaugesAlone, LiveFigures
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
@@ -41,11 +41,15 @@ def score(connection: sa.Connection, track: Track, days: int | None = None) -> L
     parameters, was_issued = np.zeros((steps, *rows["forecast"].shape[1:]), np.float16), np.zeros(steps, bool)
     parameters[offsets], was_issued[offsets] = rows["forecast"], True
 
-    hazards, pending = {}, 0
+    every_step = record.blank(track.step, (steps,), rows["level"].shape[-1])
+    every_step[offsets] = rows
+    hazards, trials, pending = {}, [], 0
     for slot, name in track.watched:
+        if slot >= min(len(in_use.calibration.hazards), rows["level"].shape[-1]):
+            continue  # It was added after the last step.
         hazard = in_use.calibration.hazards[slot].hazard
         if (measure := rain.measure(hazard)) is not None:
-            events = alarms.find_events(hazard, measure, rain.tested)
+            events = alarms.find_events(hazard, measure, rain.tested_for(hazard))
             told, rises = _announced(connection, track, name, rain)
             settled = {level: np.setdiff1d(raised, _too_recent(events, raised)) for level, raised in rises.items()}
             chance = np.full(len(rain.mm), np.nan)
@@ -53,6 +57,7 @@ def score(connection: sa.Connection, track: Track, days: int | None = None) -> L
             rivals = Rivals(rain.signals(hazard), rain.storms(hazard), REARM[track.step])
             trial = Trial(events, measure, {"served": settled["alarm"]}, rivals, told, chance, settled)
             hazards[name] = trial.figures(watched=True)
+            trials.append(trial)
             pending += len(rises["alarm"]) - len(settled["alarm"])
     forecasts = leads.compare(rain, parameters, was_issued)
     notes = leads.notes(rain) if forecasts else ["No forecast has an outcome yet."]
@@ -65,6 +70,7 @@ def score(connection: sa.Connection, track: Track, days: int | None = None) -> L
         pending_alarms=pending,
         forecasts=forecasts,
         hazards=hazards,
+        flow=river.figures(rain, river.quantiles_m3s(track.step, every_step), trials),
         notes=[*notes, *guided.notes(rows["guidance_run"]), *[_RECOMPUTED] * (alone is not None)],
         without_guidance=alone,
     ).rounded()
@@ -95,7 +101,9 @@ def _rain(connection: sa.Connection, track: Track, period: range, spi: SpiFit | 
     parts = [
         issued.fallen_mm(connection, track, steps[first : first + stride]) for first in range(0, len(steps), stride)
     ]
-    return Rain(track.step, start, np.concatenate(parts), slice(period.start - start, len(steps)), spi)
+    read = river_flow.read(connection, [track], steps)
+    test = slice(period.start - start, len(steps))
+    return Rain(track.step, start, np.concatenate(parts), test, spi, read.flow_m3s[:, 0] if read else None)
 
 
 def _too_recent(events: alarms.Events, raised: np.ndarray) -> np.ndarray:

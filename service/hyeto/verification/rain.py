@@ -9,7 +9,7 @@ import numpy as np
 from hyeto import clock
 from rmrnn.climatology.spi import SpiFit
 from rmrnn.hazards import Hazard
-from rmrnn.scoring import rules
+from rmrnn.scoring import flow, rules
 from rmrnn.steps import PER_DAY, StepName
 
 
@@ -22,6 +22,7 @@ class Rain:
     mm: np.ndarray  # NaN where missing
     test: slice  # positions
     spi: SpiFit | None  # the fit that says what is a drought
+    flow_m3s: np.ndarray | None = None  # of a basin with a river
 
     @cached_property
     def earlier(self) -> np.ndarray:
@@ -41,11 +42,21 @@ class Rain:
         return "h" if self.step == "hourly" else "d"
 
     def measure(self, hazard: Hazard) -> np.ndarray | None:
-        """What the hazard's threshold is on: SPI-3, or the rain in its window. None for a drought with no SPI."""
+        """What the hazard's threshold is on: SPI-3, the rain in its window, or the flow. None if that is not known."""
+        if hazard.of_river:
+            return self.flow_m3s if hazard.threshold else None
         return hazard.measure(self.mm, self.start, self.spi)
+
+    def tested_for(self, hazard: Hazard) -> np.ndarray:
+        """The steps of the test on which the hazard's measure was read."""
+        if hazard.of_river and self.flow_m3s is not None:
+            return np.isfinite(self.spread(self.flow_m3s[self.test], np.nan))
+        return self.tested
 
     def signals(self, hazard: Hazard) -> rules.Signals:
         """What the hazard's rules put a threshold on."""
+        if hazard.of_river and self.flow_m3s is not None:
+            return flow.signals(self.step, self.flow_m3s / hazard.threshold, self.mm, self.test.start)
         return hazard.signals(self.step, self.mm, self.start, self.spi, self.earlier)
 
     def storms(self, hazard: Hazard) -> np.ndarray:

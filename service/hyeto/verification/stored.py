@@ -82,6 +82,6 @@ def _shipped(definition: Definition, step: StepName) -> BacktestFigures | None:
     original, path = registry.shipped().get(definition.id), shipped_path(definition.id, step)
     if original is None or original.area != definition.area or not path.exists():
         return None
-    if original.hazards(step) != definition.hazards(step):
+    if original.rain_hazards(step) != definition.rain_hazards(step):
         return None
     return BacktestFigures.model_validate_json(path.read_bytes()).model_copy(update={"shipped": True})

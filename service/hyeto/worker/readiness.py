@@ -1,16 +1,23 @@
 """How far each track can go: a step runs when its gauges have reported or its deadline has passed."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 
 import numpy as np
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query
+from hyeto.inference import river_flow
 from hyeto.inference.layout import Layout
 from rmrnn.features.gauges import INSIDE
+from rmrnn.hazards import river_slot
 
 _AWAITED_STEPS = 3  # a gauge that has missed more is not waited for
 _HEAVY_MM = 8.0  # in an hour: rain that should not wait for stragglers
+_THRESHOLDS = """
+    SELECT s.track_id, (c.brief::jsonb -> 'slots' -> %s::int ->> 'threshold')::float8 AS threshold_m3s
+    FROM track_states s JOIN calibrations c ON c.id = s.calibration_id WHERE s.track_id = ANY(%s)
+"""
 
 
 def targets(connection: sa.Connection, layout: Layout, now: datetime) -> tuple[list[int | None], dict[int, datetime]]:
@@ -18,12 +25,13 @@ def targets(connection: sa.Connection, layout: Layout, now: datetime) -> tuple[l
     basin, _, last = layout.inside
     newest = layout.spans[1]
     recent = last >= newest[basin] - _AWAITED_STEPS
-    complete = newest.copy()
+    complete = newest.copy()  # No step waits for the river gauge: its flow is taken in when it comes.
     np.fmin.at(complete, basin[recent], last[recent])
     reach = [None if np.isnan(index) else int(index) for index in complete]
     waits: dict[int, datetime] = {}
     behind = np.flatnonzero(complete < newest).tolist()
     hurried = _raining_hard(connection, layout, behind, np.bincount(basin[recent], minlength=len(newest)))
+    hurried |= _running_high(connection, layout, behind)
     for position in behind:
         track = layout.tracks[position]
         deadline = timedelta(seconds=track.deadline_s)
@@ -50,3 +58,22 @@ def _raining_hard(connection: sa.Connection, layout: Layout, positions: list[int
         ),
     )
     return {position for position, count in wet if count >= max(2, awaited[position] / 2)}
+
+
+def _running_high(connection: sa.Connection, layout: Layout, positions: list[int]) -> set[int]:
+    """The waiting tracks whose river is over its threshold in a step that they have not run."""
+    ahead = {layout.tracks[at].id: at for at in positions if layout.river_last[at] == layout.spans[1][at]}
+    if not ahead:
+        return set()
+    stored = query(connection, _THRESHOLDS, (river_slot(layout.tracks[0].step), list(ahead))).fetchall()
+    alike = defaultdict(list)
+    for row in stored:
+        at = ahead[row.track_id]
+        alike[int(layout.river_last[at]), layout.tracks[at].timezone].append((at, row.threshold_m3s or np.inf))
+    high = set()
+    for (last, _), group in alike.items():
+        river = river_flow.read(connection, [layout.tracks[at] for at, _ in group], range(last, last + 1))
+        high |= {
+            at for (at, limit), flow in zip(group, river.flow_m3s[0] if river else (), strict=True) if flow > limit
+        }
+    return high

@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query, Request, Response
 
 from hyeto.api.exports import fews, netcdf, spreadsheet
+from hyeto.api.schemas.flow import Flow
 from hyeto.api.schemas.forecasts import Outlook
 from hyeto.api.schemas.places import Place
 from hyeto.api.schemas.series import ObservedSeries
 
 FormatName = Literal["json", "csv", "netcdf", "pi-json"]
 
-# Each has MEDIA_TYPE, SUFFIX, `observations(series)` and `forecast(basin, outlooks)`.
+# Each has MEDIA_TYPE, SUFFIX, `observations(series)` and `forecast(basin, outlooks, flow)`.
 _WRITERS = {"csv": spreadsheet, "netcdf": netcdf, "pi-json": fews}
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -44,8 +45,8 @@ def observations(form: FormatName, series: ObservedSeries) -> Response:
     return _file(form, _WRITERS[form].observations(series), series.place, series.span.step)
 
 
-def forecast(form: FormatName, basin: Place, outlooks: list[Outlook]) -> Response:
-    return _file(form, _WRITERS[form].forecast(basin, outlooks), basin, "forecast")
+def forecast(form: FormatName, basin: Place, outlooks: list[Outlook], flow: Flow | None) -> Response:
+    return _file(form, _WRITERS[form].forecast(basin, outlooks, flow), basin, "forecast")
 
 
 def _file(form: FormatName, content: bytes, place: Place, kind: str) -> Response:

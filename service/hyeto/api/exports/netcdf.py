@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hyeto import clock
+from hyeto.api.schemas.flow import Flow
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
 from hyeto.api.schemas.places import Place
 from hyeto.api.schemas.series import QUALITIES, ObservedSeries
@@ -21,6 +22,7 @@ SUFFIX = "nc"
 
 _TIME = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard"}
 _RAIN = {"standard_name": "lwe_thickness_of_precipitation_amount", "units": "mm", "cell_methods": "time: sum"}
+_FLOW = {"standard_name": "water_volume_transport_in_river_channel", "units": "m3 s-1"}
 _MISSING = {"_FillValue": np.float64("nan")}
 
 
@@ -81,8 +83,12 @@ def observations(series: ObservedSeries) -> bytes:
     span = series.span
     edges_s = _seconds(map(span.end_of, range(span.steps.start - 1, span.steps.stop)))
     file = _File(series.place, "Observed rain", edges_s[:-1], edges_s[1:])
-    values = ((np.nan if each.precip_mm is None else each.precip_mm, QUALITIES.index(each.quality)) for each in series)
-    rain_mm, quality = np.fromiter(values, (float, 2)).T
+    values = ((each.precip_mm, QUALITIES.index(each.quality), each.flow_m3s, each.level_m) for each in series)
+    rain_mm, quality, flow_m3s, level_m = np.fromiter(values, (float, 4)).T
+    if np.isfinite(flow_m3s).any():
+        file.add_series("flow_m3s", flow_m3s, long_name="mean flow", **_FLOW, **_MISSING)
+    if np.isfinite(level_m).any():
+        file.add_series("level_m", level_m, long_name="mean water level", units="m", **_MISSING)
     file.add_series("precip_mm", rain_mm, long_name="rain", ancillary_variables="quality", **_RAIN, **_MISSING)
     file.add_series(
         "quality",
@@ -94,7 +100,7 @@ def observations(series: ObservedSeries) -> bytes:
     return file.content()
 
 
-def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
+def forecast(basin: Place, outlooks: list[Outlook], flow: Flow | None) -> bytes:
     """The first track only: a file has one reference time, and its times must rise."""
     outlook = outlooks[0]
     leads = outlook.totals()
@@ -109,7 +115,28 @@ def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
     file.add_series("quantiles_mm", quantiles_mm, long_name="quantiles of the total", **_RAIN)
     dry = np.array([lead.dry_probability for lead in leads])
     file.add_series("dry_probability", dry, long_name="probability of no rain", units="1")
+    if flow and flow.leads:
+        _add_river(file, flow)
     return file.content()
+
+
+def _add_river(file: _File, flow: Flow) -> None:
+    """The river has leads of its own, and so an axis of its own."""
+    leads = [lead for lead in flow.leads if lead.step == flow.leads[0].step]
+    file.describe(flow_stale=flow.stale, flow_warming_up=flow.warming_up, flow_from_rain_alone=flow.from_rain_alone)
+    file.add("flow_time", ("flow_time",), _seconds(lead.until for lead in leads), standard_name="time", **_TIME)
+    issued_s = _seconds([leads[0].valid_time])[0, ...]
+    file.add("flow_reference_time", (), issued_s, long_name="start of the flow forecast", **_TIME)
+    file.add(
+        "mean_m3s", ("flow_time",), np.array([lead.mean_m3s for lead in leads]), long_name="expected flow", **_FLOW
+    )
+    for name, meaning, units in (
+        ("quantiles_m3s", "flow", _FLOW),
+        ("peak_quantiles_m3s", "highest flow since the start", _FLOW),
+        ("volume_quantiles_m3", "volume since the start", {"units": "m3"}),
+    ):
+        values = np.array([list(getattr(lead, name).values()) for lead in leads]).T
+        file.add(name, ("quantile", "flow_time"), values, long_name=f"quantiles of the {meaning}", **units)
 
 
 def _seconds(moments: Iterable[datetime]) -> np.ndarray:

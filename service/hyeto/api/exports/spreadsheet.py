@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
+from hyeto.api.schemas.flow import FLOW_COLUMNS, Flow
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
 from hyeto.api.schemas.places import Place
 from hyeto.api.schemas.series import ObservedSeries
@@ -32,19 +33,28 @@ def observations(series: ObservedSeries) -> bytes:
     return _table([*header, *COVARIATES, "simulated", *added], rows)
 
 
-def forecast(basin: Place, outlooks: list[Outlook]) -> bytes:
+def forecast(basin: Place, outlooks: list[Outlook], flow: Flow | None) -> bytes:
+    """A row for each lead. A river adds columns."""
     header = ["basin", "name", "valid_time", "lead", "until", "mean_mm", "dry_probability"]
     header += [*(f"q{round(100 * level):02d}_mm" for level in QUANTILES), "stale", "warming_up", "simulated"]
-    rows = (
-        [
+    rows: dict[str, list[object]] = {
+        lead.lead: [
             *(basin.id, basin.name, lead.valid_time, lead.lead, lead.until, lead.mean_mm, lead.dry_probability),
             *lead.quantiles_mm.values(),
             *(outlook.stale, outlook.warming_up, basin.simulated),
         ]
         for outlook in outlooks
         for lead in outlook.totals()
-    )
-    return _table(header, rows)
+    }
+    if flow is not None:
+        no_rain = [None] * (len(header) - 6)
+        for each in flow.leads:
+            row = rows.setdefault(
+                each.lead, [basin.id, basin.name, each.valid_time, each.lead, each.until, *no_rain, basin.simulated]
+            )
+            row += [each.valid_time, flow.stale, flow.warming_up, flow.from_rain_alone, *each.columns()]
+        header += ["flow_valid_time", "flow_stale", "flow_warming_up", "flow_from_rain_alone", *FLOW_COLUMNS]
+    return _table(header, (row + [None] * (len(header) - len(row)) for row in rows.values()))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:

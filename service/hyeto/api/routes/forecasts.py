@@ -10,11 +10,13 @@ from pydantic import BaseModel, Field
 from hyeto.api import exports
 from hyeto.api.backend import Transaction
 from hyeto.api.exports import Format
-from hyeto.api.schemas import forecasts, parameters, places
+from hyeto.api.schemas import flow, forecasts, parameters, places
+from hyeto.api.schemas.flow import Flow, FlowChance, FlowOutlook
 from hyeto.api.schemas.forecasts import Chance, Lead, Outlook
 from hyeto.api.schemas.parameters import BasinId, Moment, Step
 from hyeto.api.schemas.places import Place
 from hyeto.basins import registry
+from hyeto.errors import InvalidInput
 from hyeto.feeds import guidance
 from hyeto.feeds.guidance import Guidance
 
@@ -41,6 +43,7 @@ class BasinForecast(Provenance):
         "without it, a track that has no fresh forecast is left out."
     )
     guidance: Guidance | None = Field(description="A weather model's forecast for the same basin, if there is one.")
+    flow: Flow | None = Field(None, description="Null for a basin with no river.")
 
 
 class Exceedance(Provenance):
@@ -50,20 +53,26 @@ class Exceedance(Provenance):
         ge=0, le=1, description="Given when both were asked and the forecast is fresh.", examples=[0.4]
     )
     exceedances: list[Chance] = Field(description="Each lead and threshold that the query leaves open.")
+    threshold_m3s: float | None = Field(None, description="As asked.")
+    threshold_m3: float | None = Field(None, description="As asked.")
+    flow_exceedances: list[FlowChance] = Field([], description="The same for the river; unasked, at its own threshold.")
 
 
 @router.get("/basins/{id}/forecast", response_model=BasinForecast, responses=exports.RESPONSES)
 def get_forecast(
     basin_id: BasinId, connection: Transaction, form: Format, at: Moment = None, step: Step = None
 ) -> BasinForecast | Response:
-    """The basin's rain over each lead: its mean, its quantiles and the chance of none."""
+    """The basin's rain over each lead: its mean, its quantiles and the chance of none. With a river, its flow too."""
     basin = places.basin(connection, basin_id)
     moment = parameters.past_moment(at, basin.timezone)
-    shown = forecasts.best(forecasts.outlooks(connection, basin_id, moment, step))
+    found = forecasts.outlooks(connection, basin_id, moment, step)
+    shown, river = forecasts.best(found), flow.flow(flow.best(flow.outlooks(found, moment)))
     if form != "json":
-        return exports.forecast(form, basin, shown)
+        return exports.forecast(form, basin, shown, river)
     leads = [lead for each in shown for lead in each.totals()]
-    return BasinForecast(**_provenance(basin, shown[0]), leads=leads, guidance=_guidance(connection, shown, moment))
+    return BasinForecast(
+        **_provenance(basin, shown[0]), leads=leads, guidance=_guidance(connection, shown, moment), flow=river
+    )
 
 
 @router.get("/basins/{id}/exceedance")
@@ -74,16 +83,32 @@ def get_exceedance(
         float | None, Query(ge=0, allow_inf_nan=False, description="Unset gives the usual ones.", examples=[50])
     ] = None,
     lead: Annotated[
-        str | None, Query(description="1h, 3h, 6h, 12h, 24h or 72h; 1d, 3d or 7d. Unset gives all.", examples=["3h"])
+        str | None,
+        Query(
+            description="1h, 3h, 6h, 12h, 24h or 72h; 1d, 3d or 7d. A river has 2d, and not 72h. Unset gives all.",
+            examples=["3h"],
+        ),
     ] = None,
     at: Moment = None,
+    threshold_m3s: Annotated[
+        float | None, Query(ge=0, allow_inf_nan=False, description="A flow to be passed at some step within the lead.")
+    ] = None,
+    threshold_m3: Annotated[
+        float | None, Query(ge=0, allow_inf_nan=False, description="A volume of water to be passed over the lead.")
+    ] = None,
 ) -> Exceedance:
-    """The chance that the basin's rain over a lead passes a threshold.
+    """The chance that the basin's rain over a lead passes a threshold, or its river's flow or volume does.
 
     An old forecast gives `null`, so that no rule acts on it; `at` gives what it said in its time.
     """
     basin = places.basin(connection, basin_id)
-    found = forecasts.outlooks(connection, basin_id, parameters.past_moment(at, basin.timezone))
+    moment = parameters.past_moment(at, basin.timezone)
+    found = forecasts.outlooks(connection, basin_id, moment)
+    rivers = flow.outlooks(found, moment)
+    if [threshold_mm, threshold_m3s, threshold_m3].count(None) < 2:
+        raise InvalidInput("Give only one of threshold_mm, threshold_m3s and threshold_m3.")
+    if threshold_m3s is not None or threshold_m3 is not None:
+        return _of_the_river(basin, found, flow.asked(basin_id, rivers, lead), threshold_m3s, threshold_m3)
     if lead is None:
         asked, foremost = [(each, name) for each in found for name in each.leads], forecasts.best(found)[0]
     else:
@@ -97,6 +122,34 @@ def get_exceedance(
         lead=lead,
         probability=None if lead is None or threshold_mm is None else chances[0].probability,
         exceedances=chances,
+        flow_exceedances=[
+            river.chance(name, river.threshold_m3s)
+            for river in (rivers if threshold_mm is None else ())
+            for name in river.leads
+            if river.threshold_m3s and lead in (None, name)
+        ],
+    )
+
+
+def _of_the_river(
+    basin: Place,
+    of_rain: list[Outlook],
+    asked: list[tuple[FlowOutlook, str]],
+    flow_m3s: float | None,
+    volume_m3: float | None,
+) -> Exceedance:
+    chances, one = [river.chance(lead, flow_m3s, volume_m3) for river, lead in asked], len(asked) == 1
+    river = flow.best([river for river, _ in asked])[0]
+    source = _provenance(basin, next(each for each in of_rain if each.track == river.track))
+    return Exceedance(
+        **source | {"stale": river.stale, "warming_up": river.warming_up},
+        threshold_mm=None,
+        threshold_m3s=flow_m3s,
+        threshold_m3=volume_m3,
+        lead=chances[0].lead if one else None,
+        probability=chances[0].probability if one else None,
+        exceedances=[],
+        flow_exceedances=chances,
     )
 
 

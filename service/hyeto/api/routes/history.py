@@ -22,6 +22,7 @@ from hyeto.db.connection import driver
 from hyeto.inference import issued, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
+from rmrnn.record import has_river
 from rmrnn.steps import StepName
 
 router = APIRouter(tags=["Alarms"])
@@ -44,6 +45,7 @@ class HistoryStep(BaseModel):
     issued_at: datetime
     replayed: bool = Field(description="Computed afterwards from history.")
     precip_mm: float | None = Field(description="Basin rain, as it was known then.", examples=[12.5])
+    flow_m3s: float | None = Field(None, description="The river's flow, as it was known then.")
     gauges: GaugeCount
     spi3: float | None
     defect: Defect
@@ -127,6 +129,7 @@ def _step(track: Track, issue: Issue, changes: _Changes) -> HistoryStep:
         issued_at=issue.issued_at,
         replayed=issue.replayed,
         precip_mm=figure(record["rain_mm"]),
+        flow_m3s=figure(record["flow_m3s"]) if has_river(record) else None,
         gauges=gauge_count(issue),
         spi3=figure(record["spi3"]) if track.step == "daily" else None,
         defect=Defect(

@@ -13,7 +13,7 @@ from hyeto import clock
 from hyeto.api.schemas.places import Place
 from hyeto.api.schemas.spans import Span
 from hyeto.db.connection import query
-from hyeto.inference import issued
+from hyeto.inference import issued, river_flow
 from hyeto.inference.tracks import Track
 from hyeto.observations.readings import COVARIATES, REJECTED
 from hyeto.observations.variables import FLAGGED
@@ -86,6 +86,10 @@ def over_basin(connection: sa.Connection, track: Track, span: Span) -> list[Obse
     for each, rain_mm in zip(observations, issued.fallen_mm(connection, track, span.steps).tolist(), strict=True):
         if math.isfinite(rain_mm):
             each.precip_mm, each.quality = round(rain_mm, 4), "good"
+    if span.steps and (river := river_flow.read(connection, [track], span.steps)):
+        for each, flow_m3s, doubtful in zip(observations, river.flow_m3s[:, 0], river.doubtful[:, 0], strict=True):
+            if math.isfinite(flow_m3s):
+                each.flow_m3s, each.flow_quality = round(float(flow_m3s), 4), "doubtful" if doubtful else "good"
     return observations
 
 

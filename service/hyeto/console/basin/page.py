@@ -15,7 +15,7 @@ from hyeto.api.schemas import basin_detail, forecasts
 from hyeto.api.schemas.parameters import past_moment
 from hyeto.basins import registry
 from hyeto.console import security
-from hyeto.console.basin import episodes, evidence, gauges, on_call, rain, season, snapshot
+from hyeto.console.basin import episodes, evidence, gauges, hydrograph, on_call, rain, season, snapshot
 from hyeto.console.basin.snapshot import Snapshot
 from hyeto.console.basin.view import BasinQuery, BasinView
 from hyeto.console.overview import name_of
@@ -25,6 +25,7 @@ from hyeto.verification import stored
 
 _PARTS = (
     rain.values,
+    hydrograph.values,
     season.values,
     evidence.values,
     gauges.values,

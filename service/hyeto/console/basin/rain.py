@@ -15,6 +15,7 @@ from hyeto.console.language import Words
 from hyeto.feeds import guidance as stored_guidance
 from hyeto.feeds.guidance import Guidance
 from rmrnn.distribution import Forecast
+from rmrnn.hazards import named
 from rmrnn.steps import LEADS
 
 # How far ahead the chart can look, and for each how far back.
@@ -70,7 +71,11 @@ def chances(
     """For round amounts, those of the basin's own events, and the reader's own."""
     if snapshot.forecast is None:
         return None
-    events = [status.hazards[name].event for _, name in snapshot.track.watched if name != "drought"]
+    events = [
+        status.hazards[name].event
+        for _, name in snapshot.track.watched
+        if named(snapshot.track.step, name).of_heavy_rain
+    ]
     round_mm = [words.rain.size * each for each in (_ROUND_IN if words.us_units else _ROUND_MM)[snapshot.track.step]]
     thresholds_mm = {*round_mm, *(event.threshold for event in events if event)}
     thresholds_mm |= set() if own_mm is None else {own_mm}

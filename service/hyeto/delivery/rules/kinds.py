@@ -9,6 +9,7 @@ from pydantic import Discriminator, Tag, TypeAdapter
 
 from hyeto.delivery.rules.base import Rule
 from hyeto.delivery.rules.drought_chance import DroughtChanceRule
+from hyeto.delivery.rules.flow_chance import FlowChanceRule, VolumeChanceRule
 from hyeto.delivery.rules.observed_rain import ObservedRainRule
 from hyeto.delivery.rules.observed_river import ObservedFlowRule, ObservedLevelRule
 from hyeto.delivery.rules.rain_chance import RainChanceRule
@@ -21,6 +22,8 @@ KINDS: dict[str, type[Rule]] = {
     "observed_flow": ObservedFlowRule,
     "silent_gauge": SilentGaugeRule,
     "drought_chance": DroughtChanceRule,
+    "flow_chance": FlowChanceRule,
+    "volume_chance": VolumeChanceRule,
 }
 
 

@@ -1,0 +1,74 @@
+"""Rebuilds a shipped river model from the reference records. Its folder in models/trained is replaced."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rmrnn.river import training
+from rmrnn.river.model import RiverModel
+from rmrnn.river.series import RiverSeries
+from rmrnn.steps import StepName
+
+# Each folder's records are used up to the day on which a suite's test in that region begins. Nothing may be fitted to
+# reservoirs-taiwan-daily, whose licence forbids it, nor to Shihmen's hours, which were kept only in floods.
+DAILY_UNTIL = {"rivers-us-daily": "1991-01-01", "rivers-france-daily": "2006-01-01"}
+HOURLY_UNTIL = {
+    ("rivers-europe-hourly", "HORTE"): "2002-01-01",
+    ("rivers-europe-hourly", "WYE"): "2002-01-01",
+    ("rivers-europe-hourly", "HUPSEL"): "2014-01-01",
+    ("reservoirs-taiwan-hourly", "INFLOW_FEITSUI"): "2023-01-01",
+}
+OPTIONS = {
+    "hourly": training.RiverOptions(hidden=40, updates=90),
+    "daily": training.RiverOptions(hidden=48, width=128, updates=280),
+}
+
+
+def read(folder: Path, station: str, until: str) -> RiverSeries:
+    """One station's record before a date."""
+    place = pd.read_csv(folder / "stations.csv", index_col="id").loc[station]
+    table = pd.read_csv(folder / f"{station}.csv.gz", index_col=0)
+    unit = "datetime64[D]" if table.index.name == "date" else "datetime64[h]"
+    table.index = np.array(table.index.str.rstrip("Z"), "datetime64[s]").astype(unit).astype(int)
+    stop = min(table.index[-1] + 1, np.array(until, unit).astype(int))
+    table = table.reindex(range(table.index[0], stop), columns=["precip_mm", "flow_m3s", "temp_c"])
+    columns = (table[[name]].to_numpy(float) for name in table)
+    return RiverSeries(np.array([table.index[0]]), *columns, np.array([place.lon]), np.array([place.lat]))
+
+
+def quicker(record: RiverSeries, times: int) -> RiverSeries:
+    """A river that answers so many times sooner: the means of that many hours are taken for single ones."""
+    steps = len(record.rain_mm) // times
+    rain_mm, flow_m3s = (x[: steps * times].reshape(steps, times, 1).mean(1) for x in (record.rain_mm, record.flow_m3s))
+    return replace(record, rain_mm=rain_mm, flow_m3s=flow_m3s, temp_c=np.full((steps, 1), np.nan))
+
+
+def slower(record: RiverSeries, times: int) -> RiverSeries:
+    """A river that answers so many times later. It is cut to the length of `record`."""
+    hours = np.arange(len(record.rain_mm))
+    flow_m3s = np.interp((hours + 0.5) / times - 0.5, hours, record.flow_m3s[:, 0])[:, None]
+    rain_mm = record.rain_mm[hours // times] / np.sqrt(times)
+    return replace(record, rain_mm=rain_mm, flow_m3s=flow_m3s, temp_c=np.full(rain_mm.shape, np.nan))
+
+
+def real_records(step: StepName, records: Path) -> list[RiverSeries]:
+    """Those that the shipped model learns from."""
+    if step == "hourly":
+        return [read(records / folder, station, until) for (folder, station), until in HOURLY_UNTIL.items()]
+    return [
+        read(records / folder, station, until)
+        for folder, until in DAILY_UNTIL.items()
+        for station in pd.read_csv(records / folder / "stations.csv")["id"]
+    ]
+
+
+def fit(step: StepName, real: list[RiverSeries]) -> RiverModel:
+    """Four hourly rivers are few, so that model also sees them at other speeds. Feitsui's is the only typhoon year."""
+    if step == "daily":
+        return training.train(real, step, options=OPTIONS[step])
+    horte, wye, hupsel, feitsui = real
+    made = [slower(wye, 3), slower(horte.rows(0, 26_000), 2), quicker(hupsel, 3), quicker(horte, 3), *[feitsui] * 3]
+    model = training.train([*real, *made], step, options=OPTIONS[step])
+    return replace(model, seen=model.seen[: len(real)])
