@@ -134,6 +134,13 @@ def test_a_doubtful_reading(hourly, last_hours, level):
     assert last["doubtful"][0] == (level > NORMAL)
 
 
+def test_a_reading_rejected_on_suspicion_still_counts_towards_its_gauges_total(hourly):
+    rain_mm, suspect_mm = np.zeros((51, 9)), np.full((51, 9), NAN)
+    rain_mm[-3:, 0], suspect_mm[-1, 0] = [24, 24, NAN], 24
+    last = run(hourly, replace(gauges(rain_mm), suspect_mm=suspect_mm))[-1]
+    assert (last["level"][0], last["doubtful"][0], last["details"][0, 0], last["rain_mm"]) == (WATCH, True, 72, 0)
+
+
 def test_a_drought_is_raised_ahead_grows_severe_and_clears(daily, daily_calibration, long_daily):
     usual_mm = long_daily.rain_mm.mean()
     rain_mm = [*[usual_mm] * 150, *[0] * 100, *[3 * usual_mm] * 90]

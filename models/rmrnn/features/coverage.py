@@ -35,6 +35,8 @@ def coverage(
     index = inside.index[:, inside.basin]
     heard = np.isfinite(inside.rain_or_bound_mm) & ~inside.is_estimate
     usable = heard & np.isfinite(inside.rain_mm) & ~(inside.doubtful & (inside.rain_mm <= 0))
+    if inside.suspect_mm is not None:
+        heard = heard | np.isfinite(inside.suspect_mm)
     last = np.maximum.accumulate(np.where(heard, index, last_heard), axis=0)
 
     def reached(where: np.ndarray) -> np.ndarray:

@@ -24,10 +24,15 @@ class GaugeHistory:
     """The remembered steps of each gauge inside, followed by the new ones."""
 
     def __init__(self, memory: GaugeMemory, inside: Gauges) -> None:
-        measured_mm = np.where(inside.is_estimate, 0, np.nan_to_num(inside.rain_or_bound_mm).clip(min=0))
+        measured_mm, doubtful = np.where(inside.is_estimate, np.nan, inside.rain_or_bound_mm), inside.doubtful
+        if inside.suspect_mm is not None:
+            # Steady heavy rain looks like a jammed logger, so what was rejected on suspicion is doubtful here.
+            suspect = np.isnan(measured_mm) & np.isfinite(inside.suspect_mm)
+            measured_mm, doubtful = np.where(suspect, inside.suspect_mm, measured_mm), doubtful | suspect
+        measured_mm = np.nan_to_num(measured_mm).clip(min=0)
         self._inside, self._remembered = inside, len(memory.rain_mm)
         self._rain_mm = np.concatenate([memory.rain_mm, measured_mm], dtype=np.float32)
-        self._doubtful = np.concatenate([memory.doubtful, inside.doubtful & (measured_mm > 0)])
+        self._doubtful = np.concatenate([memory.doubtful, doubtful & (measured_mm > 0)])
 
     def wettest_mm(self, window: int) -> tuple[np.ndarray, np.ndarray]:
         """[T, B] the greatest total of one gauge over the last `window` steps: of sound readings, and of all."""

@@ -108,7 +108,7 @@ class Gauges:
             return self
         spared = np.isnan(self.rain_mm) & (self.suspect_mm >= least_mm[self.basin])
         rain_mm = np.where(spared, self.suspect_mm, self.rain_mm)
-        return replace(self, rain_mm=rain_mm, doubtful=self.doubtful | spared, suspect_mm=None)
+        return replace(self, rain_mm=rain_mm, doubtful=self.doubtful | spared)
 
     def _each(self, names: Iterable[str], change: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
         return {name: change(values) for name in names if (values := getattr(self, name)) is not None}
