@@ -18,7 +18,7 @@ from rmrnn.guidance.blend import SHIPPED_YEARS, BlendWeights
 from rmrnn.guidance.fitting import Sample
 
 _DELAYS_H = (0, 24)  # a live step often has only yesterday's run
-_LEFT_TO_BASINS = ("bias", "trust", "short_trust")
+_NOT_FITTED = ("fade_h", "bias", "trust", "short_trust")
 
 
 def samples(connection: sa.Connection, basin: str) -> list[Sample]:
@@ -48,7 +48,7 @@ def main() -> None:
         os.environ |= {"HYETO_HOME": str(hyeto.folder / "home"), "HYETO_FEEDS": "off"}
         with closing(registry.open_basins()) as database, database.begin() as connection:
             sample = Sample.joined([each for basin in basins for each in samples(connection, basin)])
-    names = [each.name for each in fields(BlendWeights) if each.name not in _LEFT_TO_BASINS]
+    names = [each.name for each in fields(BlendWeights) if each.name not in _NOT_FITTED]
     print(fitting.fit(sample, names, pull=1e-4, quantiles=50))
 
 

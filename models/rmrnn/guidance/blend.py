@@ -4,7 +4,7 @@ It has no scale of its own. Guidance G is measured against s, the median wet tot
 holds the basin's climate, its season and its present weather. With m(z) the gauges' wet total at normal score z, and
 w the trust in the guidance:
 
-    m'(z)  = (1 - w) m(z) + w (a(z) G + b s (m(z) / s)^p)
+    m'(z)  = (1 - w) m(z) + w (a(z) G + min(b s (m(z) / s)^p, m(z)))
     logit' = logit + w (log c + d log(G / s + e) - f logit)            for the chance of any rain
 
 Where the upper half rises, w is w^(1 / (1 + z)): a storm that is little trusted is still a storm that may come.
@@ -37,17 +37,18 @@ _MEDIAN = int(np.flatnonzero(KNOTS == 0)[0])
 class BlendWeights:
     """The defaults were fitted on IFS runs at Frankfurt and Brussels, by `python -m benchmarks.models.blend`."""
 
-    earlier: float = 0.259  # the weight of the earlier run in G
-    fade_h: float = 309.0  # trust falls as exp(-(hours since the run began / fade_h)^2)
-    amount: float = 0.818  # a(0)
-    below: float = 0.862  # the slope of log a(z) under the median
-    above: float = 0.106  # and over it
-    own: float = 0.204  # b
-    own_power: float = 1.36  # p
-    wet: float = 4.0  # c
-    wet_slope: float = 1.5  # d
-    trace: float = 0.0447  # e
-    wet_own: float = 0.252  # f
+    earlier: float = 0.269  # the weight of the earlier run in G
+    # Trust falls as exp(-(hours since the run began / fade_h)^2). It is set, not fitted: the archive ends at 5 days.
+    fade_h: float = 300.0
+    amount: float = 0.883  # a(0)
+    below: float = 0.843  # the slope of log a(z) under the median
+    above: float = 0.191  # and over it
+    own: float = 0.0982  # b
+    own_power: float = 1.65  # p
+    wet: float = 4.46  # c
+    wet_slope: float = 1.56  # d
+    trace: float = 0.0534  # e
+    wet_own: float = 0.248  # f
     # What a basin learns from its own runs, beside `wet`. Each of these four may also be an array [N].
     bias: float = 1.0  # multiplies G
     trust: float = 1.0  # multiplies w, which stays at most 1
@@ -89,7 +90,8 @@ class Blender:
         logit, own_mm = parameters[:, 0].astype(float), np.exp(parameters[:, 1:].astype(float).clip(-30, 20))
         scale_mm = own_mm[:, _MEDIAN, None]
         share = weights.amount * np.exp(np.where(KNOTS < 0, weights.below, weights.above) * KNOTS)
-        guided_mm = share * expected_mm[:, None] + weights.own * scale_mm * (own_mm / scale_mm) ** weights.own_power
+        kept_mm = np.minimum(weights.own * scale_mm * (own_mm / scale_mm) ** weights.own_power, own_mm)
+        guided_mm = share * expected_mm[:, None] + kept_mm
         wetness = np.log(weights.wet) + weights.wet_slope * np.log(expected_mm / scale_mm[:, 0] + weights.trace)
         stretched = trust[:, None] ** np.where(guided_mm > own_mm, 1 / (1 + np.maximum(KNOTS, 0)), 1)
         knots = np.maximum.accumulate(np.log(own_mm + stretched * (guided_mm - own_mm)), axis=1)

@@ -51,6 +51,9 @@ class HazardThresholds(BaseModel):
         description="The threshold of the paper's detector, which is served beside the alarm."
     )
     defect_arl0_curve: list[CurvePoint]
+    guided_alarm_chance: float | None = Field(
+        None, description="The onset probability at which guidance raises `alarm`. Null: it raises only `watch`."
+    )
 
 
 class CalibrationDetail(BaseModel):
@@ -60,6 +63,8 @@ class CalibrationDetail(BaseModel):
     until: datetime = Field(description="The end of the newest step that it has seen.")
     notes: list[str] = Field(description="What the record cannot support, and other reasons for care.")
     hazards: dict[str, HazardThresholds]
+    guided_days: int = Field(0, description="The days of its record that had guidance.")
+    blend: dict[str, float] = Field({}, description="What the blend learnt from them. Empty: the shipped weights.")
 
 
 class TrackDetail(BaseModel):
@@ -159,6 +164,8 @@ def _calibration(track: Track, in_use: InUse) -> CalibrationDetail:
         until=track.valid_time(fitted.until - 1),
         notes=list(caveats(track, in_use.brief, *(slot for slot, _ in track.watched))),
         hazards={hazard: _thresholds(track, fitted.hazards[slot]) for slot, hazard in track.watched},
+        guided_days=fitted.guided_days,
+        blend=fitted.blend,
     )
 
 
@@ -176,4 +183,5 @@ def _thresholds(track: Track, fitted: HazardCalibration) -> HazardThresholds:
         held_out=check and HeldOutCheck(since=track.valid_time(check.start), **vars(check)),
         defect=LevelThreshold(threshold=fitted.defect_threshold, interval=fitted.defect_interval, arl0=rule.arl0[1]),
         defect_arl0_curve=list(fitted.defect_curve),
+        guided_alarm_chance=fitted.guided_alarm_chance,
     )

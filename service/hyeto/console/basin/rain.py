@@ -53,12 +53,14 @@ def values(view: BasinView) -> dict[str, Any]:
     start = track.valid_time(shown.index)
     guidance = stored_guidance.at(view.connection, track.basin_id, track.step, view.moment, start=start)
     observed = observed_rain(view.connection, shown, back=spans[ahead])
+    run = int(shown.issues[shown.index].record["guidance_run"]) if shown.forecast else 0
     own_mm = query.threshold_mm if query.threshold_in is None else 25.4 * query.threshold_in
     return {
         "snapshot": shown,
         "spans": {span: f"{span}{each.track.step[0]}" for each in view.snapshots for span in SPANS[each.track.step]},
         "ahead": ahead,
         "guidance": guidance,
+        "blended_run": clock.stamp("hourly", run) if run else None,
         "rain": chart(shown, observed, ahead, guidance, view.words),
         "threshold_mm": own_mm,
         "chances": chances(shown, observed, view.status, own_mm, view.words),
