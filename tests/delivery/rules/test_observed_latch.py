@@ -6,6 +6,8 @@ from datetime import timedelta
 import pytest
 
 from hyeto import clock
+from hyeto.basins import registry
+from hyeto.basins.definition import validate
 from hyeto.delivery.rules import observed_latch
 from hyeto.delivery.rules.observed_rain import RainAmount, window_totals
 from hyeto.delivery.silences import release
@@ -83,6 +85,16 @@ def test_a_river_that_hovers_about_the_limit_fires_once(creek, subscribe, wall_c
     wall_clock.move(minutes=45)
     post(creek, dict(zip(range(15, 55, 8), values, strict=True)), field, gauge=1)
     assert told(hook, field) == [("rule.triggered", "creek-1", values[1]), ("rule.cleared", "creek-1", values[4])]
+
+
+def test_a_flow_rule_reads_the_level_through_the_basins_rating_table(creek, subscribe):
+    river = {"station": "creek-2", "area_km2": 50, "rating": [[0, 0], [1, 10], [3, 110]]}
+    with creek.database.begin() as connection:
+        registry.add(connection, [validate({**creek.definition, "river": river}, "creek")], actor="test", replace=True)
+    post(creek, {0: 2}, "level_m", gauge=2)
+    hook = subscribe(basins=["creek"], rule={"flow_m3s": 50})
+    assert not any("flow_m3s" in warning for warning in hook.made.warnings)
+    assert told(hook, "flow_m3s") == [("rule.triggered", "creek-2", 60)]
 
 
 def test_a_silent_gauge_is_told_of_unless_it_is_silenced_and_then_when_the_silence_ends(creek, subscribe, wall_clock):

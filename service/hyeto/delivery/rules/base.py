@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import sqlalchemy as sa
 from pydantic import Field
@@ -69,6 +69,8 @@ class RuleGauge:
     timezone: str
     # The end of its newest reading of any kind.
     newest_at: datetime
+    # Rows of (level in m, flow in m3/s), if it is the basin's river gauge and the basin has a rating table.
+    rating: list[Any] | None
     # A silence holds back messages about it now; and when the last one that is over ended.
     silenced: bool
     silenced_until: datetime | None

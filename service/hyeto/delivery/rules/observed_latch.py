@@ -16,16 +16,17 @@ from hyeto.delivery.rules import kinds, states
 from hyeto.delivery.rules.base import Measurement, ObservedRule, RuleGauge
 from hyeto.delivery.webhooks import queue
 from hyeto.delivery.webhooks.queue import Subscriber
+from rmrnn.features.gauges import INSIDE, RIVER
 
 _AT_ONCE = 50
 # Readings that come later than this are history.
 _LOOK_BACK = timedelta(hours=24)
 
-# The stations of the rule `r`: the one that it names, or else those inside its basin (role 0) and its river gauge (3).
-_STATIONS = """
+# The stations of the rule `r`: the one that it names, or else those inside its basin and its river gauge.
+_STATIONS = f"""
     SELECT pk FROM stations WHERE id = r.rule ->> 'station'
     UNION SELECT m.station_pk FROM tracks t JOIN members m ON m.track_id = t.id
-    WHERE t.basin_id = r.basin_id AND m.role IN (0, 3) AND r.rule ->> 'station' IS NULL
+    WHERE t.basin_id = r.basin_id AND m.role IN ({INSIDE}, {RIVER}) AND r.rule ->> 'station' IS NULL
 """
 # A rule is looked at as soon as one of its gauges has a newer reading, and now and then for gaps that were filled,
 # corrections, and time that has passed.
@@ -42,6 +43,7 @@ _DUE = f"""
 """
 _GAUGES = f"""
     SELECT s.pk, s.id, s.name, h.step IS NULL AND p.last_at IS NULL AS daily, b.timezone, n.newest_at,
+           (SELECT rating FROM tracks t WHERE t.basin_id = b.id AND t.river_pk = s.pk LIMIT 1) AS rating,
            coalesce(q.silenced, false) AS silenced, q.silenced_until
     FROM rule_states r JOIN basins b ON b.id = r.basin_id CROSS JOIN LATERAL ({_STATIONS}) g
     JOIN stations s ON s.pk = g.pk AND s.retired_at IS NULL

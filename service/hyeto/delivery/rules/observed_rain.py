@@ -14,6 +14,7 @@ from hyeto.db.connection import query, query_as
 from hyeto.delivery.rules.base import Measurement, ObservedRule, RuleGauge
 from hyeto.observations.checks import ON_SUSPICION
 from hyeto.translation import N_, Language, translate
+from rmrnn.features.gauges import INSIDE
 
 _RELEASE = 2 / 3
 # Of the reading `h`. Rain that was rejected on suspicion alone may be a real cloudburst, and so still counts.
@@ -41,14 +42,14 @@ _DAILY_AMOUNTS = f"""
       AND {_USABLE}
     ORDER BY time
 """
-_COARSER = """
+_COARSER = f"""
     SELECT count(DISTINCT s.pk) AS gauges FROM stations s
     LEFT JOIN subhourly_series p ON p.station_pk = s.pk
     LEFT JOIN series h ON h.station_pk = s.pk AND h.step = 'hourly'
     WHERE coalesce(p.minutes, CASE WHEN h.step IS NULL THEN 1440 ELSE 60 END) > %(minutes)s
       AND (s.id = %(station)s OR %(station)s::text IS NULL AND s.pk IN (
           SELECT m.station_pk FROM members m JOIN tracks t ON t.id = m.track_id
-          WHERE t.basin_id = ANY(%(basins)s) AND m.role = 0))
+          WHERE t.basin_id = ANY(%(basins)s) AND m.role = {INSIDE}))
 """
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+import numpy as np
 import sqlalchemy as sa
 from pydantic import Field
 
 from hyeto.db.connection import query
 from hyeto.delivery.rules.base import Measurement, ObservedRule, RuleGauge
 from hyeto.translation import N_, Language, translate
+from rmrnn.river import rating
 
 _LEVEL_RELEASE_M, _FLOW_RELEASE = 0.1, 0.9
 # Each sample; and the value of each hour or day that has no samples. {column} is level_m or flow_m3s.
@@ -29,27 +31,34 @@ _SAMPLES = """
 _UNMEASURED = """
     SELECT id FROM basins b WHERE id = ANY(%(basins)s) AND NOT EXISTS (
         SELECT FROM series r JOIN stations s ON s.pk = r.station_pk
-        WHERE r.last_{name}_at IS NOT NULL AND (s.id = %(station)s OR %(station)s::text IS NULL AND s.pk IN (
+        WHERE (r.last_{name}_at IS NOT NULL OR r.last_level_at IS NOT NULL AND EXISTS (
+            SELECT FROM tracks t WHERE t.basin_id = b.id AND t.river_pk = s.pk AND t.rating IS NOT NULL))
+          AND (s.id = %(station)s OR %(station)s::text IS NULL AND s.pk IN (
             SELECT m.station_pk FROM members m JOIN tracks t ON t.id = m.track_id WHERE t.basin_id = b.id)))
     ORDER BY id
 """
 
 
+def _for_column(statement: str, column: str) -> str:
+    return statement.format(column=column, name=column.partition("_")[0])
+
+
+def _samples(connection: sa.Connection, column: str, gauge: RuleGauge, since: datetime) -> list[Measurement]:
+    values = {"pk": gauge.pk, "since": since, "daily": gauge.daily, "zone": gauge.timezone}
+    rows = query(connection, _for_column(_SAMPLES, column), values)
+    return [Measurement(row.time, row.value, row.value) for row in rows if row.time >= since]
+
+
 class _RiverRule(ObservedRule):
     def measure(self, connection: sa.Connection, gauge: RuleGauge, since: datetime) -> list[Measurement]:
-        values = {"pk": gauge.pk, "since": since, "daily": gauge.daily, "zone": gauge.timezone}
-        rows = query(connection, self._filled(_SAMPLES), values)
-        return [Measurement(row.time, row.value, row.value) for row in rows if row.time >= since]
+        return _samples(connection, self.field, gauge, since)
 
     def check(self, connection: sa.Connection, basin_ids: Sequence[str]) -> list[str]:
         super().check(connection, basin_ids)
         values = {"basins": list(basin_ids), "station": self.station}
-        if basin := query(connection, self._filled(_UNMEASURED), values).fetchone():
+        if basin := query(connection, _for_column(_UNMEASURED, self.field), values).fetchone():
             return [f"No gauge of {basin.id} has given {self.field} yet. Name the river gauge in the rule's `station`."]
         return []
-
-    def _filled(self, statement: str) -> str:
-        return statement.format(column=self.field, name=self.field.partition("_")[0])
 
 
 class ObservedLevelRule(_RiverRule):
@@ -90,6 +99,16 @@ class ObservedFlowRule(_RiverRule):
     @property
     def release(self) -> float:
         return _FLOW_RELEASE * self.flow_m3s
+
+    def measure(self, connection: sa.Connection, gauge: RuleGauge, since: datetime) -> list[Measurement]:
+        """A flow that was read comes before one from the level and the basin's rating table."""
+        flows = {each.time: each for each in super().measure(connection, gauge, since)}
+        if gauge.rating:
+            levels = _samples(connection, "level_m", gauge, since)
+            rated = rating.flow_m3s(gauge.rating, np.array([each.at_least for each in levels])).round(3).tolist()
+            for level, flow in zip(levels, rated, strict=True):
+                flows.setdefault(level.time, Measurement(level.time, flow, flow))
+        return [flows[time] for time in sorted(flows)]
 
     def describe(self, gauge: RuleGauge, value: float, language: Language) -> str:
         figures = {"gauge": gauge.label, "flow": f"{round(value, 2):g}", "limit": f"{self.flow_m3s:g}"}

@@ -6,14 +6,15 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import query
 from hyeto.delivery.notices import Notice
+from rmrnn.features.gauges import INSIDE
 
 # For a query's WHERE clause, with the column that holds a basin's id.
 NOT_SILENCED = "NOT EXISTS (SELECT FROM silences q WHERE q.basin_id = {} AND q.starts_at <= now() AND NOT q.released)"
 
 # A silence holds until it is released, and not only until its end: what it holds back is made up for at the release.
 _OF_BASINS = "SELECT basin_id, starts_at, ends_at FROM silences WHERE NOT released AND basin_id IS NOT NULL"
-_EVERY_GAUGE_SILENCED = """
-    SELECT t.basin_id FROM tracks t JOIN members m ON m.track_id = t.id AND m.role = 0
+_EVERY_GAUGE_SILENCED = f"""
+    SELECT t.basin_id FROM tracks t JOIN members m ON m.track_id = t.id AND m.role = {INSIDE}
     LEFT JOIN silences q ON q.station_pk = m.station_pk AND NOT q.released AND q.starts_at <= now()
     WHERE t.basin_id = ANY(%s) GROUP BY t.basin_id HAVING bool_and(q.id IS NOT NULL)
 """

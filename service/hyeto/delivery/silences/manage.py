@@ -13,6 +13,7 @@ from hyeto.basins import registry
 from hyeto.basins.definition import Part, Text
 from hyeto.db.connection import query, query_as
 from hyeto.errors import Conflict, InvalidInput, NotFound
+from rmrnn.features.gauges import INSIDE, RIVER
 
 LONGEST = timedelta(days=7)
 
@@ -25,7 +26,7 @@ _MATCHING = f"""{_SILENCES}
     WHERE (%(ended)s OR q.ends_at > now()) AND (%(station)s::text IS NULL OR s.id = %(station)s)
       AND (%(basin)s::text IS NULL OR q.basin_id = %(basin)s OR q.station_pk IN (
           SELECT m.station_pk FROM members m JOIN tracks t ON t.id = m.track_id
-          WHERE t.basin_id = %(basin)s AND m.role IN (0, 3)))
+          WHERE t.basin_id = %(basin)s AND m.role IN ({INSIDE}, {RIVER})))
 """
 _INSERT = """
     INSERT INTO silences (id, basin_id, station_pk, owner, reason, created_by, starts_at, ends_at)
