@@ -19,6 +19,13 @@ from benchmarks.verify.suites import SUITES, Suite
 
 TRAINING_S = 600
 _MISS = "**miss**"
+_DETECTORS = {
+    "Served: early (false alarms)": ("served",),
+    "Defect": ("defect",),
+    "Plain threshold": ("rain_threshold", "spi_threshold"),
+    "CUSUM": ("cusum_spi3",),
+    "CWA heavy rain": ("cwa_heavy",),
+}
 
 
 @dataclass(frozen=True)
@@ -124,6 +131,19 @@ def level_rows(result: Result) -> Iterator[list[object]]:
                 yield [title, f"`{level}`", shown(early / events), arl0, f"{100 * standing / quiet:.1f} %"]
 
 
+def detector_rows(result: Result) -> Iterator[list[object]]:
+    """The paper's alarm and the rules that were set before the test, added up from the backtests' own figures."""
+    for hazard in result.figures[0]["hazards"]:
+        basins = [basin["hazards"][hazard]["detectors"] for basin in result.figures if hazard in basin["hazards"]]
+        if events := sum(basin["served"]["events"] for basin in basins):
+            cells = []
+            for names in _DETECTORS.values():
+                found = [basin[name] for basin in basins for name in names if name in basin]
+                early, false_alarms = (sum(each[key] for each in found) for key in ("early_hits", "false_alarms"))
+                cells.append(f"{shown(early / events)} ({false_alarms})" if len(found) == len(basins) else "–")
+            yield [f"{result.suite.name} {hazard}", *cells]
+
+
 def reliability_rows(result: Result) -> Iterator[list[object]]:
     """For each hazard that had events: how often one began, in classes of the onset probability."""
     for hazard in result.figures[0]["hazards"]:
@@ -151,6 +171,7 @@ def main() -> int:
         (goal_rows, ("Measure", "Result", "Floor", "Aim", "Verdict")),
         (rule_rows, (*rule_heads, "False-alarm ratio", "Quiet time under alarm", "Best rule")),
         (level_rows, ("Level", "Early", "ARL0 seen", "Quiet time under it")),
+        (detector_rows, tuple(_DETECTORS)),
         (reliability_rows, ("Began (said), at 2-10 %", "10-30 %", "30-60 %", "Over 60 %")),
     ):
         print(table(("Suite", *heads), [row for result in results for row in rows(result)]))

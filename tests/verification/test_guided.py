@@ -30,6 +30,7 @@ def test_the_served_forecast_takes_a_published_run_names_it_and_is_scored_withou
     status = creek.status("long_rain")
     assert (status.state, status.cause, status.onset_probability > 0.3) == ("watch", "guidance", True)
     assert "Raised by ECMWF guidance" in status.summary
+    assert status.drivers["guidance"] > 0.9
 
     creek.rain([0.0] * 12, ending=now)
     assert_same_records(creek.latest().record, creek.in_one_pass()[-1])

@@ -90,6 +90,8 @@ def _plain_rain(batch: Batch, carried: np.ndarray, gauges: Gauges, *, usual: boo
 def _left_out(gauges: Gauges) -> Iterator[tuple[str, Gauges]]:
     if (ring := gauges.role == RING).any():
         yield "nearby_rain", replace(gauges, rain_mm=np.where(ring, 0 * gauges.rain_mm, gauges.rain_mm))
+    if gauges.guidance is not None and not any(name.startswith("guidance:") for name in gauges.indices):
+        yield "guidance", replace(gauges, guidance=None)
     for name, variables in _VARIABLES.items():
         if any(np.isfinite(gauges.covariates[each]).any() for each in variables if each in gauges.covariates):
             yield name, replace(gauges, covariates={k: v for k, v in gauges.covariates.items() if k not in variables})

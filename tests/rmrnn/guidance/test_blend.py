@@ -102,3 +102,11 @@ def test_a_basin_learns_its_runs_bias_and_after_years_lets_them_raise_an_alarm(d
 def test_a_basin_stops_trusting_runs_that_know_nothing(daily):
     basin = replace(past_runs(showers("daily", 700, seed=5)[:, 0], 1, 0), rain_mm=showers("daily", 700))
     assert calibrate(daily, basin).blend["trust"] < 0.5
+
+
+def test_an_hourly_basin_learns_that_its_runs_get_the_day_right_and_the_hour_wrong(hourly):
+    rain_mm = showers("hourly", 100)[:, 0]
+    so_far_mm = np.lib.stride_tricks.sliding_window_view(np.r_[rain_mm, np.zeros(72)].cumsum(), 73)
+    periods_mm = np.diff(so_far_mm[:, runs.EDGES_H["hourly"]])
+    learnt = calibrate(hourly, with_runs("hourly", rain_mm, periods_mm[:, [2, 1, 0, 3, 4]])).blend
+    assert learnt["short_trust"] < 1 < learnt["trust"]
