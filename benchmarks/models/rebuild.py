@@ -117,6 +117,7 @@ def calibrate_shipped(model: Model, basins: list[Basin]) -> None:
 def main() -> None:
     parser = install.parser(__doc__)
     parser.add_argument("step", choices=UNTIL)
+    parser.add_argument("--keep-model", action="store_true", help="only calibrate the shipped basins again")
     given = parser.parse_args()
     step, records = given.step, given.reference / "records"
     stations = [name for folder in FOLDERS[step] for name in _stations_before(records / folder, UNTIL[step])]
@@ -125,10 +126,10 @@ def main() -> None:
         os.environ.pop("HYETO_DATABASE_URL", None)
         os.environ |= {"HYETO_HOME": str(hyeto.folder / "home"), "HYETO_FEEDS": "off"}
         with closing(registry.open_basins()) as database:
-            basins = list(read_basins(database, step, stations))
-    model = fit_model(step, basins, pooled)
-    model.save(TRAINED / step)
-    calibrate_shipped(model, basins)
+            basins = list(read_basins(database, step, [] if given.keep_model else stations))
+    if not given.keep_model:
+        fit_model(step, basins, pooled).save(TRAINED / step)
+    calibrate_shipped(Model.load(TRAINED / step), basins)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Backtests each shipped calibration on all the record that it has not seen, and ships the figures beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from benchmarks.verify import install
 from benchmarks.verify.install import shown, table
@@ -13,13 +13,13 @@ from hyeto.verification.figures import BacktestFigures
 from rmrnn.model import Model
 from rmrnn.scoring.intervals import Estimate
 
-RECORDS = ("taiwan-hourly", "taiwan-daily", "texas-daily", "horn-daily")
+RECORDS = {"hourly": ("taiwan-hourly",), "daily": ("taiwan-hourly", "taiwan-daily", "texas-daily", "horn-daily")}
 
 
-def backtests(hyeto: install.Install) -> Iterator[BacktestFigures]:
+def backtests(hyeto: install.Install, steps: Sequence[str]) -> Iterator[BacktestFigures]:
     for basin, definition in registry.shipped().items():
         for step in definition.tracks:
-            if found := shipping.read(definition, step):
+            if step in steps and (found := shipping.read(definition, step)):
                 first = clock.stamp(step, max(found[0].until, Model.load(TRAINED / step).until))
                 out = hyeto.folder / basin / step
                 try:
@@ -56,11 +56,14 @@ def _with_interval(arl0: Estimate) -> str:
 
 
 def main() -> None:
-    reference = install.parser(__doc__).parse_args().reference
+    parser = install.parser(__doc__)
+    parser.add_argument("--step", choices=RECORDS, help="only the tracks of this step")
+    given = parser.parse_args()
+    reference, steps = given.reference, [given.step] if given.step else list(RECORDS)
     with install.temporary() as hyeto:
-        hyeto.run("import", *(reference / "records" / name for name in RECORDS))
-        measured = list(backtests(hyeto))
-    for old in TRAINED.glob("*/skill/*.json"):
+        hyeto.run("import", *(reference / "records" / name for name in sorted({n for s in steps for n in RECORDS[s]})))
+        measured = list(backtests(hyeto, steps))
+    for old in [path for step in steps for path in TRAINED.glob(f"{step}/skill/*.json")]:
         old.unlink()
     for figures in measured:
         path = stored.shipped_path(figures.basin, figures.step)

@@ -18,6 +18,7 @@ EDGES_H: dict[StepName, tuple[int, ...]] = {
     "daily": (0, 24, 48, 72, 96, 120, 144, 168),
 }
 FRESH_H = 72  # an older run is not used
+SUPERSEDED_H = 24  # and nor is one that began longer than this before the newest
 _EARLIER_H = 12  # a run this much older counts as a second opinion
 _LONGEST_H = 1000  # longer than any run
 
@@ -68,9 +69,10 @@ def by_step(step: StepName, runs: Sequence[BasinRun], ends_h: np.ndarray, basins
     run = np.repeat(np.arange(len(runs)), count)
     row = first[run] + np.arange(len(run)) - (np.cumsum(count) - count)[run]
     age_h, cell = ends_h[row] - start_h[run], (row, basin[run].astype(int))
+    current = age_h <= age_h[_last_pair(guidance.shape, cell, np.ones(len(run), bool))[cell]] + SUPERSEDED_H
     rain_mm = _rain_between(runs, run, age_h[:, None] + edges_h)
     for period, middle_h in enumerate((edges_h[1:] + edges_h[:-1]) / 2):
-        covers = np.isfinite(rain_mm[:, period])
+        covers = current & np.isfinite(rain_mm[:, period])
         newest = _last_pair(guidance.shape, cell, covers)
         earlier = _last_pair(guidance.shape, cell, covers & (age_h >= age_h[newest[cell]] + _EARLIER_H))
         guidance["rain_mm"][..., period] = np.where(newest >= 0, rain_mm[newest, period], np.nan)

@@ -5,10 +5,23 @@ from datetime import timedelta
 
 import numpy as np
 import sqlalchemy as sa
+from psycopg.rows import namedtuple_row
 
-from hyeto.db.connection import query
+from hyeto.db.connection import driver
 from hyeto.inference.tracks import Track
 from rmrnn.guidance import runs
+
+_RUNS = """
+    SELECT w.position - 1 AS position, r.run_time, r.received_at, r.hours, r.totals_mm
+    FROM unnest(%(basins)s::text[]) WITH ORDINALITY w(basin_id, position)
+    CROSS JOIN LATERAL (
+        SELECT greatest(%(first)s - %(fresh)s, max(run_time) - %(superseded)s) AS run_time FROM guidance_runs
+        WHERE basin_id = w.basin_id AND run_time BETWEEN %(first)s - %(fresh)s AND %(first)s
+          AND received_at <= %(first)s
+    ) oldest
+    JOIN guidance_runs r ON r.basin_id = w.basin_id AND r.run_time BETWEEN oldest.run_time AND %(last)s
+    WHERE r.received_at <= %(last)s
+"""
 
 _HOUR_S = 3600
 
@@ -23,17 +36,15 @@ def stored_runs(connection: sa.Connection, tracks: Sequence[Track], steps: range
     """The runs that any of these steps may use."""
     if not steps:
         return []
-    rows = query(
-        connection,
-        """SELECT w.position - 1 AS position, run_time, received_at, hours, totals_mm
-           FROM unnest(%(basins)s::text[]) WITH ORDINALITY w(basin_id, position) JOIN guidance_runs USING (basin_id)
-           WHERE run_time BETWEEN %(first)s AND %(last)s AND received_at <= %(last)s""",
-        {
-            "basins": [track.basin_id for track in tracks],
-            "first": tracks[0].valid_time(steps[0]) - timedelta(hours=runs.FRESH_H),
-            "last": tracks[0].valid_time(steps[-1]),
-        },
-    )
+    values = {
+        "basins": [track.basin_id for track in tracks],
+        "first": tracks[0].valid_time(steps[0]),
+        "last": tracks[0].valid_time(steps[-1]),
+        "fresh": timedelta(hours=runs.FRESH_H),
+        "superseded": timedelta(hours=runs.SUPERSEDED_H),
+    }
+    # As text, the arrays of thousands of runs take twice as long to read.
+    rows = driver(connection).cursor(binary=True, row_factory=namedtuple_row).execute(_RUNS, values)
     return [
         runs.BasinRun(
             row.position,

@@ -21,5 +21,11 @@ def test_each_period_comes_from_the_newest_run_that_was_published_and_covers_it(
     assert np.isnan(found["rain_mm"][[0, 3]]).all()
 
 
+def test_a_run_gives_way_to_one_that_is_over_a_day_newer():
+    runs = [BasinRun(0, 1000, 1008, [192], [192.0]), BasinRun(0, 1030, 1038, [48], [0.0])]
+    found = by_step("daily", runs, np.array([1032.0, 1040]), basins=1)[:, 0]
+    np.testing.assert_allclose(found["rain_mm"][:, :2], [[24, 24], [0, NAN]])
+
+
 def test_no_runs_say_nothing():
     assert not by_step("daily", [], np.array([24.0]), basins=2)["run"].any()
