@@ -16,8 +16,8 @@ class Bench:
     def __init__(self, database):
         self.database = database
 
-    def add(self, feeds, step="hourly", basin="here", **area):
-        definition = validate({"id": basin, "feeds": feeds, "area": area, "tracks": {step: {}}}, "test")
+    def add(self, feeds, step="hourly", basin="here", river=None, **area):
+        definition = validate({"id": basin, "feeds": feeds, "area": area, "river": river, "tracks": {step: {}}}, "test")
         with self.database.begin() as connection:
             registry.add(connection, [definition], actor="cli", replace=True)
 

@@ -51,13 +51,14 @@ def test_one_failing_station_holds_up_no_other_and_alone_is_retried(bench, provi
 
 def test_a_first_round_keeps_the_whole_record(bench, provider):
     bench.add(["ghcn"], "daily", gauges=["USC00000001"])
-    provider.serve("by_station", b"USC00000001,19500101,PRCP,10,,,0,\nUSC00000001,20260320,PRCP,20,,,0,\n")
+    days = [f"1950-01-{day:02d}" for day in range(1, 32)] + ["2026-03-20"]
+    provider.serve("by_station", "".join(f"USC00000001,{day.replace('-', '')},PRCP,10,,,0,\n" for day in days).encode())
     bench.run("ghcn")
-    assert bench.rain("USC00000001") == {"1950-01-01": 1, "2026-03-20": 2}
+    assert bench.rain("USC00000001") == dict.fromkeys(days, 1)
 
 
 def test_stations_are_found_by_place(bench, provider):
-    bench.add(["ghcn"], "daily", lat=30, lon=-99, radius_km=20)
+    bench.add(["ghcn"], "daily", river={"station": "USGS-08167000"}, lat=30, lon=-99, radius_km=20)
     provider.serve("ghcnd-stations", (listed("USC00000001", 30.05, -99) + listed("USC00000002", 31, -99)).encode())
     provider.serve("by_station", lambda asked: long_form(asked.path[-18:-7], 20))
     bench.run("ghcn")

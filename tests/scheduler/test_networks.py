@@ -69,6 +69,13 @@ def test_usgs_finds_its_stations_by_place_and_follows_the_pages(bench, provider,
     assert (len(provider.asked), bench.status("usgs").state) == (2, "ok")
 
 
+def test_a_basins_river_brings_its_feed_and_is_fetched_by_its_id(bench, provider, usgs):
+    bench.add(None, river={"station": "USGS-06904500"}, gauges=["mine"])
+    assert not bench.run("usgs").error
+    assert provider.asked[0].query["monitoring_location_id"] == "USGS-06904500"
+    assert bench.rain("USGS-06904500", "flow_m3s")["2026-08-07 19"] == pytest.approx(15.15, abs=1e-3)
+
+
 def test_usgs_history_waits_when_little_is_left_of_the_hours_limit(bench, provider, usgs):
     bench.add(["usgs"], **MISSOURI)
     provider.serve("/continuous/", lambda asked: Answer(usgs(asked), headers={"X-RateLimit-Remaining": "3"}))

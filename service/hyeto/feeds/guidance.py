@@ -185,7 +185,7 @@ def keep_imported(connection: sa.Connection, forecasts: Sequence[RainForecast]) 
     """Give each basin that names the feed the cell at its centre; or those at a chosen place, that cell."""
     basins = query(
         connection,
-        """SELECT id, lat, lon, definition -> 'feeds' ? 'ifs' AS named FROM basins
+        """SELECT id, lat, lon, definition -> 'feeds' AS feeds FROM basins
            WHERE lat IS NOT NULL AND NOT simulated""",
     ).fetchall()
     by_run: dict[datetime, dict[str, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
@@ -193,7 +193,7 @@ def keep_imported(connection: sa.Connection, forecasts: Sequence[RainForecast]) 
         chosen = forecast.only_at
         for basin in basins:
             centre = Place(basin.lat, basin.lon)
-            if _is_near(centre, chosen) if chosen else basin.named:
+            if _is_near(centre, chosen) if chosen else forecast.feed in (basin.feeds or ()):
                 by_run[forecast.run_time][basin.id][forecast.hours] = forecast.total_mm(chosen or centre)
     for run_time, totals_mm in by_run.items():
         keep(connection, run_time, min(clock.now(), run_time + PUBLISHED_AFTER), totals_mm)

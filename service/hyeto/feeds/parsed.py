@@ -70,7 +70,8 @@ class RainForecast:
     run_time: datetime
     hours: int
     total_mm: Callable[[Place], float]
-    only_at: Place | None = None
+    feed: str  # the basins that name it take the forecast,
+    only_at: Place | None = None  # unless the user chose a place
 
 
 class RunPeriod(NamedTuple):

@@ -28,7 +28,7 @@ def plan(round_: Round) -> Iterator[list[Task]]:
     named = {name for basin in round_.basins for name in _named(basin)}
     yield [_task(round_, station) for station in sorted(named)]
     placed = _placed(round_)
-    by_place = [basin for basin in round_.basins if not basin.named_stations]
+    by_place = [basin for basin in round_.basins if _found_by_place(basin)]
     if by_place or named - {station.id for station in placed}:
         key = signature((basin.area, basin.named_stations) for basin in round_.basins)
         yield [Task("the list of stations", partial(_place, round_), [f"list {key}"])]
@@ -48,6 +48,10 @@ def probe(round_: Round) -> datetime | None:
 
 def _named(basin: ServedBasin) -> list[str]:
     return [name for name in basin.named_stations if GHCN_ID.fullmatch(name)]
+
+
+def _found_by_place(basin: ServedBasin) -> bool:
+    return not basin.area.gauges and not _named(basin)
 
 
 def _task(round_: Round, station: str) -> Task:
@@ -84,7 +88,7 @@ def _place(round_: Round) -> timedelta:
         listed = parser.parse_stations(client.station_list(round_.client))
     named = {name for basin in round_.basins for name in _named(basin)}
     wanted = [station for station in listed if station.id in named]
-    wanted += [station for basin in round_.basins if not basin.named_stations for station in _inside(basin, listed)]
+    wanted += [station for basin in round_.basins if _found_by_place(basin) for station in _inside(basin, listed)]
     round_.save(
         [Readings("daily", frame_of([]), list({station.id: station for station in wanted}.values()), parser.SOURCE)]
     )

@@ -73,7 +73,7 @@ def read_grib(path: Path, options: ReadOptions) -> Iterator[Parsed]:
         held.append(_name(message))
         if held[-1] == "tp":
             field = parse_message(message)
-            yield RainForecast(field.run_time, field.hours, partial(_at_one, field), place)
+            yield RainForecast(field.run_time, field.hours, partial(_at_one, field), GRID.name, place)
     if "tp" not in held:
         yield Remark(f"{path.name} holds {', '.join(dict.fromkeys(held))} but no rain (tp), so it gives no guidance.")
 
