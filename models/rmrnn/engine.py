@@ -9,6 +9,7 @@ from rmrnn import record, state
 from rmrnn.alarm import detectors, timers
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.batch import Batch
+from rmrnn.climatology import long_leads
 from rmrnn.extensions import guidance
 from rmrnn.features import vector
 from rmrnn.features.areal_rainfall import BasinRain, gauge_normals
@@ -19,6 +20,8 @@ from rmrnn.features.windows import RainHistory
 from rmrnn.guidance.forecast import GuidedForecast
 from rmrnn.hazards.hazard import Assessment, Hazard, Need, Situation
 from rmrnn.model import Model
+from rmrnn.nowcast import judging
+from rmrnn.nowcast.judging import Judged
 from rmrnn.river import basins as rivers
 from rmrnn.river.model import RiverModel
 from rmrnn.steps import LEADS, WARM_UP, StepName, day_of_year, month_of_year
@@ -34,35 +37,50 @@ def advance(
     The numbers are the same however the basins are batched and wherever the steps are cut. The basins of one call
     must have the same number of hazards.
     """
+    return advance_with_reports(model, calibrations, states, gauges)[:2]
+
+
+def advance_with_reports(
+    model: Model, calibrations: Sequence[Calibration], states: Sequence[bytes | None], gauges: Gauges
+) -> tuple[list[state.State], np.ndarray, np.ndarray]:
+    """`advance`, and also each basin's `judging.JUDGEMENT`s of the reports within these hours, in order of time."""
     if not len(calibrations) == len(states) == gauges.basins:
         raise ValueError("Each basin needs one calibration and one state.")
     if not calibrations:
-        return [], record.blank(model.step, (0, gauges.steps))
+        return [], record.blank(model.step, (0, gauges.steps)), judging.NO_JUDGEMENTS
     batch = Batch(calibrations)
     gauges = gauges.with_suspects_over(batch.each(lambda calibration: calibration.least_heavy_rain_mm))
     carried = state.unpack(model.config, states, batch.slots, model.river)
     memory = state.unpack_gauges(model.step, carried, states, gauges.inside)
     records = record.blank(model.step, (gauges.basins, gauges.steps), batch.slots)
-    stride = max(_BASIN_STEPS // gauges.basins, 1)
+    stride, judgements = max(_BASIN_STEPS // gauges.basins, 1), [judging.NO_JUDGEMENTS]
     for first in range(0, gauges.steps, stride):
         some = gauges if gauges.steps <= stride else gauges.rows(first, first + stride)
-        memory = _advance(model, batch, carried, memory, some, records.T[first : first + stride])
-    return state.pack_with_gauges(model.step, carried, memory, gauges.inside), records
+        memory, judged = _advance(model, batch, carried, memory, some, records.T[first : first + stride])
+        judgements.append(judged)
+    return state.pack_with_gauges(model.step, carried, memory, gauges.inside), records, np.concatenate(judgements)
 
 
 def _advance(
     model: Model, batch: Batch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
-) -> GaugeMemory:
-    """Fills `rows` [T, B], brings `carried` [B] up to date, and gives what to remember of the gauges."""
+) -> tuple[GaugeMemory, np.ndarray]:
+    """Fills `rows` [T, B], updates `carried` [B], and gives what to remember of the gauges, and the reports."""
+    was_warm, statistic = carried["age"] >= WARM_UP[model.step], carried["statistic"][:, judging.SLOT].copy()
     situation, rain = _forecast(model, batch, carried, memory, gauges, rows)
     if model.river and record.has_river(rows):
         situation = _with_river(model.river, situation, carried, gauges, rows)
     assessments = [_assess(situation, slot) for slot in range(batch.slots)]
+    if judged := Judged.of(model.nowcast, batch, gauges, np.vstack([was_warm, ~rows["cold"][:-1]])):
+        assessments[judging.SLOT] = judged.with_chance(assessments[judging.SLOT])
     for slot, assessment in enumerate(assessments):
         _store(batch.calibrations[0].hazards[slot].hazard, slot, assessment, rain, carried, rows)
     defect = _run_defect(batch, carried, month_of_year(model.step, gauges.index), rows)
     _run_evidence(batch, carried, assessments, defect, rows)
-    return situation.gauges.memory(_set_levels(model.step, batch, assessments, carried, memory, gauges, rain, rows))
+    if judged:
+        before = np.vstack([statistic, rows["statistic"][:-1, :, judging.SLOT]], dtype=np.float32)
+        assessments[judging.SLOT] = judged.with_levels(assessments[judging.SLOT], batch, before)
+    last_heard = _set_levels(model.step, batch, assessments, carried, memory, gauges, rain, rows)
+    return situation.gauges.memory(last_heard), judged.judgements if judged else judging.NO_JUDGEMENTS
 
 
 def _forecast(
@@ -74,6 +92,8 @@ def _forecast(
         model.config, gauges, batch.normals, batch.climate(day), carried["rain_mm"], carried["weather"]
     )
     passed, rain = model.ensemble.run(inputs.joined(), carried["carried"]), inputs.rain
+    if any(calibration.long_leads for calibration, _ in batch.groups()):
+        _draw_long_leads(batch, month_of_year(step, gauges.index), passed.parameters)
     age = np.minimum(carried["age"] + np.cumsum(np.isfinite(rain.rain_mm), axis=0), WARM_UP[step])
     at_least = RainHistory(carried["at_least_mm"].T, rain.at_least_mm)
 
@@ -99,6 +119,13 @@ def _with_river(
     river = rivers.advance(model, situation.batch, carried["river"], gauges, situation.rain, coming)
     record.put_river(rows, river.flow_m3s, river.roots)
     return replace(situation, river=river)
+
+
+def _draw_long_leads(batch: Batch, month: np.ndarray, parameters: np.ndarray) -> None:
+    """Towards each basin's climatology, in place."""
+    parameters[:, :, long_leads.LONG] *= batch.each(lambda c: (c.long_leads or long_leads.UNCHANGED).kept)
+    added = batch.each(lambda c: (c.long_leads or long_leads.UNCHANGED).added)
+    parameters[:, :, long_leads.LONG] += added[np.arange(month.shape[1]), month]
 
 
 def _assess(situation: Situation, slot: int) -> Assessment:
@@ -164,6 +191,8 @@ def _run_evidence(
     own = np.stack([each.onset_probability for each in assessments], axis=-1).astype(np.float32)
     powers = batch.each(lambda c: [detectors.POWERS[hazard.evidence] for hazard in c.hazards])
     ratio = detectors.evidence_ratio(np.minimum(own, rows["onset_probability"]), defect[..., None], powers)
+    for slot, assessment in enumerate(assessments):
+        ratio[..., slot] *= assessment.weight ** powers[:, slot, 0]
     statistic = detectors.shiryaev_roberts(ratio, record.trusted(rows), carried["statistic"])
     rows["statistic"], carried["statistic"] = statistic, statistic[-1]
 

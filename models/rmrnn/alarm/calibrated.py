@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from rmrnn.climatology.extremes import Frequency
+from rmrnn.climatology.long_leads import LongLeads
 from rmrnn.climatology.spi import SpiFit
 from rmrnn.climatology.usual_rain import UsualRain
 from rmrnn.hazards import Hazard
@@ -54,6 +56,8 @@ class HazardCalibration:
     defect_curve: tuple[CurvePoint, ...] = ()
     notes: tuple[str, ...] = ()  # what the record cannot support for this hazard
     guided_alarm_chance: float | None = None  # guidance that lifts the onset probability to this raises `alarm`
+    least_chances: tuple[float, float, float] = (0.0, 0.0, 0.0)  # for each level; the first release had none
+    frequency: Frequency | None = None  # how often the record passed the threshold
 
     @property
     def guided_chances(self) -> tuple[float, float]:
@@ -75,6 +79,8 @@ class HazardCalibration:
             defect_curve=tuple(CurvePoint(**point) for point in stored["defect_curve"]),
             notes=tuple(stored["notes"]),
             guided_alarm_chance=stored.get("guided_alarm_chance"),
+            least_chances=_tuples(stored.get("least_chances", cls.least_chances)),
+            frequency=Frequency.from_dict(stored["frequency"]) if stored.get("frequency") else None,
         )
 
 
@@ -104,6 +110,7 @@ class Calibration:
     catchment: Catchment | None = field(default=None, kw_only=True)  # of a basin with a river and a record of its flow
     blend: dict[str, float] = field(default_factory=dict)  # the weights of the blend that its own runs gave
     guided_days: int = 0  # those of its record that had guidance
+    long_leads: LongLeads | None = None  # for a model of many climates
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calibration) and self.to_dict() == other.to_dict()
@@ -150,6 +157,7 @@ class Calibration:
                 spi=stored["spi"] and SpiFit(**_arrays(stored["spi"])),
                 blend=dict(stored.get("blend", {})),
                 guided_days=stored.get("guided_days", 0),
+                long_leads=LongLeads.from_dict(stored["long_leads"]) if stored.get("long_leads") else None,
             )
         except (KeyError, TypeError) as error:
             raise ValueError(f"This calibration is damaged: {error!r}.") from error

@@ -22,6 +22,7 @@ from rmrnn.alarm.thresholds import (
     rounded,
     threshold_for,
 )
+from rmrnn.climatology import extremes, long_leads
 from rmrnn.features.gauges import INSIDE, Gauges
 from rmrnn.guidance.calibration import with_guidance
 from rmrnn.hazards import Hazard
@@ -58,8 +59,12 @@ def calibrate(
         for slot, trials in enumerate(hindcast.trials(null, list(POWERS)))
     ]
     days = np.isfinite(hindcast.rows["rain_mm"]).sum() / PER_DAY[model.step]
+    calibrated = [replace(each, frequency=_frequency(hindcast, slot)) for slot, each in enumerate(calibrated)]
     noted = [replace(each, notes=tuple(_notes(each, hindcast, slot, days))) for slot, each in enumerate(calibrated)]
     fitted = replace(hindcast.draft, provisional=bool(days < _FEWEST_DAYS), hazards=tuple(noted), notes=(), null=null)
+    if model.config.scaled and model.step == "hourly":
+        drawn = long_leads.fit(hindcast.rows["forecast"], hindcast.rows["rain_mm"], record.index[:, 0])
+        fitted = replace(fitted, long_leads=drawn)
     return with_guidance(model, fitted, hindcast, record)
 
 
@@ -85,6 +90,13 @@ def pooled_rates(step: StepName, tallies: Sequence[Tally]) -> tuple[float, ...]:
     counts, quiet = np.concatenate([t.false_alarms for t in tallies]), np.concatenate([t.quiet for t in tallies])
     enough = quiet.sum() >= YEAR_DAYS * PER_DAY[step] / 2
     return tuple(map(rounded, Tally(tallies[0].grid, counts, quiet).rates())) if enough else ()
+
+
+def _frequency(hindcast: Hindcast, slot: int) -> extremes.Frequency | None:
+    hazard, measure = hindcast.draft.hazards[slot].hazard, hindcast.measure(slot)
+    if not hazard.has_peaks or measure is None:
+        return None
+    return extremes.frequency(measure, hazard.threshold, hazard.gap, YEAR_DAYS * PER_DAY[hindcast.step])
 
 
 def _thresholds(trial: Trial, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
@@ -156,7 +168,7 @@ def _held_out(hindcast: Hindcast, slot: int, trial: Trial, prior: Prior | None) 
     false_alarms, quiet = int(tally.false_alarms[first:, column].sum()), int(tally.quiet[first:].sum())
     warned, expected = trial.warned[hindcast.truths[slot].onsets >= cut, column], quiet / hazard.arl0[1]
     too_many = false_alarms > 0 and pdtrc(false_alarms - 1, expected) < 0.025
-    too_few = pdtr(false_alarms, expected) < 0.025 and threshold > hazard.least_statistic[1]
+    too_few = pdtr(false_alarms, expected) < 0.025 and rounded(threshold) > rounded(hazard.lowest_thresholds[1])
     arl0 = rounded(quiet / false_alarms) if false_alarms else None
     return HeldOut(
         hindcast.start + cut, quiet, false_alarms, arl0, len(warned), int(warned.sum()), not (too_many or too_few)
@@ -170,7 +182,12 @@ def _notes(calibrated: HazardCalibration, hindcast: Hindcast, slot: int, days: f
         return [unwatched]
     if hazard.provisional_because(hindcast.draft):
         return []
-    notes = hazard.notes(days)
+    notes, measure = hazard.notes(days), hindcast.measure(slot)
+    if hazard.times_a_year and (
+        measure is None
+        or not extremes.threshold_passed(measure, hazard.times_a_year, hazard.gap, YEAR_DAYS * PER_DAY[hindcast.step])
+    ):
+        notes.append(hazard.unset_threshold_note)
     for level, arl0 in (("alarm", hazard.arl0[1]), ("severe alarm", hazard.arl0[2])):
         if quiet < _SUPPORTING_ALARMS * arl0:
             notes.append(
@@ -178,7 +195,7 @@ def _notes(calibrated: HazardCalibration, hindcast: Hindcast, slot: int, days: f
                 f"it has {quiet:,} quiet {unit}, and that takes {_SUPPORTING_ALARMS * arl0:,.0f}."
             )
             break
-    if calibrated.thresholds[1] <= hazard.least_statistic[1]:
+    if calibrated.thresholds[1] <= rounded(hazard.lowest_thresholds[1]):
         notes.append(f"The {name} alarm is at its lowest threshold, so false alarms should be rarer than the target.")
     if calibrated.thresholds[1] >= rounded(GRID[-2]):
         notes.append(f"The {name} alarm is at its highest threshold, so false alarms may be commoner than the target.")

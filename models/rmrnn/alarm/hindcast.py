@@ -1,7 +1,7 @@
 """A basin's record run through the engine, and then through its alarms at every threshold, to count the false ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from rmrnn import record
 from rmrnn.alarm import detectors, levels
 from rmrnn.alarm.calibrated import Calibration, Evidence, Null
 from rmrnn.alarm.thresholds import BLOCK_DAYS, DEFECT_GRID, GRID, Tally
-from rmrnn.climatology import spi, usual_rain
+from rmrnn.climatology import extremes, spi, usual_rain
 from rmrnn.climatology.spi import FEWEST_SPI_YEARS
-from rmrnn.engine import advance
+from rmrnn.engine import advance_with_reports
 from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from rmrnn.features.gauges import Gauges
 from rmrnn.hazards import Hazard, events
 from rmrnn.model import Model
+from rmrnn.nowcast import judging
 from rmrnn.river.basins import fit_catchment
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, month_of_year
 
@@ -47,6 +48,7 @@ class Hindcast:
     draft: Calibration  # all but the null and the thresholds
     rows: np.ndarray  # [T] records
     truths: tuple[Truth, ...]
+    reports: np.ndarray = field(default_factory=judging.NO_JUDGEMENTS.copy)  # as judged within the steps
 
     @property
     def block_steps(self) -> int:
@@ -89,18 +91,28 @@ class Hindcast:
         powers = np.array([detectors.POWERS[kind] for kind in kinds])
         chance, defect = self.rows["onset_probability"][..., None], self.defect_ratio(null)[:, None, None]
         ratio = detectors.evidence_ratio(chance, defect, powers)
+        ends = self.reports[self.reports["minute"] % 60 == 0]
+        ratio[judging.step_of(ends) - self.start, judging.SLOT] *= judging.WEIGHT ** powers[:, 0]
         trusted = record.trusted(self.rows)[..., None]
         statistic = detectors.shiryaev_roberts(ratio, trusted, np.zeros(ratio.shape[1:])).astype(np.float32)
         return [
-            {kind: self._trial(slot, statistic[:, slot, which]) for which, kind in enumerate(kinds)}
+            {kind: self._trial(slot, statistic[:, slot, which], kind) for which, kind in enumerate(kinds)}
             for slot in range(len(self.truths))
         ]
 
-    def _trial(self, slot: int, statistic: np.ndarray) -> Trial:
+    def _reached_between(self, statistic: np.ndarray) -> np.ndarray:
+        """[T, threshold]: a report within the step took the flood's statistic [T] to the threshold."""
+        row, highest = judging.step_of(self.reports) - self.start, np.zeros(len(statistic))
+        np.maximum.at(highest, row, judging.statistic(self.reports["onset_probability"], np.r_[0, statistic][row]))
+        return highest[:, None] >= GRID
+
+    def _trial(self, slot: int, statistic: np.ndarray, kind: Evidence) -> Trial:
         hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
         counted, trusted = record.counted(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
         observed, flooded = self.rows["observed"][:, slot, None], self.rows["flooded"][:, slot, None]
-        held = levels.hysteresis(statistic[:, None], GRID, trusted, observed, counted, hazard.hold)
+        between = slot == judging.SLOT and kind != "defect" and len(self.reports) > 0
+        forced = observed | self._reached_between(statistic) if between else observed
+        held = levels.hysteresis(statistic[:, None], GRID, trusted, forced, counted, hazard.hold)
         raised = levels.raises((held > 0) | flooded)
         warned = [raised[max(onset - hazard.before, 0) : onset].any(axis=0) for onset in truth.onsets]
         if hazard.of_river:
@@ -127,6 +139,7 @@ def run_hindcast(
         raise ValueError("A record is of one basin.")
     normals, index = fit_normals(gauges), gauges.index[:, 0]
     rain_mm = basin_rain(model.step, gauges, [normals]).rain_mm[:, 0]
+    hazards = [_with_threshold(hazard, gauges, rain_mm, model.step) for hazard in hazards]
     draft = replace(
         model.provisional(hazards),
         until=int(index[-1]) + 1,
@@ -136,9 +149,22 @@ def run_hindcast(
         catchment=fit_catchment(model.step, gauges, rain_mm),
     )
     draft = draft.with_climate_of(climate) if climate else draft
-    rows = advance(model, [draft], [None], replace(gauges, guidance=None))[1][0]
-    truths = tuple(_truth(hazard, rows, slot) for slot, hazard in enumerate(hazards))
-    return Hindcast(model.step, int(index[0]), draft, rows, truths)
+    _, [rows], reports = advance_with_reports(model, [draft], [None], replace(gauges, guidance=None))
+    observed = rows["observed"].copy()
+    observed[judging.step_of(reports[reports["observed"]]) - index[0], judging.SLOT] = True
+    truths = tuple(_truth(hazard, rows, observed[:, slot], slot) for slot, hazard in enumerate(hazards))
+    return Hindcast(model.step, int(index[0]), draft, rows, truths, reports)
+
+
+def _with_threshold(hazard: Hazard, gauges: Gauges, rain_mm: np.ndarray, step: StepName) -> Hazard:
+    """With the threshold that the record passed `times_a_year`, where that is asked for and the record can tell."""
+    if hazard.times_a_year is None:
+        return hazard
+    flow_m3s = gauges.river.flow_m3s[:, 0] if gauges.river else None
+    if (measure := flow_m3s if hazard.of_river else hazard.measure(rain_mm, int(gauges.start[0]), None)) is None:
+        return hazard
+    found = extremes.threshold_passed(measure, hazard.times_a_year, hazard.gap, YEAR_DAYS * PER_DAY[step])
+    return replace(hazard, threshold=found or hazard.threshold)
 
 
 def _fit_spi(rain_mm: np.ndarray, index: np.ndarray) -> spi.SpiFit | None:
@@ -150,8 +176,8 @@ def _fit_spi(rain_mm: np.ndarray, index: np.ndarray) -> spi.SpiFit | None:
     return spi.fit(rain_mm, int(index[0]))
 
 
-def _truth(hazard: Hazard, rows: np.ndarray, slot: int) -> Truth:
-    flag = events.event_steps(hazard, rows["observed"][:, slot])
+def _truth(hazard: Hazard, rows: np.ndarray, observed: np.ndarray, slot: int) -> Truth:
+    flag = events.event_steps(hazard, observed)
     onsets, busy = events.onsets(flag, hazard.gap), events.under_way(flag, hazard.gap)
     excused = busy.copy()
     for onset in onsets:

@@ -37,9 +37,10 @@ def hysteresis(
     informed: np.ndarray,
     hold: np.ndarray | int,
     left: np.ndarray | int = 0,
+    likely: np.ndarray | bool = True,
 ) -> np.ndarray:
     """One level's latch. The statistic moves it only where `trusted`; an observed event sets it where `forced`."""
-    reached = (trusted & (statistic >= threshold)) | forced
+    reached = (trusted & likely & (statistic >= threshold)) | forced
     return latch(reached, trusted & (statistic >= RELEASE * threshold), informed, hold, left)
 
 

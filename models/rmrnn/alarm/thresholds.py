@@ -80,7 +80,7 @@ def interval(replicated: np.ndarray, estimate: float) -> Interval:
 
 def ordered(thresholds: np.ndarray, hazard: Hazard) -> np.ndarray:
     """Watch, alarm and severe [..., 3], each at least its floor and above the one before."""
-    watch, alarm, severe = np.moveaxis(np.maximum(thresholds, hazard.least_statistic), -1, 0)
+    watch, alarm, severe = np.moveaxis(np.maximum(thresholds, hazard.lowest_thresholds), -1, 0)
     alarm = np.minimum(alarm, GRID[-2])
     return np.stack([np.minimum(watch, 0.8 * alarm), alarm, np.minimum(np.maximum(severe, 1.25 * alarm), GRID[-1])], -1)
 
@@ -123,7 +123,9 @@ class Pool:
             np.array([threshold_for(GRID, self.prior(slot).rates, arl0) for arl0 in hazard.arl0]), hazard
         )
         defect = rounded(float(threshold_for(DEFECT_GRID, self.defect_prior().rates, hazard.arl0[1])))
-        return HazardCalibration(hazard, "outlook", as_triple(thresholds), None, defect)
+        return HazardCalibration(
+            hazard, "outlook", as_triple(thresholds), None, defect, least_chances=hazard.least_chances
+        )
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Pool":

@@ -21,7 +21,8 @@ def set_level(
 ) -> dict[str, np.ndarray]:
     """Fills the level and its cause in one slot of `rows` [T, B], and gives the timers after the last step.
 
-    The statistic sets each level at its threshold. An observed event sets `alarm`, and one gauge past the event's
+    The statistic sets each level at its threshold, if the chance is at least that level's least, and so does a
+    report within the step. An observed event sets `alarm`, and one gauge past the event's
     threshold sets `watch`. So does guidance, or `alarm` where it is calibrated.
     Any step can set a timer, but only one with enough gauges runs it down. `unconfirmed`
     [T, B] marks rain that rests on doubtful readings alone.
@@ -31,15 +32,13 @@ def set_level(
     statistic, observed = rows["statistic"][..., slot], rows["observed"][..., slot]
     counted, trusted = record.counted(rows)[..., slot], record.trusted(rows)[..., slot]
     grave, left, never = trusted & found.may_be_severe, carried["held"][:, slot], np.zeros_like(observed)
-    held = np.stack(
-        [
-            levels.hysteresis(statistic, thresholds[:, 0], trusted, observed, counted, hold, left[:, 0]),
-            levels.hysteresis(statistic, thresholds[:, 1], trusted, observed, counted, hold, left[:, 1]),
-            levels.hysteresis(statistic, thresholds[:, 2], grave, never, counted, hold, left[:, 2]),
-        ],
-        axis=-1,
+    likely = rows["onset_probability"][..., slot, None] >= batch.each(lambda c: c.hazards[slot].least_chances)
+    allowed, forced = np.stack([trusted, trusted, grave], axis=-1), np.stack([observed, observed, never], axis=-1)
+    forced |= np.asarray(found.level_between)[..., None] > np.arange(3)
+    held = levels.hysteresis(
+        statistic[..., None], thresholds, allowed, forced, counted[..., None], hold[:, None], left, likely
     )
-    flooded = levels.countdown(observed, counted, quiet, carried["flooded"][:, slot])
+    flooded = levels.countdown(observed | found.observed_between, counted, quiet, carried["flooded"][:, slot])
     doubted = levels.countdown(never | found.doubtful_over, counted, hold, carried["doubted"][:, slot])
     gauge_over = levels.countdown(never | found.gauge_over, counted, hold, carried["gauge_over"][:, slot])
     level = np.maximum(((held > 0) * np.arange(1, 4)).max(axis=-1), ALARM * (flooded > 0))

@@ -18,6 +18,7 @@ _FEWEST_EVENTS = 3  # a threshold is set only where the record should hold this 
 _TAIL_PEAKS_A_YEAR, _FEWEST_TAIL_PEAKS, _FEWEST_TAIL_YEARS = 4, 12, 3.0
 # Rain has a heavy tail. A few years often suggest a bounded one, which would make a large storm look impossible.
 _SHAPE_RANGE = (0.0, 0.4)
+_ROUND_YEARS = (1, 2, 3, 5, 10, 20, 30, 50, 100)
 
 
 def times_passed(measure: np.ndarray, threshold: float, gap: int) -> int:
@@ -105,6 +106,13 @@ class Frequency:
         """The mean years between peaks of `value`, at most the record's length. None where that is under a year."""
         period = self.tail.return_period_years(value) if self.tail else None
         return min(period, self.years) if period and period >= 1 else None
+
+    def round_return_period(self, value: float) -> tuple[int, bool] | None:
+        """That period as a round number of years, and whether it is only a lower bound."""
+        if (period := self.return_period_years(value)) is None:
+            return None
+        supported = [years for years in _ROUND_YEARS if years <= self.years]
+        return min(supported, key=lambda years: abs(math.log(years / period))), period >= self.years
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Frequency":

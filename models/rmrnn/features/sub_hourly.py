@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 MARK_MINUTES, MARKS = 5, 12
+LONGEST_MINUTES = 30  # a longer reading tells little more than its hour does
 EARLIER_HOURS = 6  # the hours before a step that judging its reports looks back on
 
 
@@ -37,7 +38,7 @@ class SubHourly:
     """
 
     hourly_mm: np.ndarray  # as Gauges.rain_mm, which it repeats after the earlier hours
-    doubtful: np.ndarray
+    doubtful: np.ndarray  # also where a check rejected the hour on suspicion
     curve: np.ndarray  # a position in `curves`
     curves: Curves
 
@@ -46,21 +47,17 @@ class SubHourly:
         part = slice(first, stop + EARLIER_HOURS)
         return replace(self, hourly_mm=self.hourly_mm[part], doubtful=self.doubtful[part], curve=self.curve[part])
 
-    @classmethod
-    def of(
-        cls,
-        hourly_mm: np.ndarray,
-        doubtful: np.ndarray,
-        minutes: np.ndarray,
-        listed: tuple[np.ndarray, np.ndarray],
-        amounts_mm: np.ndarray,
-    ) -> "SubHourly":
-        """`amounts_mm` [N, MARKS] are the readings of the hours `listed` as (rows, columns), as for `Curves.of`.
 
-        Any other hour was dry throughout, and was reported every so many `minutes`: 0 or 60 for once.
-        """
-        ends = np.arange(1, MARKS + 1) * MARK_MINUTES
-        dry_mm = np.where(ends % ends[:6, None] == 0, 0.0, np.nan)
-        curve = np.where(minutes <= ends[5], -(-minutes.astype(np.int32) // MARK_MINUTES), 0)
-        curve[listed] = 1 + len(dry_mm) + np.arange(len(amounts_mm))
-        return cls(hourly_mm, doubtful, curve, Curves.of(np.concatenate([dry_mm, amounts_mm])))
+def curves_of(
+    dry_minutes: np.ndarray, listed: tuple[np.ndarray, np.ndarray], amounts_mm: np.ndarray
+) -> tuple[np.ndarray, Curves]:
+    """The `curve` and `curves` of a `SubHourly`.
+
+    `amounts_mm` [N, MARKS] are the readings of the hours `listed` as (rows, columns), as for `Curves.of`. Any other
+    hour was dry, and reported every `dry_minutes` [hour, column]; or had no short readings, where that is 0.
+    """
+    ends = np.arange(1, MARKS + 1) * MARK_MINUTES
+    dry_mm = np.where(ends % ends[ends <= LONGEST_MINUTES, None] == 0, 0.0, np.nan)
+    curve = np.where(dry_minutes <= LONGEST_MINUTES, -(-dry_minutes.astype(np.int32) // MARK_MINUTES), 0)
+    curve[listed] = 1 + len(dry_mm) + np.arange(len(amounts_mm))
+    return curve, Curves.of(np.concatenate([dry_mm, amounts_mm]))

@@ -1,12 +1,14 @@
 """What every hazard is: the definition of its event, and how each step is judged against that."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from rmrnn.climatology.extremes import MOST_TIMES_A_YEAR, years_needed
 from rmrnn.steps import StepName
 
 if TYPE_CHECKING:
@@ -69,6 +71,10 @@ class Assessment:
     covered: np.ndarray | None = None  # and enough of it to lower a level
     guided_probability: np.ndarray | None = None  # the onset probability with guidance: the one that is served
     unconfirmed: np.ndarray | None = None  # the measure rests on doubtful readings alone
+    # The engine fills these where gauges report within the step: see nowcast.judging.
+    weight: np.ndarray | float = 1.0  # of the odds in the statistic
+    level_between: np.ndarray | int = 0  # the highest level that a report reached
+    observed_between: np.ndarray | bool = False  # the event's condition held at a report
 
     @property
     def served_probability(self) -> np.ndarray:
@@ -89,7 +95,7 @@ class Figures:
     details: Mapping[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Hazard:
     """An event's definition, its false-alarm targets and its matching rules. Durations are in steps.
 
@@ -108,6 +114,9 @@ class Hazard:
     # These two are not part of the event, so a calibration that was made with others stays valid.
     hold: int = field(compare=False)  # steps with data and weak evidence before a level is let go
     quiet: int = field(compare=False)  # steps with data after an observed event before the alarm may clear
+    # With this, calibration sets `threshold` from the record, and hazards that differ only in `threshold` are equal.
+    times_a_year: float | None = None
+    least_chance: tuple[float, float, float] | None = None  # the onset probability that each level needs, if not usual
 
     setting: ClassVar[str]  # the threshold's name in a basin's file
     setting_range: ClassVar[Mapping[str, float]]  # its bounds there: gt, ge, lt, le
@@ -125,6 +134,7 @@ class Hazard:
     # The lowest thresholds of watch, alarm and severe. Where the event hardly ever happens, the ARL0 target could be
     # met only by alarms at a negligible chance, so false alarms are then rarer than asked.
     least_statistic: ClassVar[tuple[float, float, float]] = (0.003, 0.01, 0.1)
+    usual_least_chance: ClassVar[tuple[float, float, float]] = (0.02, 0.05, 0.25)
     guided_watch_chance: ClassVar[float] = 0.1  # guidance that lifts the onset probability to this raises `watch`
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
@@ -143,7 +153,60 @@ class Hazard:
                 f"The ARL0 targets of {self.name} must lie between {low} and {high:,} steps, "
                 "and must not fall from watch to alarm to severe."
             )
+        object.__setattr__(self, "least_chance", self.least_chance and tuple(self.least_chance))
+        if not 0 <= self.least_chances[0] <= self.least_chances[1] <= self.least_chances[2] < 1:
+            raise ValueError(
+                f"The least chances of {self.name} must be under 1, and must not fall from watch to severe."
+            )
+        if self.times_a_year is not None and not (self.has_peaks and 0 < self.times_a_year <= MOST_TIMES_A_YEAR):
+            raise ValueError(
+                f"times_a_year must be above 0 and at most {MOST_TIMES_A_YEAR:g}."
+                if self.has_peaks
+                else f"times_a_year cannot set the threshold of {self.name}: give {self.setting}."
+            )
         self.check()
+
+    def _settings(self) -> tuple[object, ...]:
+        asked = (
+            each.name for each in fields(self) if each.compare and not (self.times_a_year and each.name == "threshold")
+        )
+        return tuple(getattr(self, name) for name in asked)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Hazard) and self._settings() == other._settings()
+
+    def __hash__(self) -> int:
+        return hash(self._settings())
+
+    @property
+    def least_chances(self) -> tuple[float, float, float]:
+        """The onset probabilities under which a new calibration raises no `watch`, `alarm` and `severe`."""
+        return self.least_chance or self.usual_least_chance
+
+    @property
+    def lowest_thresholds(self) -> np.ndarray:
+        """[3] on the statistic: `least_statistic`, or the odds of the least chances."""
+        chance = np.array(self.least_chances)
+        return np.asarray(np.maximum(self.least_statistic, chance / (1 - chance)))
+
+    @property
+    def unset_threshold_note(self) -> str:
+        """What to say while no record has set the threshold by `times_a_year`."""
+        name, years = self.name.replace("_", " "), math.ceil(years_needed(self.times_a_year or 1))
+        return (
+            f"The {name} threshold is {self.threshold:g} {self.unit} until times_a_year can set it: "
+            f"that needs `hyeto calibrate` on {years} or more years of record."
+        )
+
+    @property
+    def has_peaks(self) -> bool:
+        """Whether the event is a peak of rain or flow, whose threshold can be set by how often it is passed."""
+        return self.unit != ""
+
+    @property
+    def unit(self) -> str:
+        """That of a threshold of rain or flow, for people."""
+        return {"threshold_mm": "mm", "threshold_m3s": "m³/s"}.get(self.setting, "")
 
     @property
     def is_drought(self) -> bool:

@@ -19,6 +19,8 @@ from rmrnn.network import examples, losses
 from rmrnn.network.batches import BURN_IN, JITTER, Sampler
 from rmrnn.network.config import Cell, Head, ModelConfig
 from rmrnn.network.layers import Network
+from rmrnn.nowcast import training as nowcasts
+from rmrnn.nowcast.network import Nowcast
 from rmrnn.steps import StepName
 
 Progress = Callable[[int, int, float], None]  # epochs done, epochs in all, the last one's loss
@@ -80,11 +82,13 @@ def train(
     start_from: Model | None = None,
     series: SeriesMaker = examples.series,
     pool: bool = True,
+    nowcast: Nowcast | None = None,
 ) -> Model:
     """Each record is one basin's, and all of it is used. The same records and seed give the same model.
 
     With `start_from`, training goes on from that model's weights and keeps its shape. Without `pool`, the model
-    is not run over the records, and so has nothing to base a provisional calibration on.
+    is not run over the records, and so has nothing to base a provisional calibration on. A nowcast is trained
+    too where the records hold enough readings shorter than an hour. Else the model takes the `nowcast` given.
     """
     options, hazards = options or TrainingOptions(), check_hazards(step, hazards)
     reported = [int(np.isfinite(each.rain_mm[:, each.role == INSIDE]).any(axis=1).sum()) for each in records]
@@ -97,6 +101,10 @@ def train(
     members = [network.state_dict() for network in fitted]
     weights = {name: np.stack([member[name].numpy() for member in members]) for name in members[0]}
     model = Model(config, weights, max(until, start_from.until) if start_from else until, training=asdict(options))
+    if nowcasts.wet_days(records) >= nowcasts.FEWEST_WET_DAYS:
+        with reproducibly(np.random.default_rng(options.seed)):
+            nowcast = nowcasts.train(records, seed=options.seed)
+    model = replace(model, nowcast=nowcast or (start_from.nowcast if start_from else None))
     return replace(model, pool=fit_pool(model, records, hazards)) if pool else model
 
 

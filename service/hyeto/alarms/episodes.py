@@ -1,6 +1,7 @@
 """How one hazard's episodes follow the levels of its steps. Nothing here touches the database."""
 
 import uuid
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -14,8 +15,10 @@ from hyeto.alarms.state import SERIOUSNESS, Cause, EpisodeSnapshot, HazardStatus
 from hyeto.alarms.status import cause_of, hazard_status
 from hyeto.inference.calibrations import Brief
 from hyeto.inference.issued import Issue
+from hyeto.inference.reports import Report
 from hyeto.inference.tracks import Track
 from rmrnn.hazards import REGISTERED, Hazard
+from rmrnn.nowcast import judging
 
 
 @dataclass(slots=True, kw_only=True)
@@ -62,6 +65,7 @@ class Steps:
     start: int
     records: np.ndarray
     brief: Brief
+    reports: np.ndarray = field(default_factory=judging.NO_JUDGEMENTS.copy)  # judgements within these steps
 
     @property
     def indexes(self) -> range:
@@ -69,7 +73,17 @@ class Steps:
 
     def within(self, first: int, stop: int) -> "Steps":
         part = slice(max(first - self.start, 0), max(stop - self.start, 0))
-        return replace(self, start=self.start + part.start, records=self.records[part])
+        step = judging.step_of(self.reports)
+        reports = self.reports[(step >= first) & (step < stop)]
+        return replace(self, start=self.start + part.start, records=self.records[part], reports=reports)
+
+    def rises(self, slot: int) -> list[np.void]:
+        """The reports between hours that reached a higher level than any before them in their hour."""
+        reports = self.reports[: None if slot == judging.SLOT else 0]
+        higher = (np.diff(judging.step_of(reports), prepend=-1) > 0) | (
+            np.diff(reports["level"].astype(int), prepend=0) > 0
+        )
+        return list(reports[higher & (reports["level"] > 0) & (reports["minute"] % 60 > 0)])
 
     def issue(self, position: int, replayed: bool = False) -> Issue:
         valid_time = self.track.valid_time(self.indexes[position])
@@ -111,11 +125,31 @@ class EpisodeTracker:
                 np.stack([*marks, grounds.can_lower(self.track, steps.brief, records, slot)])[:, positions]
             )
             positions = positions[np.r_[True, changes.any(axis=0)]]
+        rises = deque(steps.rises(slot))
         for position in positions.tolist():
+            self._take_reports(steps, rises, 60 * (steps.start + position))
             issue = steps.issue(position, self.replayed)
             if with_data[position]:
                 self._age_minimums(issue.valid_time)
             self.take(issue, steps.start + position, stood_from=issue.valid_time)
+        self._take_reports(steps, rises, 60 * steps.indexes.stop)
+
+    def _take_reports(self, steps: Steps, rises: deque[np.void], until_minute: int) -> None:
+        while rises and rises[0]["minute"] < until_minute:
+            before = max(int(rises[0]["minute"]) // 60 - steps.start, 0)
+            self.take_report(steps.issue(before, self.replayed), rises.popleft())
+
+    def take_report(self, step: Issue, judgement: np.void) -> None:
+        """Rise to the level of a report that came after `step`. Between steps no level falls."""
+        level = level_name(judgement["level"])
+        if _rank(level) <= _rank(self.episode.level if self.episode else "normal"):
+            return
+        issue, self.closed = Report.of(judgement).over(step), False
+        cause: Cause = "observed" if issue.record["flooded"][self.slot] else "forecast"
+        if (change := self.settle(level, cause, issue, issue.valid_time, issue.valid_time, None)) and self.episode:
+            nearby = round(float(judgement["nearby_share"]), 2)
+            shares = sorted([(round(1 - nearby, 2), "precipitation"), (nearby, "nearby_rain")], reverse=True)
+            self.episode.drivers = change.status.drivers = {name: share for share, name in shares if share}
 
     def take(self, issue: Issue, index: int, *, stood_from: datetime, may_fall: bool = False) -> None:
         """Move to the level of one step, new or corrected. It falls only on grounds: the step's own, or `may_fall`."""
@@ -124,6 +158,8 @@ class EpisodeTracker:
         with_data = bool(grounds.has_data(record)[slot])
         falls = self.episode is not None and _rank(level) < _rank(self.episode.level)
         if falls and not (may_fall or grounds.can_lower(self.track, issue.brief, record, slot)):
+            return
+        if falls and self.episode and self.episode.cause_mm is None and self._rose_after(issue):
             return
         anew = (
             record["observed"][slot]
@@ -187,6 +223,10 @@ class EpisodeTracker:
         """Forget the other episodes, and their changes."""
         self.touched = {episode.id: episode for episode in episodes}
         self.changes = [change for change in self.changes if change.episode and change.episode.id in self.touched]
+
+    def _rose_after(self, step: Issue) -> bool:
+        """Whether a report raised the level after this step ended. A step that runs late knows nothing of that."""
+        return self.track.step == "hourly" and self.episode is not None and self.episode.changed_at > step.valid_time
 
     def _open(self, level: State, cause: Cause, raised_at: datetime) -> Episode:
         self.episode = Episode(

@@ -14,11 +14,12 @@ from hyeto.alarms.state import SERIOUSNESS, Acknowledgement, BasinStatus, Episod
 from hyeto.alarms.status import basin_status, cause_of, hazard_status
 from hyeto.basins import registry
 from hyeto.db.connection import driver, query, query_many
-from hyeto.inference import issued, tracks
+from hyeto.inference import issued, reports, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from hyeto.providers.catalogue import FEEDS, GRIDS
 from hyeto.translation import Language
+from rmrnn.nowcast.judging import SLOT
 
 # What a basin says of rain that comes late with nothing wrong: by the feed of its gauges, or by its gridded product.
 _LATE_NOTES = {name: feed.late_note for name, feed in FEEDS.items() if feed.late_note}
@@ -26,6 +27,7 @@ _LATE_GRIDS = {feed.product: feed.late_note for feed in FEEDS.values() if feed.l
 _SELECT = f"""
     SELECT {tracks.COLUMNS}, b.name, b.simulated, h.hazard, h.state, h.lacks, h.stale, h.lapsed_at,
            s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode,
+           {reports.NEWEST} AS report,
            CASE WHEN t.step = 'daily' THEN (
                SELECT count(*) FROM bridged_days WHERE basin_id = b.id AND day - '1970-01-01' > s.head) END AS bridged,
            (SELECT feed FROM feed_series WHERE feed = ANY(ARRAY{list(_LATE_NOTES)}) AND basin_id = b.id
@@ -126,10 +128,11 @@ def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
                 Verdict(row.state, row.lacks, row.stale, row.lapsed_at),
                 row.episode and _snapshot(row.episode),
             )
+            slot, issue = track.hazards.index(row.hazard), issues[track.id]
             hazards[row.hazard] = hazard_status(
                 track,
-                track.hazards.index(row.hazard),
-                issues[track.id],
+                slot,
+                reports.Report.from_json(row.report).over(issue) if issue and row.report and slot == SLOT else issue,
                 episode,
                 verdict,
                 error=row.error,
@@ -147,8 +150,10 @@ def at(connection: sa.Connection, basin_id: str, moment: datetime, language: Lan
     hazards = {}
     for track in tracks.of_basin(connection, basin_id):
         recent = issued.before(connection, track, moment, count=12)
-        issue = recent[0] if recent else None
         for slot, hazard in track.watched:
+            issue = recent[0] if recent else None
+            if issue and slot == SLOT:
+                issue = reports.brought_up_to(connection, track, issue, moment)
             episode, lapse = (
                 _episode_at(connection, track, slot, issue, moment),
                 grounds.lapse_at(track, slot, recent, moment),

@@ -52,6 +52,14 @@ class EventRule:
 
 
 @dataclass(slots=True)
+class ReturnPeriod:
+    """How rare `total_mm` is in this basin. It is given for totals that come once a year or less."""
+
+    years: Annotated[int, Field(description="The mean time between such totals, rounded.")]
+    at_least: Annotated[bool, Field(description="It is rarer than the record can tell.")]
+
+
+@dataclass(slots=True)
 class Acknowledgement:
     by: str
     at: datetime
@@ -77,7 +85,7 @@ class HazardStatus:
     state: Annotated[State, Field(description="`no_data` and `warming_up` are never an all-clear.")]
     step: Annotated[Literal["hourly", "daily"], Field(description="The track that trackers this hazard.")]
     summary: Annotated[str, Field(description="The state in plain words.")] = ""
-    valid_time: Annotated[datetime | None, Field(description="The end of the newest step.")] = None
+    valid_time: Annotated[datetime | None, Field(description="The end of the newest step, or a report since.")] = None
     since: Annotated[datetime | None, Field(description="When the episode began, or the data stopped.")] = None
     episode: Annotated[UUID | None, Field(description="The episode, while a level is raised.")] = None
     cause: Annotated[Cause | None, Field(description="What set the raised level.")] = None
@@ -96,6 +104,7 @@ class HazardStatus:
     details: Annotated[dict[str, float], Field(description="The hazard's own figures, by name.")] = field(
         default_factory=dict
     )
+    return_period: ReturnPeriod | None = None
     event: EventRule | None = None
     evidence: Annotated[str | None, Field(description="What drives the statistic.", examples=["outlook"])] = None
     statistic: Annotated[float | None, Field(description="The Shiryaev-Roberts statistic.")] = None

@@ -16,6 +16,7 @@ from hyeto.alarms.state import (
     EventRule,
     GaugeCount,
     HazardStatus,
+    ReturnPeriod,
     State,
     Thresholds,
 )
@@ -60,7 +61,7 @@ def hazard_status(
     elif verdict.stale:
         # Old figures beside `no_data` would pass for present ones.
         status.onset_probability = status.total_mm = status.spi3 = status.statistic = status.defect = None
-        status.missing_steps, status.details = None, {}
+        status.missing_steps, status.details, status.return_period = None, {}, None
     elif issue is not None and issue.record["level"][slot]:
         # It may have no episode, as when a replay shows the hours before a late alarm. It is still not `normal`.
         status.cause, status.observed = cause_of(issue.record, slot), bool(issue.record["flooded"][slot])
@@ -96,6 +97,9 @@ def _add_step(status: HazardStatus, track: Track, slot: int, issue: Issue) -> No
     named = zip(REGISTERED[track.step][slot].details, record["details"][slot].tolist(), strict=False)
     status.details = {name: figure for name, value in named if (figure := _figure(value)) is not None}
     status.spi3 = status.details.get("spi3")
+    if rule.frequency and status.total_mm and REGISTERED[track.step][slot].of_heavy_rain:
+        found = rule.frequency.round_return_period(status.total_mm)
+        status.return_period = found and ReturnPeriod(*found)
     status.event = EventRule(rule.threshold, f"{rule.window}{unit}", f"{rule.horizon}{unit}")
     status.evidence, status.thresholds = rule.evidence, Thresholds(*rule.thresholds)
     # One statistic serves all hazards, and it restarts at the first slot's threshold.

@@ -18,6 +18,9 @@ _CAUSES = {
 _OBSERVED = N_(
     "Gauges reported {amount} mm in {window}, over the threshold of {threshold} mm. Rivers may still be rising."
 )
+_YEARLY = N_("Such a total comes about once a year here.")
+_ONCE_IN = N_("Such a total comes about once in {years} years here.")
+_RARER = N_("Such a total comes less than once in {years} years here; the record is too short to say more.")
 _LACKS: dict[Ground, str] = {
     "readings": N_("No readings since {time}."),
     "coverage": N_("Only {reporting} of {expected} gauges gave a usable reading, too few to judge the basin by."),
@@ -49,6 +52,8 @@ def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
     if lacks not in ("readings", "worker") and status.state != "no_data" and _OBSERVED not in sentences:
         sentences += hazard.sentences(_own_figures(status, status.event, lacks))
     lacking = hazard.wording.get(lacks or "readings", _LACKS[lacks or "readings"])
+    if (rare := status.return_period) and lacks not in ("readings", "worker") and status.state != "no_data":
+        sentences.append(_RARER if rare.at_least else _ONCE_IN if rare.years > 1 else _YEARLY)
     if status.state in ("no_data", "warming_up"):
         return [*sentences, lacking, _NOT_ALL_CLEAR]
     if status.stale:
@@ -73,6 +78,8 @@ def _figures(status: HazardStatus, language: Language) -> dict[str, object]:
     figures |= {name: _detail(name, value, status.step, language) for name, value in _details(status).items()}
     if status.valid_time:
         figures["time"] = f"{status.valid_time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    if status.return_period:
+        figures["years"] = status.return_period.years
     if status.gauges:
         figures |= {"reporting": status.gauges.reporting, "expected": status.gauges.expected}
     if status.onset_probability is not None:

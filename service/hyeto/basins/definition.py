@@ -23,6 +23,7 @@ from pydantic import (
 from hyeto.basins.instructions import Instruction
 from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
+from rmrnn.climatology.extremes import MOST_TIMES_A_YEAR, SUGGESTED_TIMES_A_YEAR
 from rmrnn.features.coverage import MIN_COVERAGE
 from rmrnn.hazards import NAMES, REGISTERED, Hazard, kind_of, river_slot
 from rmrnn.hazards.hazard import ARL0_RANGE
@@ -42,6 +43,7 @@ Text = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_print
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Ring = Annotated[list[tuple[Longitude, Latitude]], Field(min_length=3)]
+Chance = Annotated[float, Field(ge=0, lt=1)]
 RunLength = Annotated[float, Field(ge=ARL0_RANGE[0], le=ARL0_RANGE[1])]
 if TYPE_CHECKING:
     HazardName = str
@@ -108,10 +110,25 @@ class RunLengths(Part):
     severe: RunLength | None = None
 
 
+class LeastChances(Part):
+    """The onset probability under which the forecast raises no such level."""
+
+    watch: Chance | None = None
+    alarm: Chance | None = None
+    severe: Chance | None = None
+
+
 class HazardSettings(Part):
     """What a basin can set for any hazard. Each kind adds its threshold, under its own name."""
 
     arl0: RunLengths = RunLengths()
+    least_chance: LeastChances | None = None
+    times_a_year: float | None = Field(
+        None,
+        gt=0,
+        le=MOST_TIMES_A_YEAR,
+        description="In place of a threshold: the one that the record passes this often.",
+    )
 
 
 def _settings_of(kind: type[Hazard]) -> type[HazardSettings]:
@@ -244,14 +261,36 @@ def validate(data: Mapping[str, Any], origin: str) -> Definition:
 
 
 def _adjusted(hazard: Hazard, event: HazardSettings | None) -> Hazard:
+    # A river has no usual threshold, so one that names none takes it from its record.
+    usual_times = SUGGESTED_TIMES_A_YEAR if hazard.of_river else None
     if event is None:
-        return hazard
+        return dataclasses.replace(hazard, times_a_year=usual_times) if usual_times else hazard
     threshold = getattr(event, hazard.setting)
     alarm = event.arl0.alarm or hazard.arl0[1]
     # Levels that are not set keep their distance from `alarm`.
     watch, _, severe = (target * alarm / hazard.arl0[1] for target in hazard.arl0)
     arl0 = (event.arl0.watch or max(watch, ARL0_RANGE[0]), alarm, event.arl0.severe or min(severe, ARL0_RANGE[1]))
-    return dataclasses.replace(hazard, threshold=hazard.threshold if threshold is None else threshold, arl0=arl0)
+    if threshold is not None and event.times_a_year:
+        raise ValueError(f"give {hazard.name} either {hazard.setting} or times_a_year, not both")
+    return dataclasses.replace(
+        hazard,
+        threshold=hazard.threshold if threshold is None else threshold,
+        arl0=arl0,
+        times_a_year=event.times_a_year or (usual_times if threshold is None else None),
+        least_chance=_least_chances(hazard, event.least_chance) if event.least_chance else None,
+    )
+
+
+def _least_chances(hazard: Hazard, given: LeastChances) -> tuple[float, float, float]:
+    """A level that is not set has the usual chance, or the nearest that keeps the three in order."""
+    asked = [given.watch, given.alarm, given.severe]
+    watch, alarm, severe = (
+        min([max([usual, *filter(None, asked[:rank])]), *(each for each in asked[rank:] if each is not None)])
+        if asked[rank] is None
+        else asked[rank] or 0.0
+        for rank, usual in enumerate(hazard.usual_least_chance)
+    )
+    return watch, alarm, severe
 
 
 def _field_names() -> list[str]:

@@ -10,6 +10,8 @@ from hyeto.basins import mismatches, registry
 from hyeto.basins.definition import Area, Definition
 from hyeto.inference import calibrations, layout, tracks
 from rmrnn.alarm.calibrated import Calibration
+from rmrnn.climatology.extremes import SUGGESTED_TIMES_A_YEAR, Frequency
+from rmrnn.hazards import Hazard
 from rmrnn.hazards.events import LEVELS
 from rmrnn.steps import StepName
 
@@ -54,7 +56,25 @@ def calibration(fitted: Calibration, step: StepName) -> Iterator[str]:
                 f"{level} {each.thresholds[rank]:.3g}{interval} for ARL0 {each.hazard.arl0[rank]:,.0f} {step[0]}"
             )
         yield f"  {each.hazard.name}, on the {each.evidence}: {'; '.join(levels)}"
+        if any(each.least_chances):
+            yield "    Least chances: " + ", ".join(
+                f"{level} {100 * chance:g} %" for level, chance in zip(LEVELS[1:], each.least_chances, strict=True)
+            )
+        if each.frequency:
+            yield f"    {_how_often(each.hazard, each.frequency)}"
     yield from (f"  {note}" for note in fitted.all_notes)
+
+
+def _how_often(hazard: Hazard, found: Frequency) -> str:
+    times = {0: "never passed", 1: "passed once"}.get(found.times_passed, f"passed {found.times_passed} times")
+    sentence = f"Its threshold of {hazard.threshold:g} {hazard.unit} was {times} in {found.years:.1f} years of record"
+    sentence += f", {found.times_a_year:.2g} times a year." if found.times_passed > 1 else "."
+    if found.suggested_threshold and not hazard.times_a_year:
+        sentence += (
+            f" One that suits this place is {found.suggested_threshold:g} {hazard.unit}: "
+            f"set {hazard.setting} = {found.suggested_threshold:g}, or times_a_year = {SUGGESTED_TIMES_A_YEAR:g}."
+        )
+    return sentence
 
 
 def when(step: StepName, index: int) -> str:

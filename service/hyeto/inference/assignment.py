@@ -186,4 +186,6 @@ def _fingerprint(record: Gauges, *settings: object) -> str:
             found.update(name.encode() + values.tobytes())
     if record.river:
         found.update(repr(record.river.site).encode() + record.river.flow_m3s.tobytes())
+    if short := record.sub_hourly:
+        found.update(short.curve.tobytes() + short.curves.caught_mm.tobytes())
     return found.hexdigest()

@@ -9,10 +9,12 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from hyeto.basins.definition import Definition
 from hyeto.db.connection import driver, query
 from rmrnn.alarm.calibrated import CLIMATE, Calibration
 from rmrnn.alarm.detectors import CEILING
-from rmrnn.hazards import REGISTERED
+from rmrnn.climatology.extremes import Frequency
+from rmrnn.hazards import REGISTERED, Hazard
 from rmrnn.steps import StepName
 
 Origin = Literal["pooled", "earlier", "shipped", "adjusted", "automatic", "fitted"]
@@ -46,6 +48,7 @@ class SlotBrief:
     defect_threshold: float
     notes: list[str]
     provisional: bool = False  # though the calibration as a whole is not
+    frequency: Frequency | None = None
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,14 @@ class Brief:
 def parse_brief(text: str, step: StepName | None = None, hazards: int = 0) -> Brief:
     """With a slot for each of so many `hazards` of the step. One that was added later has no thresholds in it."""
     brief = json.loads(text)
-    slots = tuple(SlotBrief(**slot) for slot in brief["slots"])
+    slots = tuple(SlotBrief(**slot | {"frequency": _frequency(slot.get("frequency"))}) for slot in brief["slots"])
     added = REGISTERED[step][len(slots) : hazards] if step else ()
     slots += tuple(SlotBrief(h.threshold, h.window, h.horizon, "outlook", [CEILING] * 3, CEILING, []) for h in added)
     return Brief(brief["model"], brief["product"], brief["provisional"], tuple(brief["notes"]), slots)
+
+
+def _frequency(stored: dict[str, Any] | None) -> Frequency | None:
+    return Frequency.from_dict(stored) if stored else None
 
 
 def brief_of(calibration: Calibration, model_name: str, product: str | None) -> Brief:
@@ -80,6 +87,7 @@ def brief_of(calibration: Calibration, model_name: str, product: str | None) -> 
             defect_threshold=each.defect_threshold,
             notes=list(calibration.notes_on(slot)),
             provisional=each.hazard.provisional_because(calibration) is not None,
+            frequency=each.frequency,
         )
         for slot, each in enumerate(calibration.hazards)
     )
@@ -141,6 +149,19 @@ def of_track(connection: sa.Connection, track_id: int) -> InUse | None:
     query = sa.text("SELECT calibration_id FROM track_states WHERE track_id = :track")
     found = connection.scalar(query, {"track": track_id})
     return None if found is None else load(connection, [found])[found]
+
+
+def hazards_in_force(connection: sa.Connection, definition: Definition, step: StepName) -> tuple[Hazard, ...]:
+    """Those of the definition, with any threshold that the track's calibration has set by `times_a_year`."""
+    hazards = definition.hazards(step)
+    if not any(hazard.times_a_year for hazard in hazards):
+        return hazards
+    found = query(
+        connection, "SELECT id FROM tracks WHERE basin_id = %s AND step = %s", (definition.id, step)
+    ).fetchone()
+    in_use = of_track(connection, found.id) if found else None
+    calibrated = {each.hazard: each.hazard for each in in_use.calibration.hazards} if in_use else {}
+    return tuple(calibrated.get(hazard, hazard) for hazard in hazards)
 
 
 def use(connection: sa.Connection, track_id: int, calibration_id: int) -> None:

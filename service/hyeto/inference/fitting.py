@@ -48,7 +48,8 @@ def train(
     _require_channels(records, extra)
     of_rain = hazards[0][: river_slot(step)]
     try:
-        model = training.train(records, step, options=options, hazards=of_rain, progress=progress)
+        nowcast = models.shipped_nowcast() if step == "hourly" else None
+        model = training.train(records, step, options=options, hazards=of_rain, progress=progress, nowcast=nowcast)
     except ValueError as error:
         raise InvalidInput(str(error)) from error
     if guided:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.errors import InvalidInput
 from hyeto.inference import channels as extra_channels
-from hyeto.inference import guidance, river_flow
+from hyeto.inference import guidance, river_flow, short_readings
 from hyeto.inference import layout as layouts
 from hyeto.inference.layout import Layout
 from hyeto.inference.tracks import Track
@@ -19,6 +19,7 @@ from hyeto.observations.checks import ON_SUSPICION
 from hyeto.observations.readings import DOUBTFUL, REJECTED
 from rmrnn.features.gauges import BY_GAUGE, BY_STEP_AND_GAUGE, COVARIATES, Gauges
 from rmrnn.features.river_gauges import RiverGauges
+from rmrnn.features.sub_hourly import EARLIER_HOURS, SubHourly
 from rmrnn.guidance import runs
 from rmrnn.steps import StepName
 
@@ -27,7 +28,8 @@ _KEY = "int4send(station_pk) || timestamptz_send(time)"
 # Packed by the server into two strings of fixed-width rows, which numpy reads with no object for each value.
 _READ = f"""
     SELECT string_agg({_KEY} || float8send(coalesce(precip_mm, at_least_mm)) || int2send(quality)
-                      || boolsend(precip_mm IS NULL OR flag IS NOT DISTINCT FROM 'partial_hour'), '')
+                      || boolsend(precip_mm IS NULL OR flag IS NOT DISTINCT FROM 'partial_hour')
+                      || int2send(coalesce(interval_minutes, 0)::int2), '')
                FILTER (WHERE coalesce(precip_mm, at_least_mm) IS NOT NULL
                          AND (quality < {REJECTED} OR flag = ANY(ARRAY{[*ON_SUSPICION, "partial_hour"]}))),
            string_agg({_KEY} || {" || ".join(f"float4send(coalesce({name}, 'NaN'))" for name in COVARIATES)}, '')
@@ -36,7 +38,9 @@ _READ = f"""
         SELECT * FROM readings WHERE station_pk = w.pk AND daily = %(daily)s AND time >= %(first)s AND time < %(stop)s
         OFFSET 0) r
 """
-_RAIN_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("quality", ">i2"), ("partial", "?")])
+_RAIN_ROW = np.dtype(
+    [("pk", ">i4"), ("time", ">i8"), ("mm", ">f8"), ("quality", ">i2"), ("partial", "?"), ("minutes", ">i2")]
+)
 _COVARIATE_ROW = np.dtype([("pk", ">i4"), ("time", ">i8"), *((name, ">f4") for name in COVARIATES)])
 
 
@@ -47,7 +51,8 @@ class _Table:
     rain_mm: np.ndarray
     doubtful: np.ndarray
     covariates: dict[str, np.ndarray]
-    rare: dict[str, np.ndarray] = field(default_factory=dict)  # at_least_mm and suspect_mm, where there are any
+    rare: dict[str, np.ndarray] = field(default_factory=dict)  # at_least_mm, suspect_mm and curve, where there are any
+    dry_minutes: np.ndarray | None = None  # the interval of each dry hour that was made of short readings
 
     @classmethod
     def missing(cls, steps: int, columns: int) -> "_Table":
@@ -62,6 +67,12 @@ class _Table:
         if name not in self.rare:
             self.rare[name] = np.full(self.rain_mm.shape, np.nan)
         return self.rare[name]
+
+    def without_first(self, steps: int) -> "_Table":
+        covariates, rare = (
+            {name: each[steps:] for name, each in part.items()} for part in (self.covariates, self.rare)
+        )
+        return _Table(self.rain_mm[steps:], self.doubtful[steps:], covariates, rare)
 
     def fill(self, columns: np.ndarray, source: "_Table", taken: np.ndarray) -> None:
         """Where `columns` are still missing, copy from the columns `taken` of `source`."""
@@ -86,7 +97,9 @@ def read(
     track, leaders = layout.tracks[0], layout.leaders
     column = np.searchsorted(leaders, np.arange(len(layout.basin)), side="right") - 1
     rank = np.arange(len(column)) - leaders[column]
-    table = _Table.missing(len(steps), len(leaders))
+    short = short_readings.stations(connection, layout, steps) if track.step == "hourly" else np.zeros(0)
+    fetched, curves, sub_hourly = range(steps.start - EARLIER_HOURS * bool(len(short)), steps.stop), None, None
+    table = _Table.missing(len(fetched), len(leaders))
     for daily in (True, False):
         series = np.flatnonzero(layout.daily == daily)
         if not len(series):
@@ -95,10 +108,16 @@ def read(
         if track.step == "daily" and not daily:
             source = _days_from_hours(connection, stations, steps, track.timezone)
         else:
-            source = _fetch(connection, stations, track.step, steps)
+            source = _fetch(connection, stations, track.step, fetched)
+        if len(short):
+            source.rare["curve"], curves = short_readings.read(connection, short, stations, fetched, source.dry_minutes)
         for turn in np.unique(rank[series]):
             now = rank[series] == turn
             table.fill(column[series[now]], source, taken[now])
+    if curves:
+        doubtful = table.doubtful | np.isfinite(table.rare.get("suspect_mm", np.nan))
+        sub_hourly = SubHourly(table.rain_mm, doubtful, table.rare["curve"].astype(np.int32), curves)
+        table = table.without_first(EARLIER_HOURS)
     first, last = np.fmin.reduceat(layout.first, leaders), np.fmax.reduceat(layout.last, leaders)
     return Gauges(
         start=np.full(len(layout.tracks), steps.start, dtype=np.int64),
@@ -115,6 +134,7 @@ def read(
         guidance=guidance.read(connection, layout.tracks, steps) if guided else None,
         indices=extra_channels.read(connection, channels, layout.tracks, steps) if channels else {},
         river=river_flow.read(connection, layout.tracks, steps),
+        sub_hourly=sub_hourly,
         at_least_mm=table.rare.get("at_least_mm"),
         suspect_mm=table.rare.get("suspect_mm"),
         retired=np.logical_and.reduceat(layout.retired, leaders),
@@ -193,6 +213,11 @@ def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, step
         rejected, partial = rows["quality"] == REJECTED, rows["partial"]
         whole = rows[~rejected & ~partial]
         table.rain_mm[cells(whole)] = whole["mm"]
+        if len(dry := whole[(whole["minutes"] > 0) & (whole["mm"] == 0)]):
+            table.dry_minutes = (
+                np.zeros(table.rain_mm.shape, np.int16) if table.dry_minutes is None else table.dry_minutes
+            )
+            table.dry_minutes[cells(dry)] = dry["minutes"]
         for name, some in (("at_least_mm", rows[partial & ~rejected]), ("suspect_mm", rows[rejected])):
             if len(some):
                 table.layer(name)[cells(some)] = some["mm"]

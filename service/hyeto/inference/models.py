@@ -5,6 +5,8 @@ import io
 import shutil
 import tempfile
 import zipfile
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -12,7 +14,9 @@ import sqlalchemy as sa
 from hyeto.db.connection import driver
 from hyeto.errors import InvalidInput
 from hyeto.inference import folders
+from hyeto.paths import TRAINED
 from rmrnn.model import Model
+from rmrnn.nowcast.network import Nowcast
 from rmrnn.river import model as river_model
 from rmrnn.steps import StepName
 
@@ -73,6 +77,12 @@ def save(model: Model, name: str) -> Path:
     return folder
 
 
+@cache
+def shipped_nowcast() -> Nowcast | None:
+    """It needs nothing of the hourly network, so it serves any hourly model that has none of its own."""
+    return Model.load(TRAINED / "hourly").nowcast
+
+
 def _pack(folder: Path) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -92,6 +102,8 @@ def _open(digest: str, name: str, archive: bytes) -> Model:
             except (ValueError, zipfile.BadZipFile, FileNotFoundError) as error:
                 cause = str(error).replace(f"{scratch}/", "").rstrip(".")
                 raise InvalidInput(f"The model {name} cannot be used: {cause}.") from None
+        if model.step == "hourly" and model.nowcast is None:
+            model = replace(model, nowcast=shipped_nowcast())
         if len(_loaded) >= _KEPT_IN_MEMORY:
             _loaded.clear()
         _loaded[digest] = model

@@ -8,6 +8,7 @@ from hyeto.basins import registry
 from hyeto.db.connection import Database, driver
 from hyeto.feeds import guidance
 from hyeto.feeds.guidance import Run
+from hyeto.inference.calibrations import hazards_in_force
 
 
 def judge_new(database: Database) -> bool:
@@ -32,7 +33,7 @@ def _judge(connection: sa.Connection, basin_id: str, run: Run) -> None:
     watched = dict(driver(connection).execute("SELECT step, hazards FROM tracks WHERE basin_id = %s", (basin_id,)))
     # In one order for every basin, since each call locks its track.
     for step in sorted(definition.tracks, reverse=True):
-        for hazard in definition.hazards(step):
+        for hazard in hazards_in_force(connection, definition, step):
             if hazard.of_heavy_rain and hazard.name in watched[step]:
                 over = run.over(hazard.threshold, hazard.window, step, clock.now())
                 most_mm, until = max(over.values(), default=None), max(over, default=None)

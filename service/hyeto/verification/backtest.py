@@ -15,7 +15,8 @@ from hyeto.feeds.parsed import IndexValue
 from hyeto.inference import assignment, channels, inputs, season
 from hyeto.inference.calibrations import InUse, brief_of
 from hyeto.inference.tracks import Track
-from hyeto.verification import detectors, guided, leads, outlooks, river, stored
+from hyeto.verification import between_hours, detectors, guided, leads, outlooks, river, stored
+from hyeto.verification.between_hours import FineRain
 from hyeto.verification.figures import BacktestFigures, GaugesAlone
 from hyeto.verification.rain import Rain
 from hyeto.verification.trials import REARM, Rivals, Trial
@@ -27,6 +28,7 @@ from rmrnn.climatology.spi import FEWEST_SPI_YEARS
 from rmrnn.features.areal_rainfall import basin_rain
 from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
+from rmrnn.nowcast.judging import SLOT
 from rmrnn.scoring.alarms import find_events
 from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.steps import LEADS, YEAR_DAYS
@@ -61,6 +63,8 @@ class Backtest:
     seen: str | None  # what had seen the period, as a sentence
     drought_outlook: np.ndarray | None  # [step of the test, lead]
     quantiles_m3s: np.ndarray | None = None  # [step of the test, flow lead, quantile]
+    fine_rain: FineRain | None = None
+    flood_minutes: np.ndarray | None = None  # with fine rain, when each served flood alarm was raised, since 1970
 
 
 def load(connection: sa.Connection, track: Track) -> Subject:
@@ -79,14 +83,21 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
     rain = _rain(subject, period)
     seen = _seen(subject, rain)
     if seen and not allow_seen:
-        free = rain.label(max(subject.model.until, calibration.until) - rain.start)
+        free = rain.label(max(subject.model.until_at(track.lat, track.lon), calibration.until) - rain.start)
         raise InvalidInput(
             f"{seen.rstrip('.')}: start at {free} or later, train and calibrate with an earlier --until, "
             "or pass --allow-seen for figures that flatter it."
         )
-    records = engine.advance(subject.model, [calibration], [None], subject.record.rows(0, rain.test.stop))[1][0]
+    gauges = subject.record.rows(0, rain.test.stop)
+    _, [records], reports = engine.advance_with_reports(subject.model, [calibration], [None], gauges)
     guided.add_watches(records, track, rain.start, [each.hazard for each in calibration.hazards], subject.runs)
-    raised, trials = _alarms(subject, rain, records)
+    steps = _steps(subject, rain, records, reports)
+    raised, trials = _alarms(subject, rain, steps)
+    fine, minutes, between = between_hours.fine_rain(gauges, calibration, rain.test), None, None
+    if fine:
+        minutes = np.array([time.timestamp() // 60 for time in detectors.served_times(steps, SLOT)], np.int64)
+        minutes = minutes[minutes > 60 * (rain.start + rain.test.start - 1)]
+        between = between_hours.figures(fine, calibration, minutes)
     records = records[rain.test]
     quantiles_mm = np.empty((len(records), len(LEADS[track.step]), len(QUANTILES)), np.float32)
     outlook = season.over_record(
@@ -109,13 +120,27 @@ def run(subject: Subject, period: range, *, allow_seen: bool = False) -> Backtes
         flow=river.figures(rain, flows, trials.values()),
         drought_outlook=[] if chances is None else outlooks.compare(rain, chances, season.threshold_of(calibration)),
         notes=[f"{seen} The figures are in sample, and flatter it."] * bool(seen)
+        + ([between_hours.sentence(between)] if between else [])
         + guided.notes(records["guidance_run"])
         + _notes(subject, rain, trials),
+        between_hours=between,
         without_guidance=gauges_alone(subject, rain) if records["guidance_run"].any() else None,
     )
     name = subject.definition.name or track.basin_id
     return Backtest(
-        name, calibration, rain, records, quantiles_mm, raised, trials, figures.rounded(), seen, chances, flows
+        name,
+        calibration,
+        rain,
+        records,
+        quantiles_mm,
+        raised,
+        trials,
+        figures.rounded(),
+        seen,
+        chances,
+        flows,
+        fine,
+        minutes,
     )
 
 
@@ -123,9 +148,9 @@ def gauges_alone(subject: Subject, rain: Rain) -> GaugesAlone:
     """The figures of the test with no guidance. `subject.record` may begin later than `rain`, but before the test."""
     skipped = int(subject.record.start[0]) - rain.start
     gauges = replace(subject.record.rows(0, rain.test.stop - skipped), guidance=None)
-    records = engine.advance(subject.model, [subject.in_use.calibration], [None], gauges)[1][0]
+    _, [records], reports = engine.advance_with_reports(subject.model, [subject.in_use.calibration], [None], gauges)
     records = np.concatenate([step_record.blank(rain.step, (skipped,), records["level"].shape[-1]), records])
-    trials, tested = _alarms(subject, rain, records)[1], records[rain.test]
+    trials, tested = _alarms(subject, rain, _steps(subject, rain, records, reports))[1], records[rain.test]
     return GaugesAlone(
         forecasts=leads.compare(rain, tested["forecast"], tested["reporting"] > 0),
         hazards={name: trial.figures(watched=name in subject.track.hazards) for name, trial in trials.items()},
@@ -152,7 +177,10 @@ def _rain(subject: Subject, period: range) -> Rain:
 
 def _seen(subject: Subject, rain: Rain) -> str | None:
     model, first = f"model {subject.in_use.model_name}", rain.start + rain.test.start
-    ends = {model: subject.model.until, f"calibration of {subject.track.basin_id}": subject.in_use.calibration.until}
+    ends = {
+        model: subject.model.until_at(subject.track.lat, subject.track.lon),
+        f"calibration of {subject.track.basin_id}": subject.in_use.calibration.until,
+    }
     if subject.model.river and subject.record.river:
         place = float(subject.record.latitude[0]), float(subject.record.longitude[0])
         ends[f"river model of {subject.in_use.model_name}"] = subject.model.river.unseen_from(*place) or first
@@ -163,13 +191,19 @@ def _seen(subject: Subject, rain: Rain) -> str | None:
     return f"The {what} has already seen this period, as it was fitted on rain up to {last}."
 
 
-def _alarms(
-    subject: Subject, rain: Rain, records: np.ndarray
-) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, Trial]]:
-    in_use, hazards = subject.in_use, [each.hazard for each in subject.in_use.calibration.hazards]
-    watching_all = subject.track._replace(hazards=[hazard.name for hazard in hazards])
-    brief = brief_of(in_use.calibration, in_use.model_name, in_use.product)
-    steps = Steps(watching_all, rain.start, records, brief)
+def _steps(subject: Subject, rain: Rain, records: np.ndarray, reports: np.ndarray) -> Steps:
+    """Of a track that watches every hazard."""
+    in_use = subject.in_use
+    track = subject.track._replace(hazards=[each.hazard.name for each in in_use.calibration.hazards])
+    return Steps(track, rain.start, records, brief_of(in_use.calibration, in_use.model_name, in_use.product), reports)
+
+
+def _alarms(subject: Subject, rain: Rain, steps: Steps) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, Trial]]:
+    in_use, hazards, records = (
+        subject.in_use,
+        [each.hazard for each in subject.in_use.calibration.hazards],
+        steps.records,
+    )
     raised, trials = {}, {}
     for slot, hazard in enumerate(hazards):
         found = {"served": detectors.served(steps, slot), "defect": detectors.defect(records, in_use.calibration)}

@@ -1,5 +1,7 @@
 """When each detector would have raised an alarm, as positions in the record. None of them looks ahead."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 
 from hyeto.alarms import grounds
@@ -16,11 +18,17 @@ ALARM_LEVELS = LEVELS[ALARM:]
 
 
 def served(steps: Steps, slot: int) -> np.ndarray:
+    """The steps that hold `served_times`. A time between hours belongs to the hour that it falls in."""
+    times = served_times(steps, slot)
+    return np.array([steps.track.step_ending(time - timedelta(seconds=1)) + 1 - steps.start for time in times], int)
+
+
+def served_times(steps: Steps, slot: int) -> list[datetime]:
     """Each rise from under `alarm` to `alarm` or more, found by the code that makes the live episodes."""
     tracker = EpisodeTracker(steps.track, slot)
     tracker.follow(steps)
     rises = [c for c in tracker.changes if c.status.state in ALARM_LEVELS and c.previous_level not in ALARM_LEVELS]
-    return np.array([steps.track.step_ending(change.valid_time) - steps.start for change in rises], dtype=int)
+    return [change.valid_time for change in rises]
 
 
 def blind(records: np.ndarray, slot: int) -> np.ndarray:

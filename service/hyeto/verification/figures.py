@@ -117,6 +117,18 @@ class Figures(BaseModel):
         return self.model_validate(json.loads(self.model_dump_json(), parse_float=lambda text: f"{float(text):.5g}"))
 
 
+class BetweenHoursFigures(BaseModel):
+    """The flood's warnings at the gauges' own interval. An event begins at any report whose 3 h total passes."""
+
+    interval_minutes: int
+    events: int
+    well_ahead: Estimate = Field(description="The share of them that were warned of 30 minutes ahead.")
+    false_alarms: int
+    arl0_hours: float | None
+    best_rule: RuleFigures | None
+    best_rule_well_ahead: Estimate | None
+
+
 class BacktestFigures(Figures):
     """What a model and its calibration would have issued over a past period."""
 
@@ -128,6 +140,7 @@ class BacktestFigures(Figures):
     in_sample: bool = Field(description="The model or its calibration had seen the period, so the figures flatter it.")
     fingerprint: str = Field(description="Stands for the model, the calibration and the area that were tested.")
     drought_outlook: list[OutlookFigures] = []
+    between_hours: BetweenHoursFigures | None = None
     outdated: bool = Field(False, description="One of those has changed since.")
     shipped: bool = Field(False, description="The figures came with Hyeto, and were not measured on this install.")
 

@@ -62,6 +62,9 @@ def _write_alarms(backtest: Backtest, path: Path) -> None:
         for detector, positions in raised.items()
         for time in backtest.rain.labels(positions)
     ]
+    if backtest.flood_minutes is not None:
+        times = np.datetime_as_string(backtest.flood_minutes.astype("datetime64[m]"), "s", "UTC").tolist()
+        rows = [row for row in rows if row[1:] != ("flood", "served")] + [(time, "flood", "served") for time in times]
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([("time", "hazard", "detector"), *sorted(rows)])
 
@@ -84,6 +87,9 @@ def _write_series(backtest: Backtest, path: Path) -> None:
             _add(data, "flow_lead", leads, ("flow_lead",), long_name="steps after issued")
             _add(data, "flow", rain.flow_m3s, ("time",), units="m3 s-1", long_name="river flow")
             _add(data, "flow_forecast", backtest.quantiles_m3s, ("issued", "flow_lead", "quantile"), units="m3 s-1")
+        if fine := backtest.fine_rain:
+            _add(data, "fine_time", fine.minute, ("fine_time",), units="minutes since 1970-01-01")
+            _add(data, "fine_rain", fine.rain_mm, ("fine_time",), units="mm", long_name="basin rain")
         if backtest.drought_outlook is not None:
             _add(data, "outlook_days", np.array(OUTLOOK_DAYS, np.int32), ("outlook_days",))
             _add(data, "drought_outlook", backtest.drought_outlook, ("issued", "outlook_days"))

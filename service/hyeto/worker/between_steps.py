@@ -103,7 +103,7 @@ def _check(connection: sa.Connection, track: Track, since: datetime, now: dateti
         connection, "SELECT hazard, cause, seen_at FROM minimum_levels WHERE basin_id = %s", (track.basin_id,)
     )
     revised = {(row.hazard, row.cause) for row in standing if row.seen_at >= since}
-    settings = registry.get(connection, track.basin_id).hazards("hourly")
+    settings = calibrations.hazards_in_force(connection, registry.get(connection, track.basin_id), "hourly")
     for hazard in (each for each in settings if each.of_heavy_rain and each.name in track.hazards):
         totals_mm = _totals_mm(amounts, weights, ends_s, hazard)
         for cause, level in _CAUSES.items():

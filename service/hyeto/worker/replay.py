@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto.alarms import store
 from hyeto.alarms.episodes import Episode, EpisodeTracker
 from hyeto.db.connection import driver
-from hyeto.inference import assignment
+from hyeto.inference import assignment, reports
 from hyeto.inference import layout as layouts
 from hyeto.inference.issued import REPLAYED
 from hyeto.inference.tracks import Track
@@ -41,7 +41,7 @@ def replay(connection: sa.Connection, track: Track, period: range) -> Replayed |
     run = runs.compute(connection, model, layout, [in_use], [None], span)
     steps, trackers = keep(connection, run, {0: period})
     episodes = [(tracker.hazard, episode) for tracker in trackers for episode in tracker.touched.values()]
-    return Replayed(steps, episodes, max(model.until, in_use.calibration.until))
+    return Replayed(steps, episodes, max(model.until_at(track.lat, track.lon), in_use.calibration.until))
 
 
 def keep(connection: sa.Connection, run: Run, periods: dict[int, range]) -> tuple[int, list[EpisodeTracker]]:
@@ -58,6 +58,7 @@ def keep(connection: sa.Connection, run: Run, periods: dict[int, range]) -> tupl
     within = "unnest(%s::int[], %s::timestamptz[], %s::timestamptz[]) w(track, first, last)"
     same_steps = "i.track_id = w.track AND i.valid_time BETWEEN w.first AND w.last"
     raw.execute(f"DELETE FROM issued i USING {within} WHERE {same_steps} AND i.revision = {REPLAYED}", bounds)
+    reports.forget_replayed(connection, *bounds)
     raw.execute(
         f"""DELETE FROM episodes e USING {within} JOIN tracks t ON t.id = w.track
             WHERE e.basin_id = t.basin_id AND e.hazard = ANY(t.hazards) AND e.replayed

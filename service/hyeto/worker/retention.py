@@ -26,4 +26,5 @@ def forget_old(connection: sa.Connection, retention_days: int, after_track: int)
         return None
     oldest = clock.now() - timedelta(days=retention_days)
     raw.execute("DELETE FROM issued WHERE track_id = ANY(%s) AND valid_time < %s", (tracks, oldest))
+    raw.execute("DELETE FROM issued_reports WHERE track_id = ANY(%s) AND valid_time < %s", (tracks, oldest))
     return int(tracks[-1])

@@ -16,7 +16,17 @@ from hyeto.errors import HyetoError
 from hyeto.inference import layout as layouts
 from hyeto.inference import models
 from hyeto.observations import subhourly
-from hyeto.worker import between_steps, bridged_days, checkpoints, claims, outcomes, planning, readiness, runs
+from hyeto.worker import (
+    between_steps,
+    bridged_days,
+    checkpoints,
+    claims,
+    each_report,
+    outcomes,
+    planning,
+    readiness,
+    runs,
+)
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import Run
 
@@ -71,6 +81,7 @@ class Worker:
             run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps, live_from)
             outcomes.commit(connection, run, its_claims, cold=cold, interim=interim)
         held = self._planner.recall(connection, (claim.calibration_id for claim in taken))
+        each_report.judge(connection, layout, self._planner.recall)
         between_steps.check(connection, taken, waits, held)
         bridged_days.check(connection, layout, taken)
         # Of all, and not only of those that were stale by our clock: another machine's may have been ahead of it.

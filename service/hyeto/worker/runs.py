@@ -32,15 +32,23 @@ class Run:
     records: np.ndarray
     states: list[bytes]
     checkpoints: list[tuple[int, int, bytes]]
+    reports: np.ndarray  # judgements within these steps, whose `basin` is the track's position
 
     def of_track(self, position: int) -> Steps:
         track, brief = self.layout.tracks[position], self.in_use[position].brief
-        return Steps(track, self.steps.start, self.records[position], brief)
+        return Steps(
+            track, self.steps.start, self.records[position], brief, self.reports[self.reports["basin"] == position]
+        )
 
     def after(self, earlier: "Run") -> "Run":
         """One run from `earlier`, which ended where this one began. It keeps only this one's gauges."""
         records = np.concatenate([earlier.records, self.records], axis=1)
-        return replace(self, steps=range(earlier.steps.start, self.steps.stop), records=records)
+        return replace(
+            self,
+            steps=range(earlier.steps.start, self.steps.stop),
+            records=records,
+            reports=np.concatenate([earlier.reports, self.reports]),
+        )
 
 
 def compute(
@@ -56,7 +64,7 @@ def compute(
     if live_from is not None:
         gauges = replace(gauges, live_from=np.array([np.inf if step is None else step for step in live_from]))
     calibrations = [each.calibration for each in in_use]
-    parts, kept = [], []
+    parts, kept, reports = [], [], []
     for cut in checkpoints.cuts(steps):
         # Tracks take turns to leave a checkpoint, so that no hour bears the cost of them all.
         kept += [
@@ -65,11 +73,12 @@ def compute(
             if state is not None and (len(steps) > 1 or (cut.start + track.id) % checkpoints.EVERY == 0)
         ]
         rows = gauges.rows(cut.start - steps.start, cut.stop - steps.start)
-        stepped, records = engine.advance(model, calibrations, states, rows)
+        stepped, records, judged = engine.advance_with_reports(model, calibrations, states, rows)
         states = advanced = [each.whole for each in stepped]
         parts.append(records)
+        reports.append(judged)
     records = np.concatenate(parts, axis=1)
-    return Run(model, layout, in_use, steps, gauges, records, advanced, kept)
+    return Run(model, layout, in_use, steps, gauges, records, advanced, kept, np.concatenate(reports))
 
 
 def explain(connection: sa.Connection, run: Run, trackers: Sequence[EpisodeTracker]) -> None:

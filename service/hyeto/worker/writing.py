@@ -10,9 +10,11 @@ import sqlalchemy as sa
 
 from hyeto.alarms.state import Ground, State
 from hyeto.db.connection import driver
+from hyeto.inference import reports
 from hyeto.inference.issued import REPLAYED
 from hyeto.observations.arrays import copy_rows, execute, instants
 from hyeto.worker.runs import Run
+from rmrnn.nowcast import judging
 
 
 class NewState(NamedTuple):
@@ -62,7 +64,12 @@ def _array(values: tuple[object, ...]) -> str:
 
 
 def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, replayed: bool = False) -> None:
-    """Store the steps that `chosen` [track, step] marks, as first issued or as replayed."""
+    """Store the steps that `chosen` [track, step] marks, and their reports, as first issued or as replayed."""
+    within = chosen[run.reports["basin"], judging.step_of(run.reports) - run.steps.start] & (
+        run.reports["minute"] % 60 > 0
+    )
+    track_ids = np.array([track.id for track in run.layout.tracks], np.int32)
+    reports.write(connection, track_ids, run.reports[within], REPLAYED if replayed else reports.FIRST_ISSUED)
     positions, offsets = np.nonzero(chosen)
     if not len(positions):
         return
@@ -70,7 +77,7 @@ def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, rep
         connection,
         "issued",
         len(positions),
-        track_id=np.array([track.id for track in run.layout.tracks], np.int32)[positions],
+        track_id=track_ids[positions],
         valid_time=instants(_valid_times_s(run, offsets)),
         revision=np.int16(REPLAYED if replayed else 0),
         calibration_id=np.array([in_use.id for in_use in run.in_use], np.int32)[positions],

@@ -19,6 +19,7 @@ from hyeto.basins import registry
 from hyeto.errors import InvalidInput
 from hyeto.feeds import guidance
 from hyeto.feeds.guidance import Guidance
+from hyeto.inference.calibrations import hazards_in_force
 
 router = APIRouter(tags=["Forecasts"])
 
@@ -165,7 +166,7 @@ def _events(connection: sa.Connection, found: list[Outlook]) -> dict[tuple[str, 
     return {
         (f"{rule.window}{track.step[0]}", rule.threshold): rule.name
         for track in (outlook.track for outlook in found)
-        for rule in definition.hazards(track.step)
+        for rule in hazards_in_force(connection, definition, track.step)
         if rule.name in track.hazards and rule.of_heavy_rain
     }
 

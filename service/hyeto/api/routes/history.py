@@ -2,13 +2,14 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated
 
 import sqlalchemy as sa
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from hyeto import clock
 from hyeto.alarms import grounds
 from hyeto.alarms.state import SERIOUSNESS, Defect, GaugeCount, State, Thresholds
 from hyeto.alarms.status import gauge_count
@@ -19,9 +20,10 @@ from hyeto.api.schemas.paging import Page, SeriesPaging, Window
 from hyeto.api.schemas.parameters import BasinId, From, Step, To
 from hyeto.api.schemas.spans import Span
 from hyeto.db.connection import driver
-from hyeto.inference import issued, tracks
+from hyeto.inference import issued, reports, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
+from rmrnn.nowcast.judging import SLOT
 from rmrnn.record import has_river
 from rmrnn.steps import StepName
 
@@ -29,6 +31,7 @@ router = APIRouter(tags=["Alarms"])
 
 # For each hazard, the times at which a live episode changed, and its level from then on.
 _Changes = dict[str, list[tuple[datetime, State]]]
+_REPORTS_AFTER = timedelta(days=3)  # the newest step, whose successor may be waiting for gauges
 
 
 class HazardStep(BaseModel):
@@ -53,10 +56,21 @@ class HistoryStep(BaseModel):
     model: str
 
 
+class HistoryReport(BaseModel):
+    valid_time: datetime = Field(description="The minute at which gauges reported.")
+    issued_at: datetime
+    replayed: bool
+    hazards: dict[str, HazardStep]
+
+
 class History(Page[HistoryStep]):
     basin: str = Field(examples=["tamsui"])
     simulated: bool = Field(description="The weather is made up, for a demonstration.")
     step: StepName
+    reports: list[HistoryReport] = Field(
+        description="The flood as it was judged between each of these steps and the next, in rain, where gauges report "
+        "more often than hourly."
+    )
 
 
 @router.get("/basins/{id}/history")
@@ -76,16 +90,23 @@ def get_history(
     track = tracks.find(connection, basin_id, step)
     span = spans.asked(track.step, track.timezone, first, to, _stored(connection, track))
     times, total = _times(connection, track, span, paging)
-    items = []
+    items, between = [], []
     if times:
-        changes = _changes(connection, track, times[0], times[-1])
+        changes = _changes(connection, track, times[0], times[-1] + _REPORTS_AFTER)
         found = issued.between(connection, track, times[0], times[-1], corrected=corrected)
         items = [_step(track, issue, changes) for issue in found]
+        until = (
+            times[-1] + _REPORTS_AFTER
+            if to is None and times[-1] == _newest(connection, track)
+            else times[-1] + timedelta(minutes=59)
+        )
+        between = _reports(connection, track, found, until, changes, corrected=corrected)
     return History(
         basin=basin_id,
         simulated=places.basin(connection, basin_id).simulated,
         step=track.step,
         items=items,
+        reports=between,
         total=total,
         next=paging.next_path(total, **span.pinned()) if total else None,
     )
@@ -120,6 +141,29 @@ def _changes(connection: sa.Connection, track: Track, first: datetime, last: dat
     ):
         changes[hazard].append((stood_from, level))
     return changes
+
+
+def _newest(connection: sa.Connection, track: Track) -> datetime | None:
+    latest = issued.latest(connection, track)
+    return latest.valid_time if latest else None
+
+
+def _reports(
+    connection: sa.Connection, track: Track, steps: list[Issue], until: datetime, changes: _Changes, *, corrected: bool
+) -> list[HistoryReport]:
+    times, hazard, found = [step.valid_time for step in steps], track.hazards[SLOT], []
+    if hazard is None or not steps:
+        return []
+    for report in reports.between(connection, track, times[0], until, corrected_by=clock.now() if corrected else None):
+        step = steps[bisect_right(times, report.valid_time) - 1]
+        if step.valid_time < report.valid_time:
+            hazards = {hazard: _hazard(track, report.over(step), SLOT, changes[hazard])}
+            found.append(
+                HistoryReport(
+                    valid_time=report.valid_time, issued_at=report.issued_at, replayed=report.replayed, hazards=hazards
+                )
+            )
+    return found
 
 
 def _step(track: Track, issue: Issue, changes: _Changes) -> HistoryStep:
