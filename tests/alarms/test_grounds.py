@@ -51,7 +51,7 @@ def test_two_hours_that_each_lack_a_part_are_a_lower_bound_and_raise_the_alarm(d
     post(creek, parts, minutes=10)
     creek.work()
     status = creek.status()
-    assert (status.state, status.observed, status.total_mm, status.missing_steps) == ("alarm", True, 80, 2)
+    assert (status.state, status.observed, status.total_mm, status.missing_steps) == ("severe", True, 80, 2)
 
 
 def test_a_dry_hour_that_lacks_a_part_is_not_a_dry_hour(database):
@@ -146,7 +146,7 @@ def test_an_alarm_that_a_correction_ends_says_so(database):
 
 def test_a_corrected_part_ends_the_alarm_that_it_raised_between_hours(database):
     creek = live(database, gauges=1)
-    for rain_mm, state in ((60, "alarm"), (0.6, "normal")):
+    for rain_mm, state in ((60, "severe"), (0.6, "normal")):
         post(creek, {10: rain_mm}, minutes=10)
         creek.work()
         assert creek.status().state == state

@@ -28,7 +28,7 @@ def test_the_bootstrap_recovers_a_known_threshold():
 
 def test_the_engine_gives_the_target_arl0_on_fresh_weather(hourly):
     # Each record holds some 70 false alarms at this target, so chance moves the ratio by about a sixth.
-    hazard = replace(FLOOD, arl0=(200, 400, 2000))
+    hazard = replace(FLOOD, arl0=(200, 400, 2000), least_chance=(0, 0, 0))
     calibration = calibrate(hourly, gauges(showers("hourly", 1200)), [hazard, LONG_RAIN])
     rows = advance(hourly, [calibration], [None], gauges(showers("hourly", 1200, seed=1)))[1][0]
     busy = events.under_way(rows["observed"][:, 0], hazard.gap)
@@ -38,7 +38,7 @@ def test_the_engine_gives_the_target_arl0_on_fresh_weather(hourly):
 
 
 def test_a_target_that_only_drizzle_could_meet_stops_at_the_floor_and_says_so(hourly):
-    hazard = replace(FLOOD, arl0=(100, 150, 1000))
+    hazard = replace(FLOOD, arl0=(100, 150, 1000), least_chance=(0, 0, 0))
     flood = calibrate(hourly, gauges(showers("hourly", 200)), [hazard, LONG_RAIN]).hazards[0]
     assert flood.thresholds[1] == 0.01
     assert any("rarer than the target" in note for note in flood.notes)

@@ -82,9 +82,12 @@ class Judged:
         return result
 
     def with_chance(self, found: Assessment) -> Assessment:
-        """Each hour takes the chance of the report that ends it, unless its total is already over the threshold."""
+        """Each hour takes the chance of the report that ends it. One over the threshold keeps a higher one."""
         judged = self._at_the_hour(self.judgements["onset_probability"], found.onset_probability)
-        chance, weight = np.where(found.exceeded, found.onset_probability, judged), np.ones(judged.shape)
+        chance, weight = (
+            np.where(found.exceeded, np.maximum(found.onset_probability, judged), judged),
+            np.ones(judged.shape),
+        )
         return replace(found, onset_probability=chance, weight=self._at_the_hour(WEIGHT, weight))
 
     def with_levels(self, found: Assessment, batch: Batch, before: np.ndarray) -> Assessment:
