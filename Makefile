@@ -29,6 +29,7 @@ verify: $(VENV)/.service
 # STEPS=daily rebuilds one model.
 models: $(VENV)/.service
 	for step in $(STEPS); do $(BIN)/python -m benchmarks.models.rebuild --reference "$(REFERENCE)" $$step || exit 1; done
+	for step in $(STEPS); do $(BIN)/python -m benchmarks.models.rivers --reference "$(REFERENCE)" $$step || exit 1; done
 
 # PARTS="fleet commands" measures only those.
 bench: $(VENV)/.service

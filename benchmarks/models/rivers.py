@@ -6,10 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rmrnn.river import training
+from benchmarks.verify import install
+from hyeto.basins import registry
+from hyeto.inference import folders, shipping
+from hyeto.paths import TRAINED
+from rmrnn.alarm.calibration import calibrate
+from rmrnn.climatology import extremes
+from rmrnn.features.gauges import Gauges
+from rmrnn.features.river_gauges import RiverGauges
+from rmrnn.hazards import REGISTERED, Hazard, river_slot
+from rmrnn.model import Model
+from rmrnn.river import fitting, training
 from rmrnn.river.model import RiverModel
 from rmrnn.river.series import RiverSeries
-from rmrnn.steps import StepName
+from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName
 
 # Each folder's records are used up to the day on which a suite's test in that region begins. Nothing may be fitted to
 # reservoirs-taiwan-daily, whose licence forbids it, nor to Shihmen's hours, which were kept only in floods.
@@ -20,6 +30,8 @@ HOURLY_UNTIL = {
     ("rivers-europe-hourly", "HUPSEL"): "2014-01-01",
     ("reservoirs-taiwan-hourly", "INFLOW_FEITSUI"): "2023-01-01",
 }
+INFLOWS = {"feitsui": "INFLOW_FEITSUI", "shihmen": "INFLOW_SHIHMEN"}  # the shipped basins' records
+CALIBRATED_UNTIL = "2023-01-01"
 OPTIONS = {
     "hourly": training.RiverOptions(hidden=40, updates=90),
     "daily": training.RiverOptions(hidden=48, width=128, updates=280),
@@ -72,3 +84,56 @@ def fit(step: StepName, real: list[RiverSeries]) -> RiverModel:
     made = [slower(wye, 3), slower(horte.rows(0, 26_000), 2), quicker(hupsel, 3), quicker(horte, 3), *[feitsui] * 3]
     model = training.train([*real, *made], step, options=OPTIONS[step])
     return replace(model, seen=model.seen[: len(real)])
+
+
+def as_gauges(record: RiverSeries, site: str = "") -> Gauges:
+    """A basin whose one gauge is the catchment's mean rain."""
+    zero, river = np.zeros(1, int), replace(RiverGauges.of(record.flow_m3s), site=[site])
+    doubtful, weather = np.zeros(record.rain_mm.shape, bool), {"temp_c": record.temp_c}
+    place = (zero, zero, zero * 1.0, zero * 1.0, ["mean"], record.longitude, record.latitude)
+    return Gauges(record.start, record.rain_mm, doubtful, weather, *place, river=river)
+
+
+def hazards_for(step: StepName, record: RiverSeries) -> tuple[Hazard, ...] | None:
+    """With high flow at what three floods a year pass. None if the record is too short to tell that."""
+    *of_rain, high_flow = REGISTERED[step][: river_slot(step) + 1]
+    threshold = extremes.threshold_passed(record.flow_m3s[:, 0], 3, high_flow.gap, YEAR_DAYS * PER_DAY[step])
+    return (*of_rain, replace(high_flow, threshold=threshold)) if threshold else None
+
+
+def with_rates(river: RiverModel, real: list[RiverSeries]) -> RiverModel:
+    """With the pooled rates of false alarms: of every hourly river, or of every fourth daily one."""
+    chosen = [(as_gauges(each), hazards_for(river.step, each)) for each in real[:: 4 if river.step == "daily" else 1]]
+    model = Model.load(TRAINED / river.step).with_river(river)
+    return replace(river, rates=fitting.false_alarm_rates(model, [(each, its) for each, its in chosen if its]))
+
+
+def calibrate_shipped(river: RiverModel, records: Path) -> None:
+    """On the reservoirs' hours. Those are too few to fit a daily track to, which starts from the basin's area."""
+    step, model = river.step, Model.load(TRAINED / river.step).with_river(river)
+    for basin, station in INFLOWS.items():
+        definition = registry.shipped()[basin]
+        assert definition.river is not None
+        calibration = model.provisional(definition.hazards(step))
+        if step == "hourly":
+            record = read(records / "reservoirs-taiwan-hourly", station, CALIBRATED_UNTIL)
+            calibration = calibrate(model, as_gauges(record, definition.river.station), definition.hazards(step))
+        shipping.write_river(basin, step, calibration)
+        print(basin, *calibration.notes_on(river_slot(step)), sep="\n  ")
+
+
+def main() -> None:
+    """Takes about 3 minutes for the hourly model, and 10 for the daily one."""
+    parser = install.parser(__doc__)
+    parser.add_argument("step", choices=OPTIONS)
+    parser.add_argument("--keep-weights", action="store_true", help="only fit the pooled rates and the calibrations")
+    given = parser.parse_args()
+    step, records, folder = given.step, given.reference / "records", folders.shipped_river(given.step)
+    real = real_records(step, records)
+    river = with_rates(RiverModel.load(folder) if given.keep_weights else fit(step, real), real)
+    river.save(folder)
+    calibrate_shipped(river, records)
+
+
+if __name__ == "__main__":
+    main()

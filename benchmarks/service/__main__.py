@@ -26,6 +26,7 @@ def growing() -> Iterator[Row]:
 
 PARTS = {
     "fleet": fleet,
+    "rivers": stepping.with_rivers,
     "loggers": loggers.measure,
     "commands": commands.measure,
     "growth": growing,

@@ -115,7 +115,9 @@ def settle(database: Database) -> None:
 class Fleet:
     """Basins of five gauges, 11 km apart, with a day of hours still to come before the present."""
 
-    def __init__(self, database: Database, count: int, *, ring_km: float = 0, history_hours: int = 26) -> None:
+    def __init__(
+        self, database: Database, count: int, *, ring_km: float = 0, history_hours: int = 26, rivers: bool = False
+    ) -> None:
         self.database, self.ids = database, [f"b{n}" for n in range(count)]
         self._generator = np.random.default_rng(0)
         side = int(np.ceil(np.sqrt(count)))
@@ -125,10 +127,14 @@ class Fleet:
             for basin, (lat, lon) in zip(self.ids, places, strict=True)
             for k in range(GAUGES)
         ]
-        shared = {"feeds": [], "tracks": {"hourly": {"deadline_minutes": 48 * 60}}}
+        self._rivers = [Station(f"{basin}-river", area_km2=50) for basin in self.ids if rivers]
+        high_flow = {"high_flow": {"threshold_m3s": 100}} if rivers else {}
+        shared = {"feeds": [], "tracks": {"hourly": {"deadline_minutes": 48 * 60, **high_flow}}}
         definitions = [
             validate(
-                {"id": basin, "area": {"lat": lat, "lon": lon, "radius_km": 4, "ring_km": ring_km}, **shared}, basin
+                {"id": basin, "area": {"lat": lat, "lon": lon, "radius_km": 4, "ring_km": ring_km}, **shared}
+                | ({"river": {"station": f"{basin}-river"}} if rivers else {}),
+                basin,
             )
             for basin, (lat, lon) in zip(self.ids, places, strict=True)
         ]
@@ -153,6 +159,11 @@ class Fleet:
                     connection,
                     Batch("hourly", "benchmark", True, self.stations, station, times_s, {"precip_mm": rain_mm.ravel()}),
                 )
+                if self._rivers:
+                    station, hour = np.divmod(np.arange(basin_mm.size), count)
+                    flows = {"flow_m3s": (3 + basin_mm * 0.2 + self._generator.random(shape) * 0.2).round(2).ravel()}
+                    times_s = (self.hour + 1 + hour) * 3600
+                    store(connection, Batch("hourly", "benchmark", True, self._rivers, station, times_s, flows))
             self.hour += int(count)
 
     def stepped(self) -> bool:

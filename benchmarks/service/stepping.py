@@ -91,6 +91,19 @@ def measure(fleet: Fleet) -> Iterator[Row]:
         yield against_floor("The same step by two workers", median_step_s(fleet, two), floor)
 
 
+def with_rivers(count: int = 10_000) -> Iterator[Row]:
+    """The step of a fleet in which every basin has a river, beside that of the same fleet with none."""
+    took_s = {}
+    for rivers in (False, True):
+        with rig.install() as database:
+            fleet = Fleet(database, count, rivers=rivers)
+            with workers(1) as one:
+                took_s[rivers] = median_step_s(fleet, one)
+    yield against_floor(
+        f"One hourly step of {count:,} basins with rivers (floor: with none)", took_s[True], took_s[False]
+    )
+
+
 def worst_night(fleet: Fleet) -> Row:
     with workers(1) as one:
         calm_s, stormy_s = median_step_s(fleet, one), step_s(fleet, one, storm_mm=55)

@@ -85,6 +85,21 @@ def test_rain_does_not_wait_for_the_river_gauge_which_has_until_the_deadline(cre
     assert creek.status("high_flow").details["flow_m3s"] == 2.1
 
 
+def test_the_alarm_of_a_gauge_that_is_always_two_hours_late_still_clears(database, wall_clock):
+    river = River(database, river={"deadline_minutes": 180})
+    flow_m3s = [*(2 + np.arange(40) / 100), 20, 60, 30, *(5 - np.arange(20) / 10)]
+    river.read(flow_m3s[:42], ending=this_hour() - 2, run=False)
+    river.rain([0.0] * 44, ending=this_hour())
+    status = river.status("high_flow")
+    assert status.observed and not status.stale and "60 m³/s when it was last read, 2 h ago" in status.summary
+    for first in (42, 52):
+        wall_clock.move(hours=10)
+        river.rain([0.0] * 10, ending=this_hour())
+        river.read(flow_m3s[first : first + 10], ending=this_hour() - 2)
+    assert river.status("high_flow").state == "normal"
+    assert ("alarm.cleared", "normal") in river.announced("high_flow")
+
+
 def test_a_flow_over_the_threshold_does_not_wait_for_the_rain_gauges(creek, wall_clock):
     wall_clock.move(hours=1)
     creek.read([3.0], ending=this_hour())

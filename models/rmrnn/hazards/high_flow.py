@@ -57,7 +57,7 @@ class HighFlow(Hazard):
             own = chance(FlowForecast(step, river.roots_without_guidance))
         peak_m3s, peak_in = forecast.likely_peak(PEAK_WITHIN[step])
         highest_m3s = forecast.quantiles_m3s([0.5])[..., : forecast.leads.index(PEAK_WITHIN[step]) + 1, 0].max(axis=-1)
-        peak_in = np.where(highest_m3s <= (1 + _STEADY) * river.flow_m3s, 0, peak_in)
+        peak_in = np.where(highest_m3s <= (1 + _STEADY) * river.newest_m3s, 0, peak_in)
         peak = [np.where(river.warm, each, np.nan) for each in (peak_m3s, peak_in)]
         return Assessment(
             exceeded=self.exceeds(river.flow_m3s, limit_m3s),
@@ -66,7 +66,7 @@ class HighFlow(Hazard):
             total_mm=np.full(served.shape, np.nan),
             missing=np.minimum(river.gap, 255),
             needs=np.select([threshold == UNSET, ~river.warm], [Need.CLIMATE, Need.WARM_UP]),
-            details=[river.flow_m3s, river.flow_m3s - river.earlier_m3s, *peak],
+            details=[river.newest_m3s, river.flow_m3s - river.earlier_m3s, *peak],
             informed=river.informed,
             covered=river.gap == 0,
             unconfirmed=river.doubtful,
@@ -81,7 +81,9 @@ class HighFlow(Hazard):
     def sentences(self, figures: Figures) -> list[str]:
         flow_m3s, peak_in = figures.details.get("flow_m3s"), figures.details.get("peak_in_steps")
         if flow_m3s is None:
-            sentences = [N_("No flow has been read for the last step.")]
+            sentences = []
+        elif figures.missing_steps:
+            sentences = [N_("The flow was {flow_m3s} m³/s when it was last read, {missing} ago.")]
         else:
             change_m3s = figures.details.get("change_m3s", math.nan)
             steady = abs(change_m3s) <= _STEADY * flow_m3s

@@ -21,6 +21,7 @@ class RiverSteps:
     """The river of B basins at each of T steps. Each array starts with [T, B]."""
 
     flow_m3s: np.ndarray  # NaN where the gauge gave none
+    newest_m3s: np.ndarray  # the same, or else the newest flow of the last few steps
     earlier_m3s: np.ndarray  # its mean over the steps just before, which tells rising from falling
     gap: np.ndarray  # steps since the gauge last gave a flow
     warm: np.ndarray  # the network has seen enough steps with flow to be trusted
@@ -70,9 +71,11 @@ def advance(
     before = inputs.held.flow[1 : 1 + _TREND_STEPS[step]]
     count = np.isfinite(before).sum(axis=0)
     earlier_m3s = np.nansum(before, axis=0) / np.where(count, count, np.nan) * mean_flow_m3s
+    newest_m3s = np.where(read, series.flow_m3s, np.nan)
+    for lagged in inputs.held.flow[1:]:
+        newest_m3s = np.where(np.isnan(newest_m3s), lagged * mean_flow_m3s, newest_m3s)
     informed = read | np.isfinite(series.rain_mm)
     guided[age == 0] = np.nan
     warm = age >= WARM_UP[step]
-    return RiverSteps(
-        series.flow_m3s, earlier_m3s, inputs.held.gap, warm, informed, guided, alone if coming.any() else None
-    )
+    flows = (series.flow_m3s, newest_m3s, earlier_m3s)
+    return RiverSteps(*flows, inputs.held.gap, warm, informed, guided, alone if coming.any() else None)

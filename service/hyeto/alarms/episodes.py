@@ -169,7 +169,7 @@ class EpisodeTracker:
         if self.closed and not with_data and not anew:
             return  # The step still holds the level that the operator ended.
         self.closed = False
-        lapse = None if with_data or self.kind.slow_onset_days else Lapse("coverage", issue.valid_time)
+        lapse = None if with_data or may_fall or self.kind.slow_onset_days else Lapse("coverage", issue.valid_time)
         change = self.settle(level, cause, issue, issue.valid_time, stood_from, lapse)
         if change and change.type in ("alarm.raised", "alarm.escalated") and change.status.cause_mm is None:
             change.index = index

@@ -87,6 +87,9 @@ class River(Part):
 
     station: Text
     area_km2: float | None = Field(None, gt=0, le=1e7, description="Of the catchment; the station's own if unset.")
+    deadline_minutes: int | None = Field(
+        None, ge=0, le=7 * 24 * 60, description="How late a step's flow may come, if later than the track's deadline."
+    )
     rating: tuple[tuple[float, Annotated[float, Field(ge=0, le=500_000)]], ...] | None = Field(
         None, min_length=2, max_length=2000, description="Rows of level in m and flow in m3/s, from low to high."
     )

@@ -216,7 +216,7 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
     )
     raw.execute(
         """UPDATE tracks t SET river_station = river ->> 'station', river_area_km2 = (river ->> 'area_km2')::float8,
-               rating = nullif(river -> 'rating', 'null')
+               rating = river -> 'rating', river_deadline_s = 60 * (river ->> 'deadline_minutes')::int
            FROM (SELECT id, definition -> 'river' AS river FROM basins WHERE id = ANY(%s)) b
            WHERE t.basin_id = b.id AND (b.river IS NOT NULL OR t.river_station IS NOT NULL)""",
         (ids,),

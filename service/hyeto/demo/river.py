@@ -15,4 +15,4 @@ def flow_m3s(rain_mm: np.ndarray) -> np.ndarray:
     for _ in range(3):
         quick = lfilter([0.4], [1, -0.6], quick)
     slow = lfilter([0.02], [1, -0.98], runoff_mm)
-    return np.asarray(_BASE_M3S + (0.7 * quick + 0.3 * slow) * AREA_KM2 / 3.6).round(2)
+    return np.asarray(_BASE_M3S + (0.7 * quick + 0.3 * slow) * AREA_KM2 / 3.6).round(3)

@@ -13,7 +13,7 @@ from hyeto.basins import registry
 from hyeto.basins.definition import validate
 from hyeto.db.connection import Database
 from hyeto.db.loop import run_until_stopped
-from hyeto.demo import weather
+from hyeto.demo import river, weather
 from hyeto.errors import NotFound
 from hyeto.inference.layout import day_of_hour
 from hyeto.observations.batch import SECONDS, Batch
@@ -31,6 +31,7 @@ _FIRST_DAY = date(1985, 1, 1)  # early enough for the SPI to be fitted on years 
 # In the open Pacific, so that no real basin takes in these gauges.
 _PLACES = {"N": (22.05, 126.0), "E": (22.0, 126.06), "S": (21.95, 126.01), "W": (22.01, 125.94), "C": (22.0, 126.0)}
 STATIONS = [Station(f"DEMO_{key}", f"Simulated gauge {key}", *place) for key, place in _PLACES.items()]
+RIVER = Station("DEMO_RIVER", "Simulated river gauge", 21.94, 125.96, area_km2=river.AREA_KM2)
 DEFINITION = {
     "id": "demo",
     "name": "Demo Creek (simulated)",
@@ -39,8 +40,12 @@ DEFINITION = {
     "simulated": True,
     "feeds": [],
     "area": {"lat": 22.0, "lon": 126.0, "radius_km": 9},
+    "river": {"station": RIVER.id},
     # Long enough for the basin to stay fresh while hours are held back.
-    "tracks": {"hourly": {"deadline_minutes": 60 * _HELD_BACK_HOURS + 30}, "daily": {}},
+    "tracks": {
+        "hourly": {"deadline_minutes": 60 * _HELD_BACK_HOURS + 30, "high_flow": {"threshold_m3s": 100}},
+        "daily": {},
+    },
 }
 # The hour of the first storm, the newest hour stored, and the newest that the worker has stepped.
 _PROGRESS = """
@@ -61,7 +66,8 @@ class Simulator:
             if progress is not None:
                 storm, stored, stepped = (when and clock.index_of("hourly", when) for when in progress)
                 if hours := self._due(storm, stored, stepped):
-                    store(connection, [*([_days_before(hours.start)] if stored is None else []), _hours(hours, storm)])
+                    days = [_days_before(hours.start)] if stored is None else []
+                    store(connection, [*days, _hours(hours, storm), _flows(hours, storm)])
         return False
 
     def _due(self, storm: int, stored: int | None, stepped: int | None) -> range:
@@ -95,6 +101,13 @@ def run(database: Database, stop: threading.Event) -> None:
 
 def _hours(hours: range, storm: int) -> Batch:
     return _batch("hourly", hours, weather.rain_mm(range(hours.start - storm, hours.stop - storm), len(STATIONS)))
+
+
+def _flows(hours: range, storm: int) -> Batch:
+    """The creek has forgotten what fell before the last two weeks."""
+    rain_mm = weather.rain_mm(range(hours.start - _HISTORY_HOURS - storm, hours.stop - storm), len(STATIONS))
+    flows = {"flow_m3s": river.flow_m3s(rain_mm.mean(axis=1))[_HISTORY_HOURS:]}
+    return Batch("hourly", "simulator", True, [RIVER], np.zeros(len(hours), int), np.array(hours) * 3600, flows)
 
 
 def _days_before(hour: int) -> Batch:

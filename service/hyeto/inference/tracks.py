@@ -16,7 +16,7 @@ from rmrnn.hazards import named
 from rmrnn.steps import StepName
 
 COLUMNS = """t.id, t.basin_id, t.step, t.hazards, t.deadline_s, t.product, b.timezone, b.lat, b.lon, t.min_coverage,
-    t.river_station, t.river_pk, t.rating,
+    t.river_station, t.river_pk, t.rating, t.river_deadline_s,
     coalesce(t.river_area_km2, (SELECT area_km2 FROM stations WHERE pk = t.river_pk)) AS river_area_km2"""
 
 
@@ -34,6 +34,7 @@ class Track(NamedTuple):
     river_station: str | None = None
     river_pk: int | None = None  # once that station exists
     rating: list[tuple[float, float]] | None = None
+    river_deadline_s: int | None = None
     river_area_km2: float | None = None
 
     @classmethod
@@ -55,7 +56,8 @@ class Track(NamedTuple):
 
     def allowance(self, hazard: str | None) -> timedelta:
         """How long a step stays fresh for this hazard: one step and the deadline, or days for a slow one."""
-        return _allowance(self.step, self.deadline_s, hazard)
+        of_river = self.river_deadline_s and hazard and named(self.step, hazard).of_river
+        return _allowance(self.step, max(self.deadline_s, (of_river and self.river_deadline_s) or 0), hazard)
 
 
 _FIELDS = attrgetter(*Track._fields)

@@ -7,6 +7,7 @@ from itertools import compress, pairwise
 import numpy as np
 import sqlalchemy as sa
 
+from hyeto import clock
 from hyeto.alarms import grounds, store
 from hyeto.alarms.episodes import EpisodeTracker, Steps
 from hyeto.alarms.grounds import level_name
@@ -102,9 +103,14 @@ def _correct(
     if tracker.episode and not telling[-1] and SERIOUSNESS.index(level) < SERIOUSNESS.index(tracker.episode.level):
         return  # The readings that raised it may be the ones that are gone, and losing data lowers nothing.
     # The newest day seldom has all its gauges. A slow hazard may fall on the days that late readings have made whole.
-    slow_days, last = tracker.kind.slow_onset_days, steps.indexes[-1]
-    lately = steps.within(max(last - slow_days, changed_from or steps.start), last + 1)
-    may_fall = bool(slow_days and grounds.can_lower(tracker.track, steps.brief, lately.records, tracker.slot).any())
+    # So may a river, on the steps whose flow has come within its deadline.
+    slow_steps, last = tracker.kind.slow_onset_days, steps.indexes[-1]
+    if tracker.kind.of_river:
+        slow_steps = last - 1 - tracker.track.step_ending(clock.now() - tracker.track.allowance(tracker.hazard))
+    lately = steps.within(max(last - slow_steps, changed_from or steps.start), last + 1)
+    may_fall = bool(
+        slow_steps > 0 and grounds.can_lower(tracker.track, steps.brief, lately.records, tracker.slot).any()
+    )
     may_fall &= not issue.record["warming"][tracker.slot]
     tracker.take(issue, steps.start + position, stood_from=stood_from or issue.valid_time, may_fall=may_fall)
 
