@@ -62,7 +62,8 @@ class HazardCalibration:
     @property
     def guided_chances(self) -> tuple[float, float]:
         """The onset probabilities at which guidance raises `watch` and `alarm`."""
-        return self.hazard.guided_watch_chance, self.guided_alarm_chance or np.inf
+        watch, alarm, _ = self.least_chances
+        return max(self.hazard.guided_watch_chance, watch), max(self.guided_alarm_chance or np.inf, alarm)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "HazardCalibration":

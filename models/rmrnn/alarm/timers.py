@@ -32,7 +32,9 @@ def set_level(
     statistic, observed = rows["statistic"][..., slot], rows["observed"][..., slot]
     counted, trusted = record.counted(rows)[..., slot], record.trusted(rows)[..., slot]
     grave, left, never = trusted & found.may_be_severe, carried["held"][:, slot], np.zeros_like(observed)
-    likely = rows["onset_probability"][..., slot, None] >= batch.each(lambda c: c.hazards[slot].least_chances)
+    # As for the statistic, guidance must not be what lets a level through.
+    chance = np.minimum(rows["onset_probability"][..., slot], found.onset_probability.astype(np.float32))
+    likely = chance[..., None] >= batch.each(lambda c: c.hazards[slot].least_chances)
     allowed, forced = np.stack([trusted, trusted, grave], axis=-1), np.stack([observed, observed, never], axis=-1)
     forced |= np.asarray(found.level_between)[..., None] > np.arange(3)
     held = levels.hysteresis(

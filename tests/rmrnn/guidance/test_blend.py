@@ -74,6 +74,13 @@ def test_guidance_alone_raises_the_chance_of_heavy_rain_but_only_a_watch(request
     np.testing.assert_array_equal(guided["statistic"], own["statistic"])
 
 
+def test_guidance_does_not_lend_the_gauges_the_least_chance_that_an_alarm_needs(daily):
+    drought, flood = daily.provisional().hazards
+    eager = replace(flood, thresholds=(1e-9, 2e-9, 3e-9), least_chances=(0.05, 0.05, 0.05))
+    calibration = replace(daily.provisional(), hazards=(drought, eager))
+    assert records(daily, with_runs("daily", np.zeros(40), np.full(40, 400)), calibration)["level"].max() == WATCH
+
+
 def past_runs(rain_mm, times, noise):
     """Runs that knew the coming week, but were `times` as wet, with log-normal errors."""
     coming_mm = np.lib.stride_tricks.sliding_window_view(np.r_[rain_mm[1:], np.zeros(7)], 7)
