@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from hyeto import clock
-from hyeto.api.schemas import parameters, spans
+from hyeto.api.schemas import parameters
 from hyeto.errors import InvalidInput
 
 
@@ -40,7 +40,7 @@ def test_today_and_a_clock_a_little_ahead_mean_the_present():
 
 @pytest.mark.parametrize(("step", "count"), [("hourly", 23), ("daily", 1)])
 def test_a_date_is_the_whole_local_day_even_when_the_clocks_change(step, count):
-    span = spans.asked(step, "America/Chicago", "2024-03-10", "2024-03-10", range(10**7))
+    span = parameters.asked_span(step, "America/Chicago", "2024-03-10", "2024-03-10", range(10**7))
     assert (len(span.steps), span.end_of(span.steps[-1])) == (count, datetime(2024, 3, 11, 5, tzinfo=UTC))
     again = span.pinned()
-    assert spans.asked(step, "America/Chicago", again["from"], again["to"], range(10**7)) == span
+    assert parameters.asked_span(step, "America/Chicago", again["from"], again["to"], range(10**7)) == span

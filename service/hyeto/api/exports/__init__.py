@@ -8,7 +8,7 @@ from fastapi import Depends, Query, Request, Response
 from hyeto.api.exports import fews, netcdf, spreadsheet
 from hyeto.api.schemas.flow import Flow
 from hyeto.api.schemas.forecasts import Outlook
-from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.places import Location
 from hyeto.api.schemas.series import ObservedSeries
 
 FormatName = Literal["json", "csv", "netcdf", "pi-json"]
@@ -45,11 +45,11 @@ def observations(form: FormatName, series: ObservedSeries) -> Response:
     return _file(form, _WRITERS[form].observations(series), series.place, series.span.step)
 
 
-def forecast(form: FormatName, basin: Place, outlooks: list[Outlook], flow: Flow | None) -> Response:
+def forecast(form: FormatName, basin: Location, outlooks: list[Outlook], flow: Flow | None) -> Response:
     return _file(form, _WRITERS[form].forecast(basin, outlooks, flow), basin, "forecast")
 
 
-def _file(form: FormatName, content: bytes, place: Place, kind: str) -> Response:
+def _file(form: FormatName, content: bytes, place: Location, kind: str) -> Response:
     writer = _WRITERS[form]
     name = re.sub(r"[^A-Za-z0-9_.-]+", "_", place.id).strip("._-") or "station"
     filename = f"{name}-{'simulated-' * place.simulated}{kind}.{writer.SUFFIX}"

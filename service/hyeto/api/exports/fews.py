@@ -10,7 +10,7 @@ import orjson
 from hyeto import clock
 from hyeto.api.schemas.flow import FLOW_COLUMNS, Flow
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
-from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.places import Location
 from hyeto.api.schemas.series import Observation, ObservedSeries
 
 MEDIA_TYPE = "application/vnd.fews.pi+json"
@@ -62,7 +62,7 @@ def observations(series: ObservedSeries) -> bytes:
     )
 
 
-def forecast(basin: Place, outlooks: list[Outlook], flow: Flow | None) -> bytes:
+def forecast(basin: Location, outlooks: list[Outlook], flow: Flow | None) -> bytes:
     """For each track, the total since `forecastDate` by statistic, and the mean amount from each lead to the next.
 
     Delft-FEWS adds up the values of an `accumulative` series, so a running total must be `instantaneous`.
@@ -88,7 +88,7 @@ def forecast(basin: Place, outlooks: list[Outlook], flow: Flow | None) -> bytes:
     return _document([*found, *(_river(basin, flow) if flow else ())])
 
 
-def _river(basin: Place, flow: Flow) -> Iterator[dict[str, Any]]:
+def _river(basin: Location, flow: Flow) -> Iterator[dict[str, Any]]:
     """For each track and statistic: the flow `Q.fcst`, and since `forecastDate` its peak and its volume."""
     doubts = [name for name in ("stale", "warming_up", "from_rain_alone") if getattr(flow, name)]
     marks = {"flag": str(_FLAGS["doubtful"]), "comment": ", ".join(doubts)} if doubts else {"flag": "0"}
@@ -108,7 +108,7 @@ def _document(time_series: list[dict[str, Any]]) -> bytes:
 
 
 def _header(
-    place: Place, parameter: str, qualifiers: list[str], times: Sequence[datetime], step: dict[str, str]
+    place: Location, parameter: str, qualifiers: list[str], times: Sequence[datetime], step: dict[str, str]
 ) -> dict[str, Any]:
     header: dict[str, Any] = {
         "type": "accumulative",

@@ -13,7 +13,7 @@ import numpy as np
 from hyeto import clock
 from hyeto.api.schemas.flow import Flow
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
-from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.places import Location
 from hyeto.api.schemas.series import QUALITIES, ObservedSeries
 from hyeto.errors import NotFound
 
@@ -29,7 +29,7 @@ _MISSING = {"_FillValue": np.float64("nan")}
 class _File:
     """Values at one place, each over an interval that ends at its time."""
 
-    def __init__(self, place: Place, title: str, starts_s: np.ndarray, ends_s: np.ndarray) -> None:
+    def __init__(self, place: Location, title: str, starts_s: np.ndarray, ends_s: np.ndarray) -> None:
         from scipy.io import netcdf_file
 
         if not len(ends_s):
@@ -100,7 +100,7 @@ def observations(series: ObservedSeries) -> bytes:
     return file.content()
 
 
-def forecast(basin: Place, outlooks: list[Outlook], flow: Flow | None) -> bytes:
+def forecast(basin: Location, outlooks: list[Outlook], flow: Flow | None) -> bytes:
     """The first track only: a file has one reference time, and its times must rise."""
     outlook = outlooks[0]
     leads = outlook.totals()

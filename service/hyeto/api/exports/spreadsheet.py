@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from hyeto.api.schemas.flow import FLOW_COLUMNS, Flow
 from hyeto.api.schemas.forecasts import QUANTILES, Outlook
-from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.places import Location
 from hyeto.api.schemas.series import ObservedSeries
 from hyeto.observations.variables import COVARIATES, FLAGGED
 
@@ -33,7 +33,7 @@ def observations(series: ObservedSeries) -> bytes:
     return _table([*header, *COVARIATES, "simulated", *added], rows)
 
 
-def forecast(basin: Place, outlooks: list[Outlook], flow: Flow | None) -> bytes:
+def forecast(basin: Location, outlooks: list[Outlook], flow: Flow | None) -> bytes:
     """A row for each lead. A river adds columns."""
     header = ["basin", "name", "valid_time", "lead", "until", "mean_mm", "dry_probability"]
     header += [*(f"q{round(100 * level):02d}_mm" for level in QUANTILES), "stale", "warming_up", "simulated"]

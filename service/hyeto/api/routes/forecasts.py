@@ -14,7 +14,7 @@ from hyeto.api.schemas import flow, forecasts, parameters, places
 from hyeto.api.schemas.flow import Flow, FlowChance, FlowOutlook
 from hyeto.api.schemas.forecasts import Chance, Lead, Outlook
 from hyeto.api.schemas.parameters import BasinId, Moment, Step
-from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.places import Location
 from hyeto.basins import registry
 from hyeto.errors import InvalidInput
 from hyeto.feeds import guidance
@@ -133,7 +133,7 @@ def get_exceedance(
 
 
 def _of_the_river(
-    basin: Place,
+    basin: Location,
     of_rain: list[Outlook],
     asked: list[tuple[FlowOutlook, str]],
     flow_m3s: float | None,
@@ -171,7 +171,7 @@ def _events(connection: sa.Connection, found: list[Outlook]) -> dict[tuple[str, 
     }
 
 
-def _provenance(basin: Place, outlook: Outlook) -> dict[str, Any]:
+def _provenance(basin: Location, outlook: Outlook) -> dict[str, Any]:
     issue = outlook.issue
     return {
         "basin": basin.id,

@@ -14,11 +14,10 @@ from hyeto.alarms import grounds
 from hyeto.alarms.state import SERIOUSNESS, Defect, GaugeCount, State, Thresholds
 from hyeto.alarms.status import gauge_count
 from hyeto.api.backend import Transaction
-from hyeto.api.schemas import places, spans
+from hyeto.api.schemas import parameters, places
 from hyeto.api.schemas.figures import figure
 from hyeto.api.schemas.paging import Page, SeriesPaging, Window
-from hyeto.api.schemas.parameters import BasinId, From, Step, To
-from hyeto.api.schemas.spans import Span
+from hyeto.api.schemas.parameters import BasinId, From, Span, Step, To
 from hyeto.db.connection import driver
 from hyeto.inference import issued, reports, tracks
 from hyeto.inference.issued import Issue
@@ -88,7 +87,7 @@ def get_history(
     A step for which nothing was issued is absent.
     """
     track = tracks.find(connection, basin_id, step)
-    span = spans.asked(track.step, track.timezone, first, to, _stored(connection, track))
+    span = parameters.asked_span(track.step, track.timezone, first, to, _stored(connection, track))
     times, total = _times(connection, track, span, paging)
     items, between = [], []
     if times:

@@ -11,7 +11,7 @@ from hyeto import clock
 from hyeto.api import exports
 from hyeto.api.backend import Transaction
 from hyeto.api.exports import Format, FormatName
-from hyeto.api.schemas import places, series, spans, stations
+from hyeto.api.schemas import parameters, places, series, stations
 from hyeto.api.schemas.paging import Page, Paging, SeriesPaging, Window
 from hyeto.api.schemas.parameters import BasinId, From, Search, StationId, Step, To
 from hyeto.api.schemas.series import Observation, ObservedSeries
@@ -62,7 +62,7 @@ def get_basin_rain(
 ) -> Observations | Response:
     """The basin's mean rain from the readings as they stand now. With no `from`, the newest 7 days, or 90 if daily."""
     basin, track = places.basin(connection, basin_id), tracks.find(connection, basin_id, step)
-    span = spans.asked(track.step, track.timezone, first, to, layout.load(connection, [track]).span())
+    span = parameters.asked_span(track.step, track.timezone, first, to, layout.load(connection, [track]).span())
     return _reply(ObservedSeries(basin, span, partial(series.over_basin, connection, track)), form, paging)
 
 
@@ -85,7 +85,7 @@ def get_readings(
     """A station's readings with their flags, gaps included. With no `from`, the newest 7 days, or 90 if daily."""
     station_pk, place = stations.find(connection, station_id)
     step, stored = stations.stored(connection, station_pk, step)
-    span = spans.asked(step, place.timezone, first, to, stored)
+    span = parameters.asked_span(step, place.timezone, first, to, stored)
     return _reply(ObservedSeries(place, span, partial(series.at_station, connection, station_pk)), form, paging)
 
 
@@ -96,7 +96,7 @@ def overrule_flags(
     """Set the quality of readings in place of the checks. The basins that read them are computed again."""
     station_pk, place = stations.find(connection, station_id)
     step, stored = stations.stored(connection, station_pk, verdict.step)
-    steps = spans.asked(step, place.timezone, verdict.first, verdict.to or verdict.first, stored).steps
+    steps = parameters.asked_span(step, place.timezone, verdict.first, verdict.to or verdict.first, stored).steps
     if not steps:
         raise InvalidInput(f"The station has no {step} reading in that period.")
     first, last = clock.stamp(step, steps[0]), clock.stamp(step, steps[-1])

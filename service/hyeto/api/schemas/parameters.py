@@ -1,6 +1,7 @@
 """Parameters that several routes take, and how their times are read."""
 
 import re
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -13,6 +14,7 @@ from hyeto.errors import InvalidInput
 from hyeto.translation import Language
 from rmrnn.steps import StepName
 
+USUAL_STEPS: dict[StepName, int] = {"hourly": 7 * 24, "daily": 90}
 _YEARS = range(1700, 3000)
 _CLOCKS_DIFFER = timedelta(minutes=5)
 # In a query string, a `+` that was not escaped arrives as a space.
@@ -71,6 +73,37 @@ def stamps_between(first: str, last: str) -> tuple[datetime, datetime]:
         start if isinstance(start, datetime) else datetime.combine(start, time.min, UTC),
         end if isinstance(end, datetime) else datetime.combine(end, time.max, UTC),
     )
+
+
+@dataclass(frozen=True)
+class Span:
+    """The steps that a request for a series asks for."""
+
+    step: StepName
+    zone: str
+    steps: range
+
+    def end_of(self, index: int) -> datetime:
+        return clock.valid_time(self.step, index, self.zone)
+
+    def part(self, first: int, count: int) -> "Span":
+        return Span(self.step, self.zone, self.steps[first : first + count])
+
+    def pinned(self) -> dict[str, str]:
+        """The query that asks for these very steps, whatever arrives in the meantime."""
+        first, last = (f"{self.end_of(index):%Y-%m-%dT%H:%M:%SZ}" for index in (self.steps[0], self.steps[-1]))
+        return {"step": self.step, "from": first, "to": last}
+
+
+def asked_span(step: StepName, zone: str, first: str | None, last: str | None, stored: range) -> Span:
+    """Those of the `stored` steps that end within the period. With no `from`, the last few of them."""
+    start, end = period(first, last, zone)
+    stop = stored.stop if end is None else min(stored.stop, clock.last_ended(step, end, zone) + 1)
+    begin = stop - USUAL_STEPS[step]
+    if start is not None:
+        begin = clock.last_ended(step, start, zone)
+        begin += clock.valid_time(step, begin, zone) < start
+    return Span(step, zone, range(max(begin, stored.start), stop))
 
 
 def _extent(given: date | datetime, zone: str) -> tuple[datetime, datetime]:

@@ -9,7 +9,7 @@ from hyeto.db.connection import query_as
 
 
 @dataclass(frozen=True, slots=True)
-class Place:
+class Location:
     id: str
     name: str | None
     lat: float | None
@@ -18,9 +18,9 @@ class Place:
     timezone: str
 
 
-def basin(connection: sa.Connection, basin_id: str) -> Place:
+def basin(connection: sa.Connection, basin_id: str) -> Location:
     statement = "SELECT id, name, lat, lon, simulated, timezone FROM basins WHERE id = %s"
-    place = query_as(Place, connection, statement, (basin_id,)).fetchone() if basin_id.isprintable() else None
+    place = query_as(Location, connection, statement, (basin_id,)).fetchone() if basin_id.isprintable() else None
     if place is None:
         raise registry.unknown(connection, basin_id)
     return place

@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from hyeto import clock
-from hyeto.api.schemas.places import Place
-from hyeto.api.schemas.spans import Span
+from hyeto.api.schemas.parameters import Span
+from hyeto.api.schemas.places import Location
 from hyeto.db.connection import query
 from hyeto.inference import issued, river_flow
 from hyeto.inference.tracks import Track
@@ -49,7 +49,7 @@ class Observation:
 class ObservedSeries:
     """Iterating gives an observation for each step of the span, gaps included, reading only a few at a time."""
 
-    place: Place
+    place: Location
     span: Span
     read: Callable[[Span], list[Observation]]
 

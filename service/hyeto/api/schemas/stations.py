@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from hyeto import clock
-from hyeto.api.schemas.places import Place
+from hyeto.api.schemas.places import Location
 from hyeto.db.connection import driver, query
 from hyeto.errors import InvalidInput
 from hyeto.observations.stations import key_of
@@ -60,11 +60,11 @@ def described(connection: sa.Connection, station_id: str) -> StationDetail:
     return StationDetail(**row._asdict())
 
 
-def find(connection: sa.Connection, station_id: str) -> tuple[int, Place]:
+def find(connection: sa.Connection, station_id: str) -> tuple[int, Location]:
     """A station's key in the store, and its place. Its zone is not known, so its days are given as if in UTC."""
     statement = f"SELECT pk, id, name, lat, lon, {_SIMULATED} AS simulated FROM stations s WHERE pk = %s"
     [row] = query(connection, statement, (key_of(connection, station_id),))
-    return row.pk, Place(row.id, row.name, row.lat, row.lon, row.simulated, "UTC")
+    return row.pk, Location(row.id, row.name, row.lat, row.lon, row.simulated, "UTC")
 
 
 def stored(connection: sa.Connection, station_pk: int, step: StepName | None) -> tuple[StepName, range]:

@@ -10,7 +10,7 @@ from pydantic import Field
 from hyeto import clock
 from hyeto.api.backend import Transaction
 from hyeto.api.schemas import series, stations
-from hyeto.api.schemas.spans import Span
+from hyeto.api.schemas.parameters import Span
 from hyeto.console import security
 from hyeto.console.charts import Axis
 from hyeto.console.forms import Attempt, Fields, FormValues
