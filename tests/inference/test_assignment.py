@@ -87,7 +87,7 @@ def test_another_product_is_said_and_recalibrated_on_once_it_has_the_history(dat
     fitting.calibrate(database, "creek", "hourly", now)
     creek.stations = [dataclasses.replace(creek.stations[0], id="cell", product="era5-land")]
     creek.rain(showers(300), ending=now - 200)
-    assert "fed by era5-land but was calibrated on station records" in creek.status().caveats[0]
+    assert "fed by era5-land but was calibrated on another record of rain" in creek.status().caveats[0]
     creek.rain(showers(200), ending=now)
     assert (in_use(creek).product, in_use(creek).origin) == ("era5-land", "automatic")
 

@@ -119,6 +119,7 @@ def test_a_basin_calibrated_on_other_rain_gets_its_history_a_little_at_a_time(be
     with bench.database.begin() as connection:
         drought = lookup.now(connection, "ethiopia-gode").hazards["drought"]
     assert (drought.state, "18 days late with nothing wrong" in drought.caveats[-1]) == ("warming_up", True)
+    assert "fed by chirps-v3 but was calibrated on another record of rain" in drought.caveats[0]
     days = []
     for minute, reply in (("01", geotiff(1)), ("17", Answer(b"slow down", 429))):
         provider.serve("", reply)

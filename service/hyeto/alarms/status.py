@@ -20,10 +20,11 @@ from hyeto.alarms.state import (
     State,
     Thresholds,
 )
+from hyeto.feeds.spec import GAUGE
 from hyeto.inference.calibrations import YEARS_TO_REPLACE, Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
-from hyeto.providers.catalogue import REANALYSES, STAND_IN
+from hyeto.providers.catalogue import FEEDS, REANALYSES, STAND_IN
 from hyeto.translation import Language
 from rmrnn.hazards import REGISTERED
 
@@ -122,11 +123,15 @@ def caveats(track: Track, brief: Brief, *slots: int) -> tuple[str, ...]:
     notes = (*brief.notes, *(note for slot in slots for note in brief.slots[slot].notes))
     if not grounds.fitted_to_another_product(track, brief):
         return notes
-    fed, fitted = ("station records" if each == "gauge" else each for each in (track.product, brief.product))
+    # Whatever was imported without a product is stored as a gauge's, so that name does not say what it was.
+    fed = "gauge readings" if track.product == GAUGE else track.product
+    fitted = "another record of rain" if brief.product == GAUGE else brief.product
+    unasked = any(feed.unasked_pieces and feed.product == track.product for feed in FEEDS.values())
     return (
         f"This basin is fed by {fed} but was calibrated on {fitted}, so its levels may be off. It recalibrates itself "
         f"once it holds {YEARS_TO_REPLACE[track.step]} years of {fed}: "
         f"`hyeto backfill {track.basin_id} --from DATE` fetches them.",
+        *(["The scheduler is also fetching those years by itself, which takes a day or two."] if unasked else []),
         *notes,
     )
 
