@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.models import world
 from benchmarks.verify import install
 from benchmarks.verify.suites import SUITES
 from hyeto.basins import registry
@@ -36,10 +37,11 @@ CALIBRATION_ENDS: dict[StepName, tuple[tuple[str, int], ...]] = {
     "hourly": (("2023-01-01", 1),),
     "daily": (("2006-01-01", 24), ("2020-01-01", 10)),
 }
-TRAINED_ON = ("taiwan-hourly", "era5-land-hourly", "texas-daily", "horn-daily")  # verification suites
-# Beside those suites' basins, every station of these folders is trained on as a basin of its own.
+TRAINED_ON = ("taiwan-hourly", "texas-daily", "horn-daily")  # verification suites
+# Beside those suites' basins, every station of these folders is trained on as a basin of its own. The hourly model's
+# records are too many to import, and world.py reads them in place.
 FOLDERS: dict[StepName, tuple[str, ...]] = {
-    "hourly": ("shihmen-mean-hourly",),
+    "hourly": (),
     "daily": ("texas-daily", "horn-daily", "taiwan-daily"),
 }
 
@@ -66,9 +68,7 @@ def load(hyeto: install.Install, records: Path, step: StepName) -> list[str]:
         folders["taiwan-hourly"] = ()  # the reservoirs' daily tracks are fed from hourly gauges
     for folder, options in folders.items():
         hyeto.run("import", records / folder, *options)
-    added = {suite.name: [hyeto.add_basin(each) for each in suite.basins(records.parent, suite)] for suite in suites}
-    # A basin that never floods would only make the provisional thresholds look safer than they are.
-    return [basin for name, basins in added.items() if name != "era5-land-hourly" for basin in basins]
+    return [hyeto.add_basin(each) for suite in suites for each in suite.basins(records.parent, suite)]
 
 
 def _stations_before(folder: Path, date: str) -> Iterator[str]:
@@ -94,12 +94,15 @@ def read_basins(database: Database, step: StepName, stations: list[str]) -> Iter
                     yield Basin(definition.id, track.product, inputs.record(connection, track))
 
 
-def fit_model(step: StepName, basins: list[Basin], pooled: list[str]) -> Model:
+def fit_model(step: StepName, basins: list[Basin], pooled: list[str], folder: Path) -> Model:
     # Each Ethiopian basin is one grid point, which is there already.
     records = {basin.id: basin.before(step, UNTIL[step]) for basin in basins if not basin.id.startswith("ethiopia-")}
-    usable = [record for record in records.values() if years_in(step, record) >= 1]
-    print(f"Training on {len(usable)} basins, {sum(years_in(step, each) for each in usable):.0f} basin-years.")
-    model = train(usable, step, options=TrainingOptions(), pool=False)
+    if step == "hourly":
+        model = world.fit_model(folder)
+    else:
+        usable = [record for record in records.values() if years_in(step, record) >= 1]
+        print(f"Training on {len(usable)} basins, {sum(years_in(step, each) for each in usable):.0f} basin-years.")
+        model = train(usable, step, options=TrainingOptions(), pool=False)
     return replace(model, pool=fit_pool(model, [records[name] for name in pooled], HAZARDS[step]))
 
 
@@ -128,7 +131,7 @@ def main() -> None:
         with closing(registry.open_basins()) as database:
             basins = list(read_basins(database, step, [] if given.keep_model else stations))
     if not given.keep_model:
-        fit_model(step, basins, pooled).save(TRAINED / step)
+        fit_model(step, basins, pooled, records).save(TRAINED / step)
     calibrate_shipped(Model.load(TRAINED / step), basins)
 
 

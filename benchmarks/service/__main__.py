@@ -1,12 +1,12 @@
 """Prints the table of docs/sizing.md.
 
-python -m benchmarks.service [fleet] [loggers] [commands] [growth] [large]
+python -m benchmarks.service [fleet] [loggers] [reports] [commands] [growth] [large]
 """
 
 import sys
 from collections.abc import Iterator
 
-from benchmarks.service import commands, growth, latency, loggers, reading, rig, stepping
+from benchmarks.service import commands, growth, latency, loggers, reading, reports, rig, stepping
 from benchmarks.service.rig import Row
 
 
@@ -28,6 +28,7 @@ PARTS = {
     "fleet": fleet,
     "rivers": stepping.with_rivers,
     "loggers": loggers.measure,
+    "reports": reports.measure,
     "commands": commands.measure,
     "growth": growing,
     "large": lambda: growth.by_basins(100_000),

@@ -116,10 +116,18 @@ class Fleet:
     """Basins of five gauges, 11 km apart, with a day of hours still to come before the present."""
 
     def __init__(
-        self, database: Database, count: int, *, ring_km: float = 0, history_hours: int = 26, rivers: bool = False
+        self,
+        database: Database,
+        count: int,
+        *,
+        ring_km: float = 0,
+        history_hours: int = 26,
+        rivers: bool = False,
+        hours_to_come: int = 24,
+        showers: float = 0.2,
     ) -> None:
         self.database, self.ids = database, [f"b{n}" for n in range(count)]
-        self._generator = np.random.default_rng(0)
+        self._generator, self._showers = np.random.default_rng(0), showers
         side = int(np.ceil(np.sqrt(count)))
         places = [(-15 + n // side * 0.1, -140 + n % side * 0.1) for n in range(count)]
         self.stations = [
@@ -138,7 +146,7 @@ class Fleet:
             )
             for basin, (lat, lon) in zip(self.ids, places, strict=True)
         ]
-        self.hour = clock.index_of("hourly", clock.now()) - 24 - history_hours
+        self.hour = clock.index_of("hourly", clock.now()) - hours_to_come - history_hours
         with database.begin() as connection:
             registry.add(connection, definitions, actor="benchmark")
         self.rain(history_hours)
@@ -146,11 +154,13 @@ class Fleet:
         settle(database)
 
     def rain(self, hours: int = 1, *, storm_mm: float = 0) -> None:
-        """Store the next hours: showers over a fifth of the basins."""
+        """Store the next hours: showers over a share of the basins."""
         at_once = max(1, 1_000_000 // len(self.stations))
         for count in np.diff([*range(0, hours, at_once), hours]):
             shape = (len(self.ids), 1, count)
-            basin_mm = self._generator.gamma(0.7, 1.5, shape) * (self._generator.random(shape) < 0.2) + storm_mm
+            basin_mm = (
+                self._generator.gamma(0.7, 1.5, shape) * (self._generator.random(shape) < self._showers) + storm_mm
+            )
             rain_mm = (basin_mm * self._generator.uniform(0.8, 1.2, (len(self.ids), GAUGES, count))).round(1)
             station, hour = np.divmod(np.arange(rain_mm.size), count)
             times_s = (self.hour + 1 + hour) * 3600

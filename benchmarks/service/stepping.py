@@ -18,7 +18,7 @@ from benchmarks.service.rig import Fleet, Row
 from hyeto import clock
 from hyeto.basins import membership
 
-_BUSY = "SELECT EXISTS (SELECT FROM arrivals) OR (SELECT min(due_at) FROM pending) IS NOT NULL"
+BUSY = "SELECT EXISTS (SELECT FROM arrivals) OR (SELECT min(due_at) FROM pending) IS NOT NULL"
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def step_s(fleet: Fleet, processes: Sequence[subprocess.Popen[bytes]], *, storm_
             fleet.rain(storm_mm=storm_mm)
             rig.settle(fleet.database)
             began = time.perf_counter()
-        rig.wait_until(lambda: _alive(processes) and watcher.execute(_BUSY).fetchone() == (False,), 600)
+        rig.wait_until(lambda: _alive(processes) and watcher.execute(BUSY).fetchone() == (False,), 600)
         took = time.perf_counter() - began
     assert fleet.stepped()
     return took

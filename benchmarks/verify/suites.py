@@ -89,6 +89,16 @@ _TEXAS = (
 )
 _HORN = ("gode", "filtu", "negele", "yabelo", "moyale", "ginir", "jijiga", "degehabur", "kebri_dehar", "hawassa")
 
+# For each: the test's first and last day, the floor of the margin, and the floor and the aim of the CRPS skill at 1 h.
+_HOURLY = {
+    "rio-hourly": (("2017-01-01", "2024-12-31"), 0.03, (0.345, 0.38)),
+    "texas-hill-hourly": (("2012-01-01", "2019-12-31"), 0.03, (0.24, 0.28)),
+    "franconia-hourly": (("2015-01-01", "2021-12-31"), 0.02, (0.365, 0.40)),
+}
+_NEAR_TRAINED = 0.015  # the most CRPS skill that the shipped model may lose to one trained on the suite
+_BETWEEN = "flood_between_hours"
+_ARL0_BETWEEN = served(_BETWEEN, "arl0", 4 * 750)  # in quarter hours
+
 SUITES = (
     Suite(
         "taiwan-hourly",
@@ -110,6 +120,47 @@ SUITES = (
         ("2022-01-01", "2025-12-31"),
         (*rain_skill("h", {1: (0.41, 0.50), 3: (0.34, 0.43), 6: (0.29, 0.37)}), upper_tail()),
         import_options=("--station", "cell"),
+    ),
+    *(
+        Suite(
+            name,
+            "hourly",
+            listed("suites.toml"),
+            period,
+            (*rain_skill("h", {1: marks}), margin("flood", floor, aim=0.10), served("flood", "arl0", 750)),
+        )
+        for name, (period, floor, marks) in _HOURLY.items()
+    ),
+    *(
+        Suite(
+            f"{name}-shipped",
+            "hourly",
+            listed("suites.toml", name),
+            period,
+            (
+                *rain_skill("h", {1: (round(floor - _NEAR_TRAINED, 3), aim), 24: (0, 0.15), 72: (0, 0.1)}),
+                served("flood", "arl0", 750),
+            ),
+            records=(name,),
+            trained=False,
+        )
+        for name, (period, _, (floor, aim)) in _HOURLY.items()
+    ),
+    Suite(
+        "rio-15min",
+        "hourly",
+        listed("suites.toml", "rio-hourly"),
+        _HOURLY["rio-hourly"][0],
+        (served(_BETWEEN, "well_ahead", 0.83, aim=0.92), margin(_BETWEEN, 0.07, aim=0.15), _ARL0_BETWEEN),
+    ),
+    Suite(
+        "rio-15min-shipped",
+        "hourly",
+        listed("suites.toml", "rio-hourly"),
+        _HOURLY["rio-hourly"][0],
+        (served(_BETWEEN, "well_ahead", 0.78, aim=0.92), _ARL0_BETWEEN),
+        records=("rio-15min",),
+        trained=False,
     ),
     *(
         Suite(

@@ -1,7 +1,7 @@
 """Charts as data. static/charts.js draws them, and the style sheet colours them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import groupby
@@ -127,15 +127,25 @@ class Axis:
         return [(self.at(run[0] - 1), self.at(run[-1])) for run in runs]
 
 
-def statistic(axis: Axis, steps: range, values: np.ndarray, levels: list[Level]) -> Chart:
-    """A statistic against its thresholds, on a log scale. What lies under the scale is drawn along its floor."""
+def statistic(
+    axis: Axis, steps: range, values: np.ndarray, levels: list[Level], between: Mapping[datetime, float] | None = None
+) -> Chart:
+    """A statistic against its thresholds, on a log scale. What lies under the scale is drawn along its floor.
+
+    `between` holds its values at reports between the steps.
+    """
+    points = dict(between or {}) | {
+        axis.track.valid_time(step): value for step, value in zip(steps, values, strict=True)
+    }
+    times = sorted(points)
+    shown = np.array([points[time] for time in times])
     heights = [level.value for level in levels if level.value > 0] or [1.0]
-    finite = values[np.isfinite(values)]
+    finite = shown[np.isfinite(shown)]
     floor = min(heights) / 10**_DECADES_BELOW
     top = max(float(finite.max(initial=0)), *heights)
     low, high = math.log10(np.clip(finite.min(initial=top), floor, min(heights) / 3)), math.log10(top)
     line = Series(
-        "statistic", axis.along(steps), np.maximum(values, floor).tolist(), [figure(value) for value in values]
+        "statistic", list(map(axis.wall, times)), np.maximum(shown, floor).tolist(), [figure(value) for value in shown]
     )
     return _line_chart(axis, steps, values, line, (low - 0.2, high + 0.3), levels, logarithmic=True)
 

@@ -19,13 +19,13 @@ from hyeto.inference.layout import day_of_hour
 from hyeto.observations.batch import SECONDS, Batch
 from hyeto.observations.readings import Station
 from hyeto.observations.store import store
-from rmrnn.steps import StepName
 
 log = logging.getLogger(__name__)
 
 _HISTORY_HOURS = 14 * 24
 _HELD_BACK_HOURS = 3  # the storm's first hours, which are let in one at a time for people to watch
 _SECONDS_AN_HOUR = 7
+_INTERVAL_S = 600  # of the rain gauges
 _FIRST_DAY = date(1985, 1, 1)  # early enough for the SPI to be fitted on years before the daily model's end
 
 # In the open Pacific, so that no real basin takes in these gauges.
@@ -59,6 +59,7 @@ class Simulator:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._next_at: float | None = None
+        self._reported_s = 0  # the newest report of the hour in progress that this process has stored
 
     def work(self) -> bool:
         with self._database.begin() as connection:
@@ -68,6 +69,10 @@ class Simulator:
                 if hours := self._due(storm, stored, stepped):
                     days = [_days_before(hours.start)] if stored is None else []
                     store(connection, [*days, _hours(hours, storm), _flows(hours, storm)])
+                elif stored >= storm and (newest_s := _newest_report_s()) > self._reported_s:
+                    # With the hour before, which a restart may have left without its last readings.
+                    store(connection, _hours(range(stored, stored + 2), storm))
+                    self._reported_s = newest_s
         return False
 
     def _due(self, storm: int, stored: int | None, stepped: int | None) -> range:
@@ -75,7 +80,8 @@ class Simulator:
         if stored is None or stored < calm_until:
             return range(calm_until - _HISTORY_HOURS, calm_until + 1)
         if stored >= storm:
-            return range(stored + 1, clock.index_of("hourly", clock.now()) + 1)
+            now = clock.index_of("hourly", clock.now())
+            return range(stored, now + 1) if now > stored else range(0)
         # The pause starts only once the last hour shows, however slow the machine is.
         if stepped == stored and self._next_at is None:
             self._next_at = time.monotonic() + _SECONDS_AN_HOUR
@@ -99,8 +105,17 @@ def run(database: Database, stop: threading.Event) -> None:
     run_until_stopped(database, "simulator", Simulator(database).work, stop)
 
 
+def _newest_report_s() -> int:
+    return int(clock.now().timestamp()) // _INTERVAL_S * _INTERVAL_S
+
+
 def _hours(hours: range, storm: int) -> Batch:
-    return _batch("hourly", hours, weather.rain_mm(range(hours.start - storm, hours.stop - storm), len(STATIONS)))
+    """The gauges' 10-minute readings in these hours, as far as the present."""
+    rain_mm = weather.ten_minutes_mm(range(hours.start - storm, hours.stop - storm), len(STATIONS))
+    row, station = np.indices(rain_mm.shape).reshape(2, -1)
+    times_s = (hours.start - 1) * 3600 + (row + 1) * _INTERVAL_S
+    values = {"precip_mm": rain_mm.ravel(), "minutes": np.full(rain_mm.size, _INTERVAL_S / 60)}
+    return Batch("hourly", "simulator", True, STATIONS, station, times_s, values).take(times_s <= _newest_report_s())
 
 
 def _flows(hours: range, storm: int) -> Batch:
@@ -113,10 +128,7 @@ def _flows(hours: range, storm: int) -> Batch:
 def _days_before(hour: int) -> Batch:
     """The first gauge was read once a day until the hourly ones were put in, which gives drought its climate."""
     days = range(clock.index_of("daily", _FIRST_DAY), day_of_hour(hour, str(DEFINITION["timezone"])) + 1)
-    return _batch("daily", days, weather.daily_mm(len(days))[:, None])
-
-
-def _batch(step: StepName, steps: range, rain_mm: np.ndarray) -> Batch:
-    row, station = np.indices(rain_mm.shape).reshape(2, -1)
-    times_s = (steps.start + row) * SECONDS[step]
-    return Batch(step, "simulator", True, STATIONS, station, times_s, {"precip_mm": rain_mm.ravel()})
+    rain = {"precip_mm": weather.daily_mm(len(days))}
+    return Batch(
+        "daily", "simulator", True, STATIONS, np.zeros(len(days), int), np.array(days) * SECONDS["daily"], rain
+    )

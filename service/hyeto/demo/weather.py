@@ -21,6 +21,15 @@ def rain_mm(hours_from_storm: range, gauges: int, seed: int = SEED) -> np.ndarra
     return np.round(np.reshape(rows, (-1, gauges)) * 2) / 2
 
 
+def ten_minutes_mm(hours_from_storm: range, gauges: int, seed: int = SEED) -> np.ndarray:
+    """[10 minutes, gauge]: each hour of `rain_mm`, with its tips shared out unevenly, alike at every gauge."""
+    parts = []
+    for hour, hour_mm in zip(hours_from_storm, rain_mm(hours_from_storm, gauges, seed), strict=True):
+        generator = _generator(seed, 4, hour)
+        parts.append(generator.multinomial((2 * hour_mm).astype(int), generator.dirichlet(np.full(6, 12))).T / 2)
+    return np.concatenate(parts)
+
+
 def daily_mm(days: int, seed: int = SEED) -> np.ndarray:
     """The days that lead up to the hours. They end in a wet season, so that no drought distracts from the storm."""
     wet, amount_mm = _generator(seed, 2, 0).random(days) < 0.45, _generator(seed, 3, 0).gamma(0.8, 14, days)

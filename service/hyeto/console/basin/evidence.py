@@ -8,6 +8,7 @@ import numpy as np
 from hyeto.console import charts
 from hyeto.console.basin.view import BasinView
 from hyeto.console.charts import Axis, Chart, Level
+from rmrnn.nowcast.judging import SLOT
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def values(view: BasinView) -> dict[str, Any]:
                 continue
             if hazard.thresholds and _any(values := snapshot.values("statistic", slot)):
                 levels = [Level(level, words.name(level), at) for level, at in asdict(hazard.thresholds).items()]
-                statistics[name] = charts.statistic(axis, snapshot.steps, values, levels)
+                between = {report.valid_time: report.statistic for report in snapshot.reports if slot == SLOT}
+                statistics[name] = charts.statistic(axis, snapshot.steps, values, levels, between)
             threshold = hazard.defect and hazard.defect.threshold
             if defect is None and threshold and _any(values := snapshot.values("defect_statistic")):
                 defect = charts.statistic(

@@ -8,8 +8,9 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.api.schemas.forecasts import Outlook
-from hyeto.inference import issued
+from hyeto.inference import issued, reports
 from hyeto.inference.issued import Issue
+from hyeto.inference.reports import Report
 from hyeto.inference.tracks import Track
 from rmrnn.distribution import Forecast
 from rmrnn.steps import LEADS
@@ -26,6 +27,7 @@ class Snapshot:
     forecast: Forecast | None  # only a fresh one, from a model that has warmed up
     warming: bool
     past: bool
+    reports: list[Report]  # the flood as it was judged between those steps, and since
 
     @property
     def steps(self) -> range:
@@ -69,6 +71,7 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sn
         forecast=Forecast(track.step, fresh.record["forecast"]) if fresh and not warming else None,
         warming=warming,
         past=at is not None,
+        reports=reports.between(connection, track, track.valid_time(index - history + 1), moment, corrected_by=moment),
     )
 
 

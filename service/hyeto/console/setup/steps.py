@@ -66,7 +66,7 @@ def render(request: PageRequest, connection: sa.Connection, basin_id: str, outco
     setups = [_track(connection, track) for track in tracks.of_basin(connection, basin_id)]
     mismatched = mismatches.of_basin(connection, definition)
     subscriptions = query(connection, _SUBSCRIPTIONS, (basin_id,)).fetchall()
-    events = thresholds.events(definition)
+    events = thresholds.events(connection, definition)
     done = {
         "threshold": all(event.chosen for event in events),
         "backfill": all(each.years >= each.least_years for each in setups),

@@ -16,7 +16,7 @@ from hyeto.console.language import Words
 from hyeto.console.overview import name_of
 from hyeto.console.page import CurrentRequest, PageRequest, redirect
 from hyeto.errors import InvalidInput
-from hyeto.inference import issued, layout, tracks
+from hyeto.inference import calibrations, issued, layout, tracks
 from rmrnn.hazards import Hazard
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName
 
@@ -52,12 +52,12 @@ class _Amount(Fields):
     threshold: float = Field(gt=0)
 
 
-def events(definition: Definition) -> list[RainEvent]:
+def events(connection: sa.Connection, definition: Definition) -> list[RainEvent]:
     """Those of every track, the hourly one's first."""
     return [
-        RainEvent(step, hazard, getattr(getattr(track, hazard.name), "threshold_mm", None) is not None)
+        RainEvent(step, hazard, bool(hazard.times_a_year or getattr(getattr(track, hazard.name), "threshold_mm", None)))
         for step, track in sorted(definition.tracks.items(), key=lambda item: item[0] == "daily")
-        for hazard in definition.hazards(step)
+        for hazard in calibrations.hazards_in_force(connection, definition, step)
         if hazard.of_heavy_rain and hazard.name in definition.watched(step, None)
     ]
 
@@ -73,13 +73,15 @@ def set_thresholds(request: CurrentRequest, connection: Transaction, basin_id: s
     basin = registry.get(connection, basin_id)
     with forms.attempt(connection) as outcome:
         changed = basin.model_dump(exclude_none=True)
-        for event in events(basin):
+        for event in events(connection, basin):
             name = event.hazard.name
             own = form[name] == "own"
             if not (typed := form[f"own_{name}" if own else name]):
                 raise InvalidInput("Give an amount for each threshold.")
             amount_mm = _Amount.model_validate({"threshold": typed}).threshold * (request.words.rain.size if own else 1)
-            changed["tracks"][event.step].setdefault(name, {})["threshold_mm"] = round(amount_mm, 2)
+            if not event.hazard.times_a_year or amount_mm != event.hazard.threshold:
+                settings = changed["tracks"][event.step].setdefault(name, {})
+                settings |= {"threshold_mm": round(amount_mm, 2), "times_a_year": None}
         registry.add(connection, [validate(changed, "The basin")], actor=request.caller.name, replace=True)
     if outcome.problem:
         return _render(request, connection, basin, form, outcome)
@@ -89,7 +91,7 @@ def set_thresholds(request: CurrentRequest, connection: Transaction, basin_id: s
 def _render(
     request: PageRequest, connection: sa.Connection, basin: Definition, form: FormValues, outcome: Attempt
 ) -> Response:
-    its_events = events(basin)
+    its_events = events(connection, basin)
     rain_mm = {step: _rain_mm(connection, basin.id, step) for step in {event.step for event in its_events}}
     return request.render(
         "setup/thresholds.html",
