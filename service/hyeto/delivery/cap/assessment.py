@@ -12,7 +12,7 @@ _AT_ONCE, _SOON, _TODAY = timedelta(hours=3), timedelta(hours=6), timedelta(hour
 _UNITS = {"h": timedelta(hours=1), "d": timedelta(days=1)}
 
 
-class Assessment(NamedTuple):
+class CapAssessment(NamedTuple):
     """In the order of CAP's elements."""
 
     response: str
@@ -21,25 +21,25 @@ class Assessment(NamedTuple):
     certainty: str
 
 
-def assess(notice: Notice) -> Assessment:
+def assess(notice: Notice) -> CapAssessment:
     """Severity follows the level, certainty the chance, and urgency the chance and its lead."""
     if notice.type == "alarm.cleared" and (notice.state_now or notice.state) != "normal":
-        return Assessment("Assess", "Unknown", "Unknown", "Unknown")
+        return CapAssessment("Assess", "Unknown", "Unknown", "Unknown")
     event, observed = notice.status["event"], notice.status["observed"]
     if notice.type == "alarm.cleared":
         # A late end says nothing of the present, and after a flood the rivers may still be rising.
         safe = not notice.late and (notice.slow_onset or not observed or bool(notice.status.get("corrected")))
-        return Assessment("AllClear" if safe else "Monitor", "Past", "Minor", "Observed")
+        return CapAssessment("AllClear" if safe else "Monitor", "Past", "Minor", "Observed")
     response, severity = _RESPONSE[notice.state], _SEVERITY[notice.state]
     if observed:
-        return Assessment(response, "Future" if notice.slow_onset else "Immediate", severity, "Observed")
+        return CapAssessment(response, "Future" if notice.slow_onset else "Immediate", severity, "Observed")
     chance = notice.status["onset_probability"]
     if chance is None or not event:
-        return Assessment(response, "Unknown", severity, "Possible")
+        return CapAssessment(response, "Unknown", severity, "Possible")
     # A level that one gauge or a weather model has set does not rest on the chance, nor does a stale one.
     doubted = chance < _UNLIKELY and notice.status["cause"] == "forecast" and not notice.status["stale"]
     certainty = "Likely" if chance > _LIKELY else "Unlikely" if doubted else "Possible"
-    return Assessment(response, _urgency(chance, _length(event["horizon"])), severity, certainty)
+    return CapAssessment(response, _urgency(chance, _length(event["horizon"])), severity, certainty)
 
 
 def _urgency(chance: float, lead: timedelta) -> str:
