@@ -13,13 +13,19 @@ from hyeto.inference import tracks
 from hyeto.inference.tracks import Track
 
 _AT_ONCE = 2000
+# The view decides. This spares it the tracks that plainly have their grounds: a sweep comes every few seconds.
+_MAY_BE_BLIND = """
+    (now() < ALL(s.fresh_until)) IS NOT TRUE OR array_remove(s.needs, NULL) <> '{}' OR s.error IS NOT NULL
+    OR EXISTS (SELECT FROM arrivals WHERE at < now() - interval '1 minute')
+    OR EXISTS (SELECT FROM pending WHERE coalesce(waiting_since, due_at) < now() - interval '1 minute')
+"""
 _NEWLY_BLIND = f"""
     WITH lapsed AS (
         SELECT h.track_id, h.basin_id, h.hazard, coalesce(h.lapsed_at, s.valid_time) AS since,
                s.live_from IS NOT NULL OR h.lapsed_at > %(before)s - interval '30 days' AND EXISTS (
                    SELECT FROM episodes e WHERE e.id = h.episode_id AND e.announced) AS relied_on
-        FROM hazard_states h JOIN track_states s USING (track_id)
-        WHERE h.blind AND coalesce(h.lapsed_at, s.issued_at) < %(before)s
+        FROM track_states s, LATERAL (SELECT * FROM hazard_states WHERE track_id = s.track_id OFFSET 0) h
+        WHERE ({_MAY_BE_BLIND}) AND h.blind AND coalesce(h.lapsed_at, s.issued_at) < %(before)s
           AND NOT EXISTS (SELECT FROM blind_hazards k WHERE (k.basin_id, k.hazard) = (h.basin_id, h.hazard))
         LIMIT {_AT_ONCE} FOR NO KEY UPDATE OF s SKIP LOCKED),
     noted AS (

@@ -36,9 +36,8 @@ def backfill(
     """Fetch a basin's history from its feeds. Run it again to resume, or to retry what failed."""
     from hyeto import clock
     from hyeto.basins import registry
-    from hyeto.basins.sources import FEED_PRODUCTS
     from hyeto.feeds.http import OFF
-    from hyeto.providers.catalogue import FEEDS, FeedSettings, lacks_key
+    from hyeto.providers.catalogue import FEEDS, STAND_IN, FeedSettings, lacks_key
     from hyeto.scheduler import backfill as history
     from hyeto.scheduler.status import key_advice
     from hyeto.settings import Settings
@@ -61,7 +60,7 @@ def backfill(
             reports.append(history.run(database, basins, feed, since, progress))
         _describe(reports[-1])
     # Past guidance adds to a basin's history, so its archive being away does not fail a run that fetched the rest.
-    needed = [report for report in reports if FEED_PRODUCTS[report.feed.named_as]] or reports
+    needed = [report for report in reports if report.feed.named_as != STAND_IN.feed] or reports
     if failed := [report for report in needed if report.outcome.errors]:
         raise HyetoError(f"Not all of {failed[0].feed.name} could be fetched: run the same command again to resume.")
     if not any(report.outcome.planned for report in reports):
