@@ -48,7 +48,7 @@ groups:
           runbook: docs/runbook.md#hyetostepsfailing
 
       - alert: HyetoBasinBlind
-        expr: max by (basin, hazard) (hyeto_hazard_blind) == 1
+        expr: max by (basin, hazard) (hyeto_hazard_blind) == 1 unless on (basin) hyeto_basin_idle == 1
         for: 10m
         labels:
           severity: warning

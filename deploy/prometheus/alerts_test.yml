@@ -76,6 +76,11 @@ tests:
         values: 1x12 0x3
       - series: hyeto_hazard_blind{basin="tamsui", hazard="drought"}
         values: 0x16
+      # A paused or unfed basin is blind too, and does not alert.
+      - series: hyeto_hazard_blind{basin="feitsui", hazard="flood"}
+        values: 1x16
+      - series: hyeto_basin_idle{basin="feitsui", reason="unfed"}
+        values: 1x16
     alert_rule_test:
       - eval_time: 11m
         alertname: HyetoBasinBlind

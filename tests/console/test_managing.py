@@ -32,6 +32,14 @@ def test_a_basin_is_edited_without_losing_what_the_form_has_no_box_for_and_is_th
     assert "Flood: over 2 inch in 3 h" in text(user.post("/console/basins/creek/thresholds", **own))
     assert user.get("/basins/creek").json()["definition"]["tracks"]["hourly"]["flood"]["threshold_mm"] == 50.8
     assert user.post("/console/basins/creek/thresholds", **own | {"own_flood": "-1"}).status_code == 422
+    user.post(EDIT, **BOXES, river="weir")
+    own |= {"long_rain": "record", "high_flow": "own", "own_high_flow": "1000"}
+    shown = text(user.post("/console/basins/creek/thresholds", **own))
+    assert "Long rain: what the record passes 3 times a year High flow: over 1000 cfs" in shown
+    assert user.get("/basins/creek").json()["definition"]["tracks"]["hourly"]["high_flow"]["threshold_m3s"] == 28.317
+    assert "High flow" in user.read("/console/basins/creek/thresholds")
+    user.post(EDIT, **BOXES)
+    assert user.get("/basins/creek").json()["definition"]["river"] is None
     backwards = {"step": "hourly", "first_day": "2025-02-01", "last_day": "2025-01-01"}
     assert "must not be after" in text(user.post("/console/basins/creek/jobs/backtest", **backwards))
 

@@ -24,8 +24,8 @@ from rmrnn.hazards import REGISTERED
 from rmrnn.hazards.events import LEVELS
 from rmrnn.hazards.hazard import Need
 
-# Grounds 1 and 3. Without one of them there is no fresh judgement at all.
-LAPSES: tuple[Ground, ...] = ("readings", "coverage", "worker")
+# Grounds 1 and 3, and a pause, which ends ground 1 at once. With any of these there is no fresh judgement at all.
+LAPSES: tuple[Ground, ...] = ("readings", "coverage", "worker", "paused")
 _NEEDS: dict[int, Ground | None] = {need: need.name.lower() if need else None for need in Need}  # type: ignore[misc]
 
 

@@ -25,7 +25,8 @@ from rmrnn.nowcast.judging import SLOT
 _LATE_NOTES = {name: feed.late_note for name, feed in FEEDS.items() if feed.late_note}
 _LATE_GRIDS = {feed.product: feed.late_note for feed in FEEDS.values() if feed.late_note and feed.product in GRIDS}
 _SELECT = f"""
-    SELECT {tracks.COLUMNS}, b.name, b.simulated, h.hazard, h.state, h.lacks, h.stale, h.lapsed_at,
+    SELECT {tracks.COLUMNS}, b.name, b.name_zh, b.simulated, h.hazard, h.state, h.stale, h.lapsed_at,
+           CASE WHEN b.paused_at IS NULL THEN h.lacks ELSE 'paused' END AS lacks,
            s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode,
            {reports.NEWEST} AS report,
            CASE WHEN t.step = 'daily' THEN (
@@ -39,7 +40,7 @@ _SELECT = f"""
 """
 # Each basin's rank, which is the position of its state in SERIOUSNESS. One that watches nothing has no data.
 _RANKS = f"""
-    SELECT b.id, b.name, b.definition, r.stepped, coalesce(r.rank, {SERIOUSNESS.index("no_data")}) AS rank
+    SELECT b.id, b.name, b.name_zh, r.stepped, coalesce(r.rank, {SERIOUSNESS.index("no_data")}) AS rank
     FROM basins b LEFT JOIN (
         SELECT basin_id, max(array_position(ARRAY{list(SERIOUSNESS)}, state)) - 1 AS rank,
                bool_or(valid_time IS NOT NULL) AS stepped
@@ -89,6 +90,7 @@ def ranked(
     search: str = "",
     state: State | None = None,
     at_least: State | None = None,
+    leaving_out: Sequence[str] = (),
     limit: int,
     offset: int = 0,
 ) -> tuple[list[str], int]:
@@ -99,8 +101,9 @@ def ranked(
     [(ids, total)] = driver(connection).execute(
         f"""WITH matching AS MATERIALIZED (
                 SELECT b.id, b.rank, b.stepped FROM ({_RANKS}) b
-                WHERE b.rank = coalesce(%(rank)s, b.rank) AND b.rank >= %(least)s AND (%(search)s = '' OR
-                    strpos(lower(concat_ws(' ', b.id, b.name, b.definition ->> 'name_zh')), lower(%(search)s)) > 0))
+                WHERE b.rank = coalesce(%(rank)s, b.rank) AND b.rank >= %(least)s
+                  AND b.id <> ALL(%(left_out)s::text[]) AND (%(search)s = '' OR
+                    strpos(lower(concat_ws(' ', b.id, b.name, b.name_zh)), lower(%(search)s)) > 0))
             SELECT ARRAY(SELECT id FROM matching ORDER BY rank DESC, stepped DESC, id
                          LIMIT %(limit)s OFFSET %(offset)s),
                    (SELECT count(*) FROM matching)""",
@@ -108,6 +111,7 @@ def ranked(
             "rank": None if state is None else SERIOUSNESS.index(state),
             "search": "".join(filter(str.isprintable, search)).strip(),
             "least": SERIOUSNESS.index(at_least or "normal"),
+            "left_out": list(leaving_out),
             "limit": limit,
             "offset": offset,
         },
@@ -142,7 +146,7 @@ def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
                 hazards[row.hazard].caveats += (note,)
             if row.bridged:
                 hazards[row.hazard].caveats += (_BRIDGED.format(days=row.bridged),)
-    return basin_status(track, row.name, row.simulated, hazards)
+    return basin_status(track, row, hazards, language)
 
 
 def at(connection: sa.Connection, basin_id: str, moment: datetime, language: Language = "en") -> BasinStatus:
@@ -163,8 +167,8 @@ def at(connection: sa.Connection, basin_id: str, moment: datetime, language: Lan
             if status.state == "no_data" and status.lacks == "readings":
                 status.caveats += ("Nothing was issued for this time. If readings exist, `hyeto replay` computes it.",)
             hazards[hazard] = status
-    [(name, simulated)] = driver(connection).execute("SELECT name, simulated FROM basins WHERE id = %s", (basin_id,))
-    return basin_status(track, name, simulated, hazards)
+    [basin] = query(connection, "SELECT name, name_zh, simulated FROM basins WHERE id = %s", (basin_id,))
+    return basin_status(track, basin, hazards, language)
 
 
 def _snapshot(episode: dict[str, Any]) -> EpisodeSnapshot:

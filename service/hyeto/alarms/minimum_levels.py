@@ -10,6 +10,7 @@ from hyeto.alarms.episodes import MinimumLevel
 from hyeto.alarms.locking import LockedHazard, lock
 from hyeto.alarms.state import Cause, State
 from hyeto.alarms.status import cause_of
+from hyeto.basins import idle
 from hyeto.db.connection import driver
 
 
@@ -49,7 +50,7 @@ def guidance(
     until: datetime | None = None,
 ) -> None:
     """A run expects `amount_mm`, over the hazard's threshold: hold at least `watch` until then. None withdraws it."""
-    if (locked := lock(connection, basin_id, hazard)) is not None:
+    if (locked := lock(connection, basin_id, hazard)) is not None and not idle.is_paused(connection, basin_id):
         current = amount_mm is not None and until is not None and until > clock.now()
         minimum = MinimumLevel("guidance", "watch", amount_mm or 0, run_time, until) if current else None
         _replace(connection, locked, "guidance", minimum, clock.now())

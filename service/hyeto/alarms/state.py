@@ -11,7 +11,7 @@ from hyeto.basins.definition import HazardName
 
 State = Literal["normal", "warming_up", "no_data", "watch", "alarm", "severe"]
 Cause = Literal["forecast", "observed", "doubtful", "guidance", "gauge", "bridged"]
-Ground = Literal["readings", "coverage", "worker", "warm_up", "window", "climate"]
+Ground = Literal["paused", "readings", "coverage", "worker", "warm_up", "window", "climate"]
 
 # Least serious first. Not knowing outranks knowing that all is well.
 SERIOUSNESS: tuple[State, ...] = ("normal", "warming_up", "no_data", "watch", "alarm", "severe")

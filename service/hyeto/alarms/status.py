@@ -2,6 +2,7 @@
 
 import math
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from hyeto.inference.calibrations import YEARS_TO_REPLACE, Brief
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from hyeto.providers.catalogue import FEEDS, REANALYSES, STAND_IN
-from hyeto.translation import Language
+from hyeto.translation import Language, translate_sentence
 from rmrnn.hazards import REGISTERED
 
 # No reanalysis is published this soon, so a step of one that is issued sooner ran on the stand-in.
@@ -75,10 +76,16 @@ def hazard_status(
     return status
 
 
-def basin_status(track: Track, name: str, simulated: bool, hazards: dict[str, HazardStatus]) -> BasinStatus:
+def basin_status(track: Track, basin: Any, hazards: dict[str, HazardStatus], language: Language) -> BasinStatus:
+    """`basin` is a row with its `name`, `name_zh` and `simulated`. The caveats are stored, and come, in English."""
+    name = basin.name
+    if language != "en":
+        name = basin.name_zh or name
+        for status in hazards.values():
+            status.caveats = tuple(translate_sentence(caveat, language) for caveat in status.caveats)
     state: State = max((status.state for status in hazards.values()), key=SERIOUSNESS.index, default="no_data")
     blind = [hazard for hazard, status in hazards.items() if status.stale or status.state == "warming_up"]
-    return BasinStatus(track.basin_id, name, state, blind, simulated, track.timezone, hazards)
+    return BasinStatus(track.basin_id, name, state, blind, basin.simulated, track.timezone, hazards)
 
 
 def gauge_count(issue: Issue) -> GaugeCount:

@@ -22,6 +22,7 @@ _YEARLY = N_("Such a total comes about once a year here.")
 _ONCE_IN = N_("Such a total comes about once in {years} years here.")
 _RARER = N_("Such a total comes less than once in {years} years here; the record is too short to say more.")
 _LACKS: dict[Ground, str] = {
+    "paused": N_("The basin is paused, and nobody is watching it."),
     "readings": N_("No readings since {time}."),
     "coverage": N_("Only {reporting} of {expected} gauges gave a usable reading, too few to judge the basin by."),
     "worker": N_("New readings have not been processed: the worker is stopped or behind, or its step failed."),
@@ -46,6 +47,8 @@ def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
         sentences.append(hazard.wording.get(status.cause, _CAUSES[status.cause]))
     elif status.cause == "guidance":
         sentences.append(N_("Raised by ECMWF guidance: the gauges alone would not have raised it."))
+    if status.lacks == "paused":
+        return [_LACKS["paused"], _NOT_ALL_CLEAR]
     if status.valid_time is None or status.event is None:
         return sentences or [N_("No readings have been processed."), _NOT_ALL_CLEAR]
     lacks = status.lacks or ("readings" if status.stale else "window" if status.state == "warming_up" else None)

@@ -17,6 +17,7 @@ from psycopg.rows import namedtuple_row
 from hyeto import clock
 from hyeto.alarms.grounds import LAPSES
 from hyeto.alarms.state import SERIOUSNESS
+from hyeto.basins.idle import UNFED
 from hyeto.db.connection import driver
 from hyeto.inference.calibrations import parse_brief
 from rmrnn import record as records
@@ -28,6 +29,7 @@ _STATES = ", ".join(f"{rank} {state}" for rank, state in enumerate(SERIOUSNESS))
 FAMILIES = {
     "hyeto_basin_state": f"The state of the basin's most serious hazard: {_STATES}.",
     "hyeto_basin_simulated": "1 for a basin whose weather is made up; absent for the others.",
+    "hyeto_basin_idle": "1 for a basin that is paused, or that is shipped and has never had a reading.",
     "hyeto_hazard_state": f"The hazard's state: {_STATES}.",
     "hyeto_hazard_blind": "1 while the hazard is stale or warming up, even if a level is raised.",
     "hyeto_sr_statistic": "The Shiryaev-Roberts statistic; absent without fresh data.",
@@ -45,7 +47,12 @@ FAMILIES = {
 }
 
 _BASINS_AT_ONCE = 5000
-_BASINS = "SELECT array_agg(id ORDER BY id) AS ids, array_agg(id) FILTER (WHERE simulated) AS simulated FROM basins"
+_BASINS = f"""
+    SELECT array_agg(id ORDER BY id) AS ids, array_agg(id) FILTER (WHERE simulated) AS simulated,
+           array_agg(id) FILTER (WHERE paused_at IS NOT NULL) AS paused,
+           array_agg(id) FILTER (WHERE paused_at IS NULL AND {UNFED}) AS unfed
+    FROM basins b
+"""
 _AMONG = "step = %(step)s AND basin_id BETWEEN %(first)s AND %(last)s"
 _TRACKS = f"""
     SELECT array_agg(t.id) AS ids, array_agg(t.basin_id) AS basins, array_agg(s.record) AS records,
@@ -104,6 +111,8 @@ class BasinFigures:
         [found] = self._rows(_BASINS)
         ids, simulated = found.ids or [], found.simulated or []
         self._add("hyeto_basin_simulated", simulated, "", np.ones(len(simulated)))
+        for reason, idle in (("paused", found.paused or []), ("unfed", found.unfed or [])):
+            self._add("hyeto_basin_idle", idle, f',reason="{reason}"', np.ones(len(idle)))
         for first in range(0, len(ids), _BASINS_AT_ONCE):
             self._add_basins(ids[first : first + _BASINS_AT_ONCE])
 

@@ -59,6 +59,7 @@ def install_shipped(connection: sa.Connection) -> None:
     if free := [shipped()[basin] for basin in new if basin not in taken]:
         _lock(connection, {definition.id: definition.area.gauges for definition in free})
         _write(connection, free)
+        raw.execute("UPDATE basins SET unclaimed = true WHERE id = ANY(%s)", ([each.id for each in free],))
 
 
 def add(connection: sa.Connection, definitions: Sequence[Definition], *, actor: str, replace: bool = False) -> None:
@@ -192,7 +193,7 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
     raw.cursor().executemany(
         """INSERT INTO basins (id, name, timezone, simulated, reach_km, definition) VALUES (%s, %s, %s, %s, 0, %s)
            ON CONFLICT (id) DO UPDATE SET name = excluded.name, timezone = excluded.timezone,
-               simulated = excluded.simulated, definition = excluded.definition""",
+               simulated = excluded.simulated, definition = excluded.definition, unclaimed = false""",
         [(d.id, d.name or d.id, d.timezone, d.simulated, d.model_dump_json(exclude_none=True)) for d in definitions],
     )
     raw.cursor().executemany(

@@ -14,7 +14,7 @@ from hyeto.console.page import CurrentRequest, local_path, redirect
 from hyeto.db.connection import query
 
 _UNACKNOWLEDGED = """
-    SELECT e.id, e.basin_id, e.hazard, e.level, b.name, b.definition ->> 'name_zh' AS name_zh, b.simulated
+    SELECT e.id, e.basin_id, e.hazard, e.level, b.name, b.name_zh, b.simulated
     FROM episodes e JOIN basins b ON b.id = e.basin_id
     WHERE e.cleared_at IS NULL AND NOT e.replayed AND e.announced AND e.acknowledged_at IS NULL AND e.level <> 'watch'
     ORDER BY b.simulated, e.level = 'severe' DESC, e.raised_at DESC LIMIT 5

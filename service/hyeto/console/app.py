@@ -20,7 +20,7 @@ from hyeto.console.gauges import changes, listing
 from hyeto.console.gauges import page as gauge
 from hyeto.console.maps import routes as maps
 from hyeto.console.settings import ConsoleSettings
-from hyeto.console.setup import definition_form, jobs, lifecycle, steps, thresholds
+from hyeto.console.setup import definition_form, jobs, lifecycle, nearby, steps, thresholds
 
 _ROUTERS = (
     assets.router,
@@ -31,6 +31,7 @@ _ROUTERS = (
     acknowledge.router,
     acknowledge.reading,
     definition_form.router,
+    nearby.router,
     thresholds.router,
     steps.router,
     jobs.router,

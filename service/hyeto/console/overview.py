@@ -11,6 +11,7 @@ from fastapi import Query, Response
 from hyeto.alarms import lookup
 from hyeto.alarms.state import SERIOUSNESS, BasinStatus, HazardStatus, State
 from hyeto.api.backend import Transaction
+from hyeto.basins import idle, registry
 from hyeto.basins.definition import Definition
 from hyeto.console import security
 from hyeto.console.language import Words
@@ -52,14 +53,24 @@ def overview(
     state: State | None = None,
     page: Annotated[int, Query(ge=1, le=10**6)] = 1,
 ) -> Response:
-    ids, total = lookup.ranked(connection, search=q, state=state, limit=PAGE_SIZE, offset=(page - 1) * PAGE_SIZE)
+    shipped = idle.unfed(connection)
+    ids, total = lookup.ranked(
+        connection,
+        search=q,
+        state=state,
+        leaving_out=() if q else shipped,
+        limit=PAGE_SIZE,
+        offset=(page - 1) * PAGE_SIZE,
+    )
     rows, counts = _rows(connection, ids, request.words), lookup.counts(connection)
+    counts["no_data"] = max(counts["no_data"] - len(shipped), 0)
     return request.render(
         "overview.html",
         rows=rows,
         counts={state: counts[state] for state in reversed(SERIOUSNESS) if counts[state]},
         map=_map(rows),
         unfed=not connection.scalar(sa.text("SELECT EXISTS (SELECT FROM stations)")),
+        shipped={each.id: name_of(each, request.words) for each in registry.definitions(connection, shipped)},
         q=q,
         state=state,
         page=page,

@@ -32,8 +32,8 @@ class Unit:
         return f"{amount:z,.{decimals}f}"
 
     def exact(self, metric: float) -> str:
-        """A threshold, with the digits that it was given with, and without its symbol."""
-        return f"{metric:g}" if self.size == 1 else f"{round(metric / self.size, 2):g}"
+        """A threshold, without its symbol: as it was given, or to three digits once it is converted."""
+        return f"{metric:g}" if self.size == 1 else f"{float(f'{metric / self.size:.3g}'):g}"
 
 
 # For each quantity, the metric unit and the US customary one.

@@ -26,15 +26,17 @@ _LOCK = """
 # A worker that freezes would keep its tracks from every other, and from being announced as without data.
 _LEASE = "SET LOCAL idle_in_transaction_session_timeout = '10min'"
 # A statement of its own, after the lock: it must see what the track's last worker committed.
+# A paused basin's work is taken off the queue and dropped.
 _CLAIMS = f"""
     SELECT {tracks.COLUMNS}, s.calibration_id, s.stepped_with, s.head, s.state, s.record, s.fresh_until, s.live_from,
-           s.error IS NOT NULL AS failed, p.changed_hourly, p.changed_daily, p.changed_subhourly, p.waiting_since
+           s.error IS NOT NULL AS failed, p.changed_hourly, p.changed_daily, p.changed_subhourly, p.waiting_since,
+           b.resumed_at
     FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS changed_hourly,
                  min(earliest) FILTER (WHERE daily) AS changed_daily, min(subhourly_from) AS changed_subhourly,
                  least(min(waiting_since), min(due_at), now()) AS waiting_since
           FROM taken GROUP BY track_id) p
     JOIN tracks t ON t.id = p.track_id JOIN basins b ON b.id = t.basin_id JOIN track_states s ON s.track_id = t.id
-    ORDER BY t.id
+    WHERE b.paused_at IS NULL ORDER BY t.id
 """
 _TAKE = f"""
     WITH taken AS (DELETE FROM pending WHERE track_id = ANY(%(tracks)s) AND (%(history)s OR NOT history) RETURNING *)
@@ -67,6 +69,7 @@ class Claim:
     changed_daily: datetime | None
     changed_subhourly: datetime | None
     waiting_since: datetime
+    resumed_at: datetime | None
 
     @property
     def changed_from(self) -> int | None:

@@ -47,6 +47,8 @@ def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold
 def _is_history(claim: Claim, last: int, now: datetime) -> bool:
     if claim.head is None:
         return True
+    if claim.resumed_at and last > claim.head + 1 and claim.track.valid_time(claim.head + 1) < claim.resumed_at:
+        return True  # Nobody asked to be told of what happened during a pause.
     return (
         claim.live_from is None
         and last - claim.head > _LONGEST_OUTAGE

@@ -15,7 +15,7 @@ from hyeto.basins.registry import MemberStation
 from hyeto.inference import calibrations, layout, tracks
 from hyeto.inference.calibrations import InUse, Origin
 from hyeto.inference.tracks import Track
-from hyeto.translation import Language
+from hyeto.translation import Language, translate_sentence
 from rmrnn.alarm.calibrated import CurvePoint, HazardCalibration, Interval
 from rmrnn.hazards import HAZARDS
 from rmrnn.hazards.events import LEVELS
@@ -102,12 +102,12 @@ class BasinDetail(BaseModel):
 
 
 def describe(connection: sa.Connection, basin_id: str, language: Language = "en") -> BasinDetail:
-    definition, status = registry.get(connection, basin_id), lookup.now(connection, basin_id)
+    definition, status = registry.get(connection, basin_id), lookup.now(connection, basin_id, language)
     its_tracks = tracks.of_basin(connection, basin_id)
-    details = {track.step: _track(connection, track) for track in its_tracks}
+    details = {track.step: _track(connection, track, language) for track in its_tracks}
     return BasinDetail(
         id=basin_id,
-        name=(language == "zh-TW" and definition.name_zh) or status.name,
+        name=status.name,
         state=status.state,
         blind=status.blind,
         simulated=status.simulated,
@@ -115,10 +115,12 @@ def describe(connection: sa.Connection, basin_id: str, language: Language = "en"
         lat=its_tracks[0].lat,
         lon=its_tracks[0].lon,
         provisional=any(track.calibration is None or track.calibration.provisional for track in details.values()),
-        not_watched=not_watched(definition, its_tracks),
+        not_watched={
+            name: translate_sentence(why, language) for name, why in not_watched(definition, its_tracks).items()
+        },
         tracks=details,
         gauges=registry.members(connection, basin_id),
-        station_problems=mismatches.of_basin(connection, definition),
+        station_problems=[translate_sentence(each, language) for each in mismatches.of_basin(connection, definition)],
         definition=definition,
     )
 
@@ -141,7 +143,7 @@ def not_watched(definition: Definition, its_tracks: list[Track]) -> dict[str, st
     return reasons
 
 
-def _track(connection: sa.Connection, track: Track) -> TrackDetail:
+def _track(connection: sa.Connection, track: Track, language: Language) -> TrackDetail:
     span, in_use = layout.load(connection, [track]).span(), calibrations.of_track(connection, track.id)
     return TrackDetail(
         leads=[f"{lead}{track.step[0]}" for lead in LEADS[track.step]],
@@ -151,18 +153,21 @@ def _track(connection: sa.Connection, track: Track) -> TrackDetail:
         record_from=track.valid_time(span[0]) if span else None,
         record_to=track.valid_time(span[-1]) if span else None,
         model=in_use.model_name if in_use else None,
-        calibration=_calibration(track, in_use) if in_use else None,
+        calibration=_calibration(track, in_use, language) if in_use else None,
     )
 
 
-def _calibration(track: Track, in_use: InUse) -> CalibrationDetail:
+def _calibration(track: Track, in_use: InUse, language: Language) -> CalibrationDetail:
     fitted = in_use.calibration
     return CalibrationDetail(
         provisional=fitted.provisional,
         origin=in_use.origin,
         product=in_use.product,
         until=track.valid_time(fitted.until - 1),
-        notes=list(caveats(track, in_use.brief, *(slot for slot, _ in track.watched))),
+        notes=[
+            translate_sentence(note, language)
+            for note in caveats(track, in_use.brief, *(slot for slot, _ in track.watched))
+        ],
         hazards={hazard: _thresholds(track, fitted.hazards[slot]) for slot, hazard in track.watched},
         guided_days=fitted.guided_days,
         blend=fitted.blend,

@@ -30,7 +30,9 @@ def _language(given: str) -> str:
 Note = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]*$")]
 BasinId = Annotated[str, Path(alias="id", description="The basin's id.", examples=["tamsui"])]
 StationId = Annotated[str, Path(alias="id", description="The station's id.", examples=["466920"])]
-Lang = Annotated[Language, BeforeValidator(_language), Query(description="The language of names and summaries.")]
+Lang = Annotated[
+    Language, BeforeValidator(_language), Query(description="The language of names, summaries and caveats.")
+]
 Search = Annotated[str, Query(max_length=200, description="Only those with this in their id or name.")]
 Step = Annotated[StepName | None, Query(description="Hourly or daily.")]
 Moment = Annotated[

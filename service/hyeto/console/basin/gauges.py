@@ -12,7 +12,7 @@ from hyeto.basins import mismatches
 from hyeto.console.basin.view import BasinView
 from hyeto.console.maps import markers
 from hyeto.console.maps.markers import Map
-from hyeto.db.connection import driver
+from hyeto.db.connection import query
 from hyeto.inference.tracks import Track
 from rmrnn.features.gauges import INSIDE
 
@@ -24,16 +24,18 @@ _RETIRED_AFTER = timedelta(days=30)
 
 # A daily track can read hourly gauges. Stations with one site are one instrument: the last heard stands for it.
 _GAUGES = """
-    SELECT DISTINCT ON (m.site) s.id, coalesce(s.name, s.id), s.lat, s.lon, kind.daily, newest.time, recent.*
+    SELECT DISTINCT ON (m.site) s.id, coalesce(s.name, s.id) AS name, s.lat, s.lon, kind.daily, newest.time AS heard,
+           s.retired_at < %(end)s + %(step)s AS retired, recent.*
     FROM members m JOIN stations s ON s.pk = m.station_pk
     JOIN series r ON r.station_pk = s.pk AND (r.step = 'hourly' OR %(daily)s),
     LATERAL (SELECT r.step = 'daily' AS daily, CASE r.step WHEN 'daily' THEN %(stamp)s ELSE %(end)s END AS last) kind,
     LATERAL (SELECT time FROM readings
              WHERE station_pk = s.pk AND daily = kind.daily AND time <= kind.last AND precip_mm IS NOT NULL
              ORDER BY time DESC LIMIT 1) newest,
-    LATERAL (SELECT sum(precip_mm) FILTER (WHERE quality < 2 AND time > kind.last - %(step)s),
-                    sum(precip_mm) FILTER (WHERE quality < 2), count(precip_mm) FILTER (WHERE quality < 2),
-                    max(quality), (array_agg(flag ORDER BY quality DESC, time DESC))[1]
+    LATERAL (SELECT sum(precip_mm) FILTER (WHERE quality < 2 AND time > kind.last - %(step)s) AS step_mm,
+                    sum(precip_mm) FILTER (WHERE quality < 2) AS window_mm,
+                    count(precip_mm) FILTER (WHERE quality < 2) AS readings,
+                    max(quality) AS quality, (array_agg(flag ORDER BY quality DESC, time DESC))[1] AS flag
              FROM readings WHERE station_pk = s.pk AND daily = kind.daily
                AND time > kind.last - %(window)s AND time <= kind.last) recent
     WHERE m.track_id = %(track)s AND m.role = %(inside)s ORDER BY m.site, newest.time DESC
@@ -84,17 +86,18 @@ def at_step(connection: sa.Connection, track: Track, index: int) -> list[Gauge]:
     values = {"track": track.id, "inside": INSIDE, "daily": track.step == "daily", "step": length, "window": window}
     times = {"stamp": clock.stamp(track.step, index), "end": track.valid_time(index)}
     gauges = []
-    for row in driver(connection).execute(_GAUGES, values | times):
-        station, name, lat, lon, daily, heard, step_mm, window_mm, readings, quality, flag = row
-        condition: Condition = "silent" if step_mm is None else "reporting"
-        if quality:
-            condition = "doubtful" if quality == 1 else "rejected"
-        if daily:
-            heard = track.valid_time(clock.index_of("daily", heard))
-        if times["end"] - heard > _RETIRED_AFTER:
+    for row in query(connection, _GAUGES, values | times):
+        condition: Condition = "silent" if row.step_mm is None else "reporting"
+        if row.quality:
+            condition = "doubtful" if row.quality == 1 else "rejected"
+        heard = track.valid_time(clock.index_of("daily", row.heard)) if row.daily else row.heard
+        if row.retired or times["end"] - heard > _RETIRED_AFTER:
             condition = "retired"
-        whole = readings * clock.LENGTH["daily" if daily else "hourly"] >= window
+        flag, whole = (
+            row.flag if row.quality else None,
+            row.readings * clock.LENGTH["daily" if row.daily else "hourly"] >= window,
+        )
         gauges.append(
-            Gauge(station, name, lat, lon, condition, flag if quality else None, heard, step_mm, window_mm, whole)
+            Gauge(row.id, row.name, row.lat, row.lon, condition, flag, heard, row.step_mm, row.window_mm, whole)
         )
     return sorted(gauges, key=lambda gauge: (CONDITIONS.index(gauge.condition), -(gauge.window_mm or 0), gauge.id))

@@ -14,7 +14,7 @@ from hyeto.api.schemas.parameters import Span
 from hyeto.console import security
 from hyeto.console.charts import Axis
 from hyeto.console.forms import Attempt, Fields, FormValues
-from hyeto.console.gauges import readings
+from hyeto.console.gauges import readings, river
 from hyeto.console.gauges.readings import GaugeSteps
 from hyeto.console.language import Words
 from hyeto.console.maps import markers
@@ -32,7 +32,7 @@ _STATION = """
 """
 # Role 1 is the outer ring, whose gauges are not the basin's own.
 _BASINS = """
-    SELECT b.id, b.name, b.definition ->> 'name_zh' AS name_zh, b.timezone, bool_and(m.role = 1) AS nearby
+    SELECT b.id, b.name, b.name_zh, b.timezone, bool_and(m.role = 1) AS nearby
     FROM members m JOIN tracks t ON t.id = m.track_id JOIN basins b ON b.id = t.basin_id
     WHERE m.station_pk = %s GROUP BY b.id ORDER BY nearby, b.id LIMIT 30
 """
@@ -113,8 +113,10 @@ def _chart(
     observations = series.at_station(connection, station_pk, Span(steps.step, steps.timezone, shown))
     usable_mm = [each.precip_mm for each in observations if each.precip_mm is not None]
     last_day = clock.stamp("daily", clock.last_ended("daily", steps.valid_time(last - 1), steps.timezone) + 1).date()
+    axis = Axis(steps, words)
     return {
-        "chart": readings.rain_chart(Axis(steps, words), shown, observations),
+        "chart": readings.rain_chart(axis, shown, observations),
+        "river": river.charts(connection, station_pk, axis, shown),
         "total_mm": sum(usable_mm) if usable_mm else None,
         "whole": len(usable_mm) == count,
         "days": days,

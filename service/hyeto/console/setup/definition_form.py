@@ -15,7 +15,7 @@ from fastapi import Query, Response
 from starlette.datastructures import UploadFile
 
 from hyeto.api.backend import Transaction
-from hyeto.basins import files, registry
+from hyeto.basins import files, idle, registry
 from hyeto.basins.definition import Definition, validate
 from hyeto.basins.sources import FEED_PRODUCTS
 from hyeto.console import forms, security
@@ -27,6 +27,7 @@ from hyeto.console.page import CurrentRequest, PageRequest, redirect
 from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
 from hyeto.inference import folders, tracks
+from rmrnn.hazards import NAMES, kind_of
 
 _SHAPE_KEYS = {"lat", "lon", "radius_km", "gauges", "outline"}
 _USUAL_RADIUS_KM = 10
@@ -118,6 +119,7 @@ def _render(
         problem=outcome.problem,
         basin=basin,
         name=name,
+        paused=basin and idle.is_paused(connection, basin.id),
         toml=typed_toml or (basin and _as_toml(basin)),
         toml_refused=typed_toml is not None,
         zones=_zones(),
@@ -138,6 +140,7 @@ def _filled_in(basin: Definition) -> FormValues:
         steps=tuple(basin.tracks),
         shape="gauges" if area.gauges else "outline" if area.outline else "circle",
         gauges=", ".join(area.gauges),
+        river=basin.river and basin.river.station,
     )
 
 
@@ -147,12 +150,22 @@ def _from_boxes(form: FormValues, old: Definition | None) -> Definition:
         raise InvalidInput("Tick at least one of hourly and daily.")
     held = old.model_dump(exclude_none=True, exclude={"name", "name_zh"}) if old else form.given("id")
     area = held.get("area", {})
+    for track in held.get("tracks", {}).values() if not form["river"] else ():
+        for name in (name for name in NAMES if kind_of(name).of_river):
+            track.pop(name, None)
     changes = form.given("name", "name_zh", "timezone") | {
         "area": {key: value for key, value in area.items() if key not in _SHAPE_KEYS} | _shape(form, old),
         "tracks": {step: held.get("tracks", {}).get(step, {}) for step in form.ticked("steps")},
         "feeds": _feeds(form, old),
+        "river": _river(form, held),
     }
     return validate(held | changes, "The basin")
+
+
+def _river(form: FormValues, held: dict[str, Any]) -> dict[str, Any] | None:
+    """The catchment's area and the rating belong to one station, and go with it."""
+    station, river = form["river"], held.get("river", {})
+    return (river if river.get("station") == station else {"station": station}) if station else None
 
 
 def _feeds(form: FormValues, old: Definition | None) -> list[str] | None:

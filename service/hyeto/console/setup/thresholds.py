@@ -1,4 +1,4 @@
-"""Choosing how much rain is an event, with a suggestion from the basin's own record."""
+"""Choosing how much rain or flow is an event, with a suggestion from the basin's own record."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from hyeto.console.forms import Attempt, Fields, FormValues, SentForm
 from hyeto.console.language import Words
 from hyeto.console.overview import name_of
 from hyeto.console.page import CurrentRequest, PageRequest, redirect
+from hyeto.console.units import Unit
 from hyeto.errors import InvalidInput
 from hyeto.inference import calibrations, issued, layout, tracks
 from rmrnn.hazards import Hazard
@@ -26,40 +27,59 @@ router = security.page_router("admin")
 
 
 @dataclass(frozen=True)
-class RainEvent:
-    """A hazard of heavy rain that a basin watches."""
+class WatchedEvent:
+    """A hazard of heavy rain or high flow that a basin watches."""
 
     step: StepName
     hazard: Hazard
-    chosen: bool  # the basin sets its threshold, and does not just take the default
+    chosen: bool  # the basin says what its threshold is, and does not just take the default
+    threshold: float | None  # in mm or m3/s; None while it waits for a calibration to set it by `times_a_year`
 
-    def describe(self, words: Words, threshold_mm: float | None = None) -> str:
-        amount = f"{words.rain.exact(threshold_mm or self.hazard.threshold)} {words.rain.symbol}"
+    def unit(self, words: Words) -> Unit:
+        return words.flow if self.hazard.of_river else words.rain
+
+    def describe(self, words: Words, threshold: float | None = None) -> str:
+        unit, threshold = self.unit(words), threshold or self.threshold
+        if threshold is None:
+            return words.gettext("what the record passes {n} times a year", n=f"{self.hazard.times_a_year or 0:g}")
+        amount = f"{unit.exact(threshold)} {unit.symbol}"
+        if self.hazard.of_river:
+            return words.gettext("over {amount}", amount=amount)
         window = words.span(f"{self.hazard.window}{self.step[0]}")
         return words.gettext("over {amount} in {window}", amount=amount, window=window)
 
 
 @dataclass(frozen=True)
 class Suggestion:
-    event: RainEvent
-    years: float  # of the record, without its gaps
-    times_passed: int  # the present threshold
-    threshold_mm: float | None  # None if the record is too short or too dry
-    times_suggested_passed: int
+    event: WatchedEvent
+    years: float = 0  # of the record, without its gaps
+    times_passed: int = 0  # the present threshold
+    threshold: float | None = None  # None if the record is too short or too dry
+    times_suggested_passed: int = 0
 
 
 class _Amount(Fields):
     threshold: float = Field(gt=0)
 
 
-def events(connection: sa.Connection, definition: Definition) -> list[RainEvent]:
+def events(connection: sa.Connection, definition: Definition) -> list[WatchedEvent]:
     """Those of every track, the hourly one's first."""
-    return [
-        RainEvent(step, hazard, bool(hazard.times_a_year or getattr(getattr(track, hazard.name), "threshold_mm", None)))
-        for step, track in sorted(definition.tracks.items(), key=lambda item: item[0] == "daily")
-        for hazard in calibrations.hazards_in_force(connection, definition, step)
-        if hazard.of_heavy_rain and hazard.name in definition.watched(step, None)
-    ]
+    found = []
+    for track in tracks.of_basin(connection, definition.id):
+        in_force = calibrations.hazards_in_force(connection, definition, track.step)
+        in_use = calibrations.of_track(connection, track.id)
+        fitted = (
+            [each.hazard for each in in_use.calibration.hazards]
+            if in_use and not in_use.calibration.provisional
+            else []
+        )
+        for slot, name in track.watched:
+            hazard, settings = in_force[slot], getattr(definition.tracks[track.step], name)
+            if hazard.of_heavy_rain or hazard.of_river:
+                threshold = None if hazard.times_a_year and hazard not in fitted else hazard.threshold or None
+                chosen = bool(hazard.times_a_year or getattr(settings, hazard.setting, None))
+                found.append(WatchedEvent(track.step, hazard, chosen, threshold))
+    return found
 
 
 @router.get("/console/basins/{basin_id}/thresholds")
@@ -69,23 +89,30 @@ def thresholds_form(request: CurrentRequest, connection: Transaction, basin_id: 
 
 @router.post("/console/basins/{basin_id}/thresholds")
 def set_thresholds(request: CurrentRequest, connection: Transaction, basin_id: str, form: SentForm) -> Response:
-    """A hazard's box holds the mm of the option that was picked, or `own` for an amount typed in the reader's unit."""
     basin = registry.get(connection, basin_id)
     with forms.attempt(connection) as outcome:
         changed = basin.model_dump(exclude_none=True)
         for event in events(connection, basin):
-            name = event.hazard.name
-            own = form[name] == "own"
-            if not (typed := form[f"own_{name}" if own else name]):
-                raise InvalidInput("Give an amount for each threshold.")
-            amount_mm = _Amount.model_validate({"threshold": typed}).threshold * (request.words.rain.size if own else 1)
-            if not event.hazard.times_a_year or amount_mm != event.hazard.threshold:
-                settings = changed["tracks"][event.step].setdefault(name, {})
-                settings |= {"threshold_mm": round(amount_mm, 2), "times_a_year": None}
+            settings = changed["tracks"][event.step].setdefault(event.hazard.name, {})
+            settings |= _chosen(event, form, request.words)
         registry.add(connection, [validate(changed, "The basin")], actor=request.caller.name, replace=True)
     if outcome.problem:
         return _render(request, connection, basin, form, outcome)
     return redirect(f"/console/basins/{basin_id}/setup")
+
+
+def _chosen(event: WatchedEvent, form: FormValues, words: Words) -> dict[str, float | None]:
+    """A hazard's box holds a metric amount, or `own` for one typed in the reader's unit, or `record`."""
+    from rmrnn.climatology.extremes import SUGGESTED_TIMES_A_YEAR
+
+    hazard, picked = event.hazard, form[event.hazard.name]
+    if picked == "record":
+        return {hazard.setting: None, "times_a_year": hazard.times_a_year or SUGGESTED_TIMES_A_YEAR}
+    typed, size = (form[f"own_{hazard.name}"], event.unit(words).size) if picked == "own" else (picked, 1)
+    if not typed:
+        raise InvalidInput("Give an amount for each threshold.")
+    amount = _Amount.model_validate({"threshold": typed}).threshold * size
+    return {hazard.setting: round(amount, 3), "times_a_year": None}
 
 
 def _render(
@@ -112,17 +139,19 @@ def _rain_mm(connection: sa.Connection, basin_id: str, step: StepName) -> np.nda
     return np.concatenate([*parts, [np.nan]])
 
 
-def _suggest(event: RainEvent, rain_mm: np.ndarray) -> Suggestion:
+def _suggest(event: WatchedEvent, rain_mm: np.ndarray) -> Suggestion:
     from rmrnn.climatology import extremes
 
     hazard, steps_a_year = event.hazard, YEAR_DAYS * PER_DAY[event.step]
+    if hazard.of_river:
+        return Suggestion(event)
     totals_mm = hazard.measure(rain_mm, 0, None)
     assert totals_mm is not None
     suggested_mm = extremes.threshold_passed(totals_mm, extremes.SUGGESTED_TIMES_A_YEAR, hazard.gap, steps_a_year)
     return Suggestion(
         event,
         round(extremes.years_of(totals_mm, steps_a_year), 1),
-        extremes.times_passed(totals_mm, hazard.threshold, hazard.gap),
+        extremes.times_passed(totals_mm, event.threshold or np.inf, hazard.gap),
         suggested_mm,
         extremes.times_passed(totals_mm, suggested_mm or np.inf, hazard.gap),
     )

@@ -158,14 +158,14 @@ class ConsoleMap {
     }
   }
 
-  drawGauges(gauges) {
-    this.gauges.clearLayers();
+  drawGauges(gauges, layer = this.gauges) {
+    layer.clearLayers();
     const radius = this.map.getZoom() < 9 && gauges.length > 30 ? 3.5 : 6;
     for (const gauge of gauges) {
       L.circleMarker(this.place(gauge), { radius, className: `gauge ${gauge.look}`, bubblingMouseEvents: false })
         .bindTooltip(text(gauge.label))
         .on("click", () => this.choose(gauge))
-        .addTo(this.gauges);
+        .addTo(layer);
     }
   }
 
@@ -184,7 +184,8 @@ class ConsoleMap {
 
   // In a form, a click fills the boxes `lat` and `lon`, and a click on a gauge adds it to `gauges` if that is in use.
   pickInto({ lat, lon, radius_km: radius, gauges, shape }) {
-    const picked = L.layerGroup().addTo(this.map);
+    const [picked, offered] = [L.layerGroup().addTo(this.map), L.layerGroup().addTo(this.map)];
+    lat.form.addEventListener("offered", ({ detail }) => this.drawGauges(detail, offered));
     const show = () => {
       picked.clearLayers();
       if (!lat.value || !lon.value || !lat.validity.valid || !lon.validity.valid || (shape && shape.value !== "circle")) return null;

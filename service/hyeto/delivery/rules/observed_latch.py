@@ -36,7 +36,7 @@ _DUE = f"""
         SELECT sum(extract(epoch FROM greatest(s.last_rain_at, s.last_flow_at, s.last_level_at, p.last_at)))
         FROM ({_STATIONS}) g LEFT JOIN series s ON s.station_pk = g.pk
         LEFT JOIN subhourly_series p ON p.station_pk = g.pk) n(newest_readings)
-    WHERE r.step IS NULL AND (r.triggered OR (NOT w.paused AND w.disabled IS NULL))
+    WHERE r.step IS NULL AND (r.triggered OR (NOT w.paused AND w.disabled IS NULL AND b.paused_at IS NULL))
       AND (r.checked_at IS NULL OR r.checked_at < now() - interval '15 seconds'
            OR r.newest_readings IS DISTINCT FROM n.newest_readings)
     ORDER BY r.checked_at NULLS FIRST LIMIT {_AT_ONCE}
