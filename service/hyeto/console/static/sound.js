@@ -64,7 +64,7 @@ function follow() {
   const on = localStorage.getItem(SETTING) === "on";
   button.setAttribute("aria-pressed", on);
   poller?.terminate();
-  poller = on && new Worker(button.dataset.poller);
+  poller = on ? new Worker(button.dataset.poller) : null;
   if (!on) return show([]);
   audio ??= new AudioContext();
   heardAt = Date.now();
