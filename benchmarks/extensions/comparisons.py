@@ -111,8 +111,8 @@ def _climatology(records: Sequence[Gauges], step: StepName, first: str) -> Losse
         tested, by_lead = np.flatnonzero(np.isfinite(rain_mm[cut:])) + cut, []
         for lead in LEADS[step][:3]:
             usual = baselines.climatology(forecasts.totals_ahead(rain_mm[:cut], lead), month[:cut], [1.0])
-            fell_mm = forecasts.totals_ahead(rain_mm, lead)[tested]
-            by_lead.append(np.nan_to_num(forecasts.crps(usual.quantiles_mm[month[tested]], fell_mm)))
+            observed_mm = forecasts.totals_ahead(rain_mm, lead)[tested]
+            by_lead.append(np.nan_to_num(forecasts.crps(usual.quantiles_mm[month[tested]], observed_mm)))
         crps_mm.append(np.stack(by_lead, axis=-1))
     return Losses(np.concatenate(crps_mm)[None], np.empty(0))
 
@@ -135,7 +135,7 @@ def _online(bench: Bench, stations: Sequence[str], step: StepName, dates: Sequen
         served.append([])
         for record, candidate in zip(records, candidates[-1], strict=True):
             both = [(each, calibrate(each, _before(record, step, slid), HAZARDS[step])) for each in (model, candidate)]
-            result = trial.hold(*both, _before(record, step, tried), _index(step, slid))
+            result = trial.compare(*both, _before(record, step, tried), _index(step, slid))
             served[-1].append(model if result.worse_forecasts or any(result.worse_alarms()) else candidate)
     without = _pooled(frozen, records, tried)
     passed = sum(each is not model for model, its in zip(frozen, served, strict=True) for each in its)

@@ -72,7 +72,10 @@ def _store_round(fleet: Fleet, time_s: int) -> None:
     showers_mm = 0.2 * ((station // rig.GAUGES + time_s // _INTERVAL_S) % 5 == 0)
     values = {"precip_mm": showers_mm, "minutes": np.full(len(station), 10.0)}
     with fleet.database.begin() as connection:
-        store(connection, Batch("hourly", "api", True, fleet.stations, station, np.full(len(station), time_s), values))
+        store(
+            connection,
+            Batch("hourly", "api", True, fleet.stations, station, np.full(len(station), time_s), values),
+        )
 
 
 def _keep_posting(client: httpx.Client, ids: Sequence[str], time_s: int, gauges: int, stop: threading.Event) -> None:

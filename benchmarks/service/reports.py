@@ -37,8 +37,8 @@ def measure(basins: int = 10_000) -> Iterator[Row]:
 def _update_s(fleet: Fleet, stamp_s: int, wet_basins: int) -> float:
     """The worker waits at the lock on arrivals while the report is stored, and is timed from when that is let go."""
     with psycopg.connect(fleet.database.conninfo, autocommit=True) as watcher:
-        with fleet.database.begin() as gate:
-            membership.lock(gate)
+        with fleet.database.begin() as holding_workers:
+            membership.lock(holding_workers)
             _store(fleet, stamp_s, wet_basins)
             rig.settle(fleet.database)
             began = time.perf_counter()
@@ -51,5 +51,8 @@ def _store(fleet: Fleet, stamp_s: int, wet_basins: int) -> None:
     rain_mm = (0.5 + generator.gamma(1, 1.2, len(station))).round(1) * (station // rig.GAUGES < wet_basins)
     values = {"precip_mm": rain_mm, "minutes": np.full(len(station), 10.0)}
     with fleet.database.begin() as connection:
-        store(connection, Batch("hourly", "api", True, fleet.stations, station, np.full(len(station), stamp_s), values))
+        store(
+            connection,
+            Batch("hourly", "api", True, fleet.stations, station, np.full(len(station), stamp_s), values),
+        )
         connection.exec_driver_sql("UPDATE subhourly_series SET hour_due_at = now() + interval '1 hour'")

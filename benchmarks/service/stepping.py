@@ -36,8 +36,8 @@ def workers(count: int) -> Iterator[list[subprocess.Popen[bytes]]]:
 def step_s(fleet: Fleet, processes: Sequence[subprocess.Popen[bytes]], *, storm_mm: float = 0) -> float:
     """The workers wait at the lock on arrivals while the hour is stored, and are timed from when it is let go."""
     with psycopg.connect(fleet.database.conninfo, autocommit=True) as watcher:
-        with fleet.database.begin() as gate:
-            membership.lock(gate)
+        with fleet.database.begin() as holding_workers:
+            membership.lock(holding_workers)
             fleet.rain(storm_mm=storm_mm)
             rig.settle(fleet.database)
             began = time.perf_counter()

@@ -69,8 +69,10 @@ class Finder(MetaPathFinder, Loader):
     """Python asks it last, and so only for a module that has no file."""
 
     def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        """Claims the paths in `MOVED`."""
         package, _, old = fullname.partition(".")
         return ModuleSpec(fullname, self) if package == "rmrnn" and old in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Leaves the module empty but for its `lookup`."""
         vars(module)["__getattr__"] = lookup(module.__name__)

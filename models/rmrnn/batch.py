@@ -10,7 +10,7 @@ from rmrnn.climatology import usual_rain
 from rmrnn.hazards import Hazard
 
 
-class Batch:
+class CalibrationBatch:
     """Thousands of basins often share one calibration, which is then read once."""
 
     def __init__(self, calibrations: Sequence[Calibration]) -> None:
@@ -23,7 +23,7 @@ class Batch:
             raise ValueError("The basins of a batch must have the same number of hazards.")
 
     def each(self, value: Callable[[Calibration], Any]) -> np.ndarray:
-        """[B, ...]"""
+        """[B, ...] the `value` of each basin's calibration."""
         return np.array([value(calibration) for calibration in self._distinct])[self._which]
 
     def groups(self) -> Iterator[tuple[Calibration, np.ndarray]]:

@@ -69,11 +69,14 @@ class Forecast:
         self._ceiling_mm = np.array(CEILING_MM[step])
 
     def dry_probability(self) -> np.ndarray:
-        """[..., lead]"""
+        """[..., lead]: the chance of no rain, 1 - w, where w = expit(the first parameter)."""
         return expit(-self._parameters[..., 0])
 
     def quantiles(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:
-        """[..., lead, level], in mm."""
+        """[..., lead, level], in mm: exp(f(z)) at z = -Phi^-1((1 - level) / w), and 0 at levels up to 1 - w.
+
+        w is the chance of rain, and f the piecewise linear log(mm) through the knots.
+        """
         share_above = (1 - np.asarray(levels, dtype=float)) / expit(self._parameters[..., :1])
         wet = share_above < 1
         score = np.zeros(share_above.shape)
@@ -81,12 +84,12 @@ class Forecast:
         return np.maximum.accumulate(np.where(share_above >= 1, 0.0, self._wet_mm(score)), axis=-2)
 
     def mean_mm(self) -> np.ndarray:
-        """[..., lead]"""
+        """[..., lead]: w E[exp(f(z))], by the midpoint rule over the normal score z."""
         amounts_mm = self._wet_mm(np.broadcast_to(_NODES, (*self._parameters.shape[:-1], len(_NODES))))
         return np.maximum.accumulate(expit(self._parameters[..., 0]) * (amounts_mm @ _MASSES), axis=-1)
 
     def exceedance(self, threshold_mm: float | np.ndarray) -> np.ndarray:
-        """[..., lead]: the chance of more than `threshold_mm`."""
+        """[..., lead]: the chance of more than `threshold_mm`, w Phi(-z), where f(z) = log(threshold_mm)."""
         chance = np.where(threshold_mm >= self._ceiling_mm, 0.0, chance_over(self._parameters, threshold_mm))
         return np.maximum.accumulate(chance, axis=-1)
 

@@ -8,7 +8,7 @@ import numpy as np
 from rmrnn import record, state
 from rmrnn.alarm import detectors, timers
 from rmrnn.alarm.calibrated import Calibration
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.climatology import long_leads
 from rmrnn.extensions import guidance
 from rmrnn.features import vector
@@ -48,7 +48,7 @@ def advance_with_reports(
         raise ValueError("Each basin needs one calibration and one state.")
     if not calibrations:
         return [], record.blank(model.step, (0, gauges.steps)), judging.NO_JUDGEMENTS
-    batch = Batch(calibrations)
+    batch = CalibrationBatch(calibrations)
     gauges = gauges.with_suspects_over(batch.each(lambda calibration: calibration.least_heavy_rain_mm))
     carried = state.unpack(model.config, states, batch.slots, model.river)
     memory = state.unpack_gauges(model.step, carried, states, gauges.inside)
@@ -62,7 +62,7 @@ def advance_with_reports(
 
 
 def _advance(
-    model: Model, batch: Batch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
+    model: Model, batch: CalibrationBatch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
 ) -> tuple[GaugeMemory, np.ndarray]:
     """Fills `rows` [T, B], updates `carried` [B], and gives what to remember of the gauges, and the reports."""
     was_warm, statistic = carried["age"] >= WARM_UP[model.step], carried["statistic"][:, judging.SLOT].copy()
@@ -84,7 +84,7 @@ def _advance(
 
 
 def _forecast(
-    model: Model, batch: Batch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
+    model: Model, batch: CalibrationBatch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
 ) -> tuple[Situation, BasinRain]:
     """Runs the network."""
     step, day = model.step, day_of_year(model.step, gauges.index)
@@ -121,7 +121,7 @@ def _with_river(
     return replace(situation, river=river)
 
 
-def _draw_long_leads(batch: Batch, month: np.ndarray, parameters: np.ndarray) -> None:
+def _draw_long_leads(batch: CalibrationBatch, month: np.ndarray, parameters: np.ndarray) -> None:
     """Towards each basin's climatology, in place."""
     parameters[:, :, long_leads.LONG] *= batch.each(lambda c: (c.long_leads or long_leads.UNCHANGED).kept)
     added = batch.each(lambda c: (c.long_leads or long_leads.UNCHANGED).added)
@@ -172,7 +172,7 @@ def _store(
             rows["spi3"] = value
 
 
-def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _run_defect(batch: CalibrationBatch, carried: np.ndarray, month: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Runs Algorithm 1, and returns its ratio."""
     null = batch.each(lambda c: (c.null.mean, c.null.spread))[np.arange(month.shape[1]), :, month]
     z = detectors.excursion(rows["residual"], null[..., 0], null[..., 1])
@@ -185,7 +185,11 @@ def _run_defect(batch: Batch, carried: np.ndarray, month: np.ndarray, rows: np.n
 
 
 def _run_evidence(
-    batch: Batch, carried: np.ndarray, assessments: Sequence[Assessment], defect: np.ndarray, rows: np.ndarray
+    batch: CalibrationBatch,
+    carried: np.ndarray,
+    assessments: Sequence[Assessment],
+    defect: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
     """Guidance never raises the statistic, whose thresholds were set without it. It has timers of its own."""
     own = np.stack([each.onset_probability for each in assessments], axis=-1).astype(np.float32)
@@ -199,7 +203,7 @@ def _run_evidence(
 
 def _set_levels(
     step: StepName,
-    batch: Batch,
+    batch: CalibrationBatch,
     assessments: Sequence[Assessment],
     carried: np.ndarray,
     memory: GaugeMemory,

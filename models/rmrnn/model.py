@@ -1,6 +1,5 @@
 """A trained model, and its folder: `weights.safetensors` and `model.json`. Nothing is pickled."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -38,6 +37,8 @@ class HeldOutRegion(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The weights of an ensemble, with all else that a basin needs in order to start on it."""
+
     blueprint: ModelConfig  # its released name, which the stored form has too; read it as `config`
     weights: dict[str, np.ndarray]  # those of network.Network, with a leading axis for the member
     until: int  # the first step that it has not seen
@@ -49,14 +50,17 @@ class Model:
 
     @property
     def config(self) -> ModelConfig:
+        """Its shape: what goes in, how large it is, and what comes out."""
         return self.blueprint
 
     @property
     def step(self) -> StepName:
+        """The step that it was trained on."""
         return self.config.step
 
     @cached_property
     def ensemble(self) -> Ensemble:
+        """Its weights, ready to run in NumPy."""
         return Ensemble(self.config, self.weights)
 
     def with_river(self, river: RiverModel) -> "Model":
@@ -89,13 +93,14 @@ class Model:
         return Calibration(self.until, True, calibrated, (borrowed,), self.pool.null)
 
     def save(self, folder: Path | str) -> None:
+        """Writes its files into `folder`, which is made if need be."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         nowcast = {_NOWCAST + name: each for name, each in self.nowcast.weights.items()} if self.nowcast else {}
         weights = safetensors.numpy.save(self.weights | nowcast)
         described = {"until": self.until, "blueprint": asdict(self.blueprint), "training": self.training}
         described |= {"pool": asdict(self.pool), "held_out": self.held_out}
-        stored = {"version": VERSION, "sha256": _checksum(weights, described)} | described
+        stored = {"version": VERSION, "sha256": river_model.checksum_of(weights, described)} | described
         (folder / WEIGHTS).write_bytes(weights)
         (folder / DESCRIPTION).write_text(json.dumps(stored, allow_nan=False) + "\n", encoding="utf-8")
         if self.river:
@@ -103,12 +108,13 @@ class Model:
 
     @classmethod
     def load(cls, folder: Path | str) -> "Model":
+        """The inverse of `save`. Raises ValueError if the files are missing, damaged or from a newer program."""
         folder = Path(folder)
         try:
             stored = json.loads((folder / DESCRIPTION).read_bytes())
             weights = (folder / WEIGHTS).read_bytes()
             newer = stored.pop("version") > VERSION
-            intact = newer or stored.pop("sha256") == _checksum(weights, stored)
+            intact = newer or stored.pop("sha256") == river_model.checksum_of(weights, stored)
         except OSError as error:
             raise ValueError(f"The model in {folder} cannot be read: {error.strerror}.") from error
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -139,7 +145,3 @@ def _unfitted_notes(hazard: Hazard) -> tuple[str, ...]:
     return tuple(
         filter(None, [hazard.unwatched(None) or (hazard.unset_threshold_note if hazard.times_a_year else None)])
     )
-
-
-def _checksum(weights: bytes, described: dict[str, Any]) -> str:
-    return hashlib.sha256(weights + json.dumps(described, sort_keys=True).encode()).hexdigest()

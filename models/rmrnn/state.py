@@ -28,6 +28,7 @@ class State(bytes):
 
     @property
     def whole(self) -> bytes:
+        """The row, followed by its gauges' rows."""
         return self + self.gauges
 
 
@@ -64,20 +65,20 @@ def _gauge_dtype(step: StepName) -> np.dtype:
 
 
 def unpack(
-    blueprint: ModelConfig, blobs: Sequence[bytes | None], hazards: int | None = None, river: RiverModel | None = None
+    config: ModelConfig, blobs: Sequence[bytes | None], hazards: int | None = None, river: RiverModel | None = None
 ) -> np.ndarray:
     """The basins' rows, as a writable array [B]. None gives a cold start. `river` is the model's, if it has one."""
-    if river and (hazards or 0) > river_slot(blueprint.step):
+    if river and (hazards or 0) > river_slot(config.step):
         cold_river = river_step.cold(river, 1)
-        cold = np.zeros(1, dtype(blueprint, hazards, cold_river.dtype))
+        cold = np.zeros(1, dtype(config, hazards, cold_river.dtype))
         cold["river"] = cold_river
     else:
-        cold = np.zeros(1, dtype(blueprint, hazards))
+        cold = np.zeros(1, dtype(config, hazards))
     cold["version"] = VERSION
     cold["rain_mm"] = cold["at_least_mm"] = cold["weather"] = np.nan
     fresh = cold.tobytes()
-    filled = [fresh if b is None else _from_format_1(blueprint, b, cold) if b[:1] == b"\1" else b for b in blobs]
-    gauge_size = _gauge_dtype(blueprint.step).itemsize
+    filled = [fresh if b is None else _from_format_1(config, b, cold) if b[:1] == b"\1" else b for b in blobs]
+    gauge_size = _gauge_dtype(config.step).itemsize
     if any(len(b) < len(fresh) or (len(b) - len(fresh)) % gauge_size or b[0] != VERSION for b in filled):
         raise ValueError(_DAMAGED)
     return np.frombuffer(bytearray().join(blob[: len(fresh)] for blob in filled), cold.dtype)

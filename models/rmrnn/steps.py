@@ -22,15 +22,22 @@ def _dates(step: StepName, index: np.ndarray) -> np.ndarray:
 
 
 def day_of_year(step: StepName, index: np.ndarray) -> np.ndarray:
-    """0 to 364. The last day of a leap year shares 364."""
+    """0 to 364 for each step index, by UTC. The last day of a leap year shares 364."""
     dates = _dates(step, index)
     return np.minimum((dates - dates.astype("datetime64[Y]")).astype(np.int64), YEAR_DAYS - 1)
 
 
 def month_of_year(step: StepName, index: np.ndarray) -> np.ndarray:
-    """0 to 11."""
+    """0 to 11 for each step index, by UTC."""
     return _dates(step, index).astype("datetime64[M]").astype(np.int64) % 12
 
 
 def year_of(step: StepName, index: np.ndarray) -> np.ndarray:
+    """The calendar year of each step index, by UTC."""
     return _dates(step, index).astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def days_apart() -> np.ndarray:
+    """[365, 365] the days between two dates of the year, the short way round."""
+    dates = np.arange(YEAR_DAYS)
+    return np.abs((dates[:, None] - dates + 182) % YEAR_DAYS - 182)

@@ -94,8 +94,8 @@ def test_worker_replay_and_backtest_all_give_a_model_its_channels(database):
     assert_same_records(creek.latest().record, tested[-1])
     assert not any(":" in driver for driver in creek.status().drivers)
     foretold_mm = Forecast("hourly", tested["forecast"][:-10]).mean_mm()[:, 1]
-    fell_mm = np.convolve(rain_mm, np.ones(3))[-150:-9]
-    assert np.corrcoef(foretold_mm, fell_mm)[0, 1] > 0.7
+    observed_mm = np.convolve(rain_mm, np.ones(3))[-150:-9]
+    assert np.corrcoef(foretold_mm, observed_mm)[0, 1] > 0.7
 
 
 def test_a_model_without_channels_asks_for_none(database, monkeypatch):

@@ -6,7 +6,7 @@ from rmrnn.alarm.thresholds import GRID
 from rmrnn.engine import advance
 from rmrnn.hazards.drought import DROUGHT
 from rmrnn.hazards.events import SEVERE
-from rmrnn.hazards.hazard import Figures, Need
+from rmrnn.hazards.hazard import Need, SentenceFigures
 from tests.rmrnn.weather import gauges, showers
 
 
@@ -27,5 +27,5 @@ def test_a_season_that_is_dry_every_year_is_named_and_is_neither_drought_nor_bli
     assert has_data(rows).all()
     assert (march["level"][0], march["onset_probability"][0]) == (0, 0)
     assert np.isnan(august["details"][0, 1])
-    figures = Figures(-1, 0, 0, 0, False, Need.NOTHING, {"dry_season": march["details"][0, 1]})
+    figures = SentenceFigures(-1, 0, 0, 0, False, Need.NOTHING, {"dry_season": march["details"][0, 1]})
     assert "dry in most years or all" in DROUGHT.sentences(figures)[0]

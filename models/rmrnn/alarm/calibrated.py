@@ -44,6 +44,8 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class HazardCalibration:
+    """One hazard's thresholds in one basin, and what the record says of them."""
+
     hazard: Hazard
     evidence: Evidence
     thresholds: tuple[float, float, float]  # on the SR statistic: watch, alarm, severe
@@ -67,6 +69,7 @@ class HazardCalibration:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "HazardCalibration":
+        """From its part of `Calibration.to_dict`, in this release's form or an earlier one."""
         return cls(
             hazard=Hazard(**stored["hazard"]),
             evidence=stored["evidence"],
@@ -95,11 +98,14 @@ class Null:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Null":
+        """From its part of `Calibration.to_dict`."""
         return cls(tuple(stored["mean"]), tuple(stored["spread"]), stored["psi"])
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """All that is fitted to one basin under one model: its climate, the defect's null, and each hazard's thresholds."""
+
     until: int  # the first step that it has not seen
     provisional: bool
     hazards: tuple[HazardCalibration, ...]
@@ -118,10 +124,11 @@ class Calibration:
 
     @property
     def all_notes(self) -> tuple[str, ...]:
+        """The sentences on what the record cannot support: the basin's, then each hazard's."""
         return (*self.notes, *(note for slot in range(len(self.hazards)) for note in self.notes_on(slot)))
 
     def notes_on(self, slot: int) -> tuple[str, ...]:
-        """Those of one hazard."""
+        """The sentences on what the record cannot support for the hazard in `slot`."""
         why = self.hazards[slot].hazard.provisional_because(self)
         return (*self.hazards[slot].notes, *([why] if why else []))
 
@@ -136,11 +143,12 @@ class Calibration:
         return replace(self, **parts, until=max(self.until, other.until))
 
     def to_dict(self) -> dict[str, Any]:
-        """Safe for JSON."""
+        """The stored form: lists and numbers that are safe for JSON, with None for NaN."""
         return _plain({"version": VERSION} | asdict(self))
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Calibration":
+        """The inverse of `to_dict`. Raises ValueError for one that is damaged, or from a newer program."""
         try:
             if stored["version"] > VERSION:
                 raise ValueError(

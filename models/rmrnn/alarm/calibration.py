@@ -8,7 +8,7 @@ from scipy.special import pdtr, pdtrc
 
 from rmrnn.alarm.calibrated import Calibration, Evidence, HazardCalibration, HeldOut
 from rmrnn.alarm.detectors import POWERS
-from rmrnn.alarm.hindcast import Hindcast, Trial, fit_null, run_hindcast
+from rmrnn.alarm.hindcast import Hindcast, ThresholdTrial, fit_null, run_hindcast
 from rmrnn.alarm.thresholds import (
     DEFECT_GRID,
     GRID,
@@ -76,7 +76,7 @@ def calibrate_pool(
 
 
 def fit_pool(model: Model, records: Sequence[Gauges], hazards: Sequence[Hazard]) -> Pool:
-    """The null and the rates of false alarms over all of `records` together."""
+    """The defect's null, and false alarms for each quiet step at each threshold, over all of `records` together."""
     hindcasts = [run_hindcast(model, record, hazards) for record in records if record.steps]
     null = fit_null(hindcasts, model.pool.null)
     by_slot = zip(*(each.trials(null, ["outlook"]) for each in hindcasts), strict=True)
@@ -99,7 +99,9 @@ def _frequency(hindcast: Hindcast, slot: int) -> extremes.Frequency | None:
     return extremes.frequency(measure, hazard.threshold, hazard.gap, YEAR_DAYS * PER_DAY[hindcast.step])
 
 
-def _thresholds(trial: Trial, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None) -> np.ndarray:
+def _thresholds(
+    trial: ThresholdTrial, prior: Prior | None, hazard: Hazard, draws: np.ndarray | None = None
+) -> np.ndarray:
     rates = [trial.tally.rates(prior, arl0, draws) for arl0 in hazard.arl0]
     if trial.severe is not None:  # The pool knows only the statistic's own rates.
         rates[2] = trial.severe.rates(draws=draws)
@@ -111,7 +113,7 @@ def _column(threshold: float) -> int:
     return int(np.abs(np.log(GRID / threshold)).argmin())
 
 
-def _choose_evidence(trials: dict[Evidence, Trial], hazard: Hazard) -> Evidence:
+def _choose_evidence(trials: dict[Evidence, ThresholdTrial], hazard: Hazard) -> Evidence:
     """The outlook, unless another warned of clearly more events at the same ARL0 (a sign test, at three sigma)."""
     warned = {kind: t.warned[:, _column(_thresholds(t, None, hazard)[1])] for kind, t in trials.items()}
     best = max(warned, key=lambda kind: warned[kind].sum())
@@ -120,7 +122,7 @@ def _choose_evidence(trials: dict[Evidence, Trial], hazard: Hazard) -> Evidence:
 
 
 def _calibrate_hazard(
-    pool: Pool, hindcast: Hindcast, slot: int, trials: dict[Evidence, Trial], generator: np.random.Generator
+    pool: Pool, hindcast: Hindcast, slot: int, trials: dict[Evidence, ThresholdTrial], generator: np.random.Generator
 ) -> HazardCalibration:
     default = hindcast.draft.hazards[slot]
     hazard = default.hazard
@@ -156,7 +158,7 @@ def _with_defect(
     return replace(calibrated, defect_threshold=threshold, defect_interval=spread, defect_curve=tally.curve(draws))
 
 
-def _held_out(hindcast: Hindcast, slot: int, trial: Trial, prior: Prior | None) -> HeldOut | None:
+def _held_out(hindcast: Hindcast, slot: int, trial: ThresholdTrial, prior: Prior | None) -> HeldOut | None:
     """Fits the alarm's threshold without the last quarter of the record, a year at least, and tries it there."""
     hazard, tally = hindcast.draft.hazards[slot].hazard, trial.tally
     blocks = np.flatnonzero(tally.quiet)

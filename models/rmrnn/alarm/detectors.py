@@ -15,23 +15,29 @@ POWERS: dict[Evidence, tuple[float, float]] = {"outlook": (1.0, 0.0), "blend": (
 
 
 def excursion(residual: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """z = max(0, (r - mu0) / sigma0)."""
+    """z = (r - mu0) / sigma0, kept from 0 to 12. The defect r, its mean and its spread broadcast together."""
     return np.clip((residual - mean) / spread, 0, _LARGEST_EXCURSION)
 
 
 def defect_ratio(z: np.ndarray, psi: np.ndarray | float) -> np.ndarray:
-    """Lambda = exp(eta z - psi0)."""
+    """The defect's likelihood ratio: Lambda = exp(eta z - psi0), with eta = 1, in the shape of `z`."""
     return np.exp(ETA * z - psi)
 
 
 def evidence_ratio(onset_probability: np.ndarray, defect: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """What stands for the likelihood ratio. `powers` [..., 2] come from POWERS."""
+    """Lambda = (p / (1 - p))^a x `defect`^b, with p the onset probability and (a, b) the `powers` [..., 2].
+
+    It stands for the likelihood ratio. `defect` is from `defect_ratio`, and a p of NaN counts as 0.
+    """
     chance = np.minimum(np.nan_to_num(onset_probability).astype(float), _SUREST)
     return (chance / (1 - chance)) ** powers[..., 0] * defect ** powers[..., 1]
 
 
 def shiryaev_roberts(ratio: np.ndarray, informed: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """R(t) = (1 + R(t-1)) Lambda(t) along the first axis. A step without data leaves R as it was."""
+    """R(t) = (1 + R(t-1)) Lambda(t), at most `CEILING`, for ratios [T, ...] and R(0) = `before` [...].
+
+    A step that is not `informed` [T, ...] leaves R as it was.
+    """
     gain, offset = np.where(informed, ratio, 1.0), np.where(informed, ratio, 0.0)
     statistic = np.empty(ratio.shape)
     for row in range(len(ratio)):
@@ -40,7 +46,7 @@ def shiryaev_roberts(ratio: np.ndarray, informed: np.ndarray, before: np.ndarray
 
 
 def restarting(ratio: np.ndarray, informed: np.ndarray, before: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-    """Algorithm 1: the same recursion, begun again from zero after each step on which it reaches `threshold`."""
+    """Algorithm 1: R [T, ...] as in `shiryaev_roberts`, begun again from 0 after it reaches `threshold` [...]."""
     gain, offset = np.where(informed, ratio, 1.0), np.where(informed, ratio, 0.0)
     statistic = np.empty((len(ratio), *before.shape))
     for row in range(len(ratio)):

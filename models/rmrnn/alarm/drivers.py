@@ -7,7 +7,7 @@ import numpy as np
 
 from rmrnn import state
 from rmrnn.alarm.calibrated import Calibration
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.engine import advance
 from rmrnn.features import vector
 from rmrnn.features.gauges import INSIDE, RING, Gauges
@@ -35,7 +35,7 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
 
     The shares add up to 1, largest first. Where no channel moves the probability, all of it goes to precipitation.
     """
-    batch = Batch(calibrations)
+    batch = CalibrationBatch(calibrations)
     cold = state.unpack(model.config, [None] * gauges.basins, batch.slots, model.river)
     before, last = _remember(model, batch, cold, gauges.rows(0, -_LEFT_OUT_STEPS)), gauges.rows(-_LEFT_OUT_STEPS)
 
@@ -57,7 +57,7 @@ def drivers(model: Model, calibrations: Sequence[Calibration], gauges: Gauges) -
     return [[_shares(dict(zip(without, slot, strict=True))) for slot in basin] for basin in changes.tolist()]
 
 
-def _remember(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges) -> np.ndarray:
+def _remember(model: Model, batch: CalibrationBatch, carried: np.ndarray, gauges: Gauges) -> np.ndarray:
     """The states after these steps, as far as a forecast depends on them. Forming none halves the cost."""
     climate = batch.climate(day_of_year(model.step, gauges.index))
     inputs = vector.build(model.config, gauges, batch.normals, climate, carried["rain_mm"], carried["weather"])
@@ -71,7 +71,9 @@ def _remember(model: Model, batch: Batch, carried: np.ndarray, gauges: Gauges) -
     return after
 
 
-def _plain_rain(batch: Batch, carried: np.ndarray, gauges: Gauges, *, usual: bool) -> tuple[np.ndarray, Gauges]:
+def _plain_rain(
+    batch: CalibrationBatch, carried: np.ndarray, gauges: Gauges, *, usual: bool
+) -> tuple[np.ndarray, Gauges]:
     """Without its rain there is no outlook at all, so the basin has none, or the `usual`, also in what it remembers."""
     carried, memory = carried.copy(), carried["rain_mm"].shape[1]
     rain_mm = np.zeros((memory + gauges.steps, gauges.basins))

@@ -33,7 +33,7 @@ class Truth:
 
 
 @dataclass(frozen=True)
-class Trial:
+class ThresholdTrial:
     """One hazard's alarm at every threshold of the grid."""
 
     tally: Tally
@@ -43,6 +43,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Hindcast:
+    """One basin's record of T steps, as the engine judged it."""
+
     step: StepName
     start: int
     draft: Calibration  # all but the null and the thresholds
@@ -52,10 +54,12 @@ class Hindcast:
 
     @property
     def block_steps(self) -> int:
+        """The steps in one block of the bootstrap, which is 90 days."""
         return BLOCK_DAYS * PER_DAY[self.step]
 
     @property
     def month(self) -> np.ndarray:
+        """[T] each step's month, 0 to 11."""
         return month_of_year(self.step, self.start + np.arange(len(self.rows)))
 
     @property
@@ -74,6 +78,7 @@ class Hindcast:
         )
 
     def defect_ratio(self, null: Null) -> np.ndarray:
+        """[T] Lambda = exp(z - psi0), where z is the defect's excursion over the null of its month."""
         mean, spread = np.array([null.mean, null.spread])[:, self.month]
         return detectors.defect_ratio(detectors.excursion(self.rows["residual"], mean, spread), null.psi)
 
@@ -86,7 +91,7 @@ class Hindcast:
         crossed[ordinary] = statistic >= DEFECT_GRID
         return Tally(DEFECT_GRID, self._by_block(crossed), self._by_block(ordinary))
 
-    def trials(self, null: Null, kinds: Sequence[Evidence]) -> list[dict[Evidence, Trial]]:
+    def trials(self, null: Null, kinds: Sequence[Evidence]) -> list[dict[Evidence, ThresholdTrial]]:
         """For each slot, a trial of each kind of evidence."""
         powers = np.array([detectors.POWERS[kind] for kind in kinds])
         chance, defect = self.rows["onset_probability"][..., None], self.defect_ratio(null)[:, None, None]
@@ -106,7 +111,7 @@ class Hindcast:
         np.maximum.at(highest, row, judging.statistic(self.reports["onset_probability"], np.r_[0, statistic][row]))
         return highest[:, None] >= GRID
 
-    def _trial(self, slot: int, statistic: np.ndarray, kind: Evidence) -> Trial:
+    def _trial(self, slot: int, statistic: np.ndarray, kind: Evidence) -> ThresholdTrial:
         hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
         counted, trusted = record.counted(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
         observed, flooded = self.rows["observed"][:, slot, None], self.rows["flooded"][:, slot, None]
@@ -125,7 +130,7 @@ class Hindcast:
                 levels.hysteresis(statistic[:, None], GRID, allowed, never, counted, hazard.hold) > 0
             )
             severe = Tally(GRID, self._by_block(raised & ~truth.excused[:, None]), tally.quiet)
-        return Trial(tally, np.array(warned, bool).reshape(-1, len(GRID)), severe)
+        return ThresholdTrial(tally, np.array(warned, bool).reshape(-1, len(GRID)), severe)
 
     def _by_block(self, flags: np.ndarray) -> np.ndarray:
         return np.add.reduceat(flags, np.arange(0, len(flags), self.block_steps), axis=0, dtype=np.int32).astype(float)

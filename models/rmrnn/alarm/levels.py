@@ -39,11 +39,15 @@ def hysteresis(
     left: np.ndarray | int = 0,
     likely: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """One level's latch. The statistic moves it only where `trusted`; an observed event sets it where `forced`."""
+    """One level's `latch` [T, ...]: the steps left to it, and 0 where it is off.
+
+    It is reached where R >= `threshold` and the step is `trusted` and `likely`, or where an event has `forced` it.
+    It is kept where R >= `threshold` / 2, and goes off after `hold` steps that are `informed` and do not keep it.
+    """
     reached = (trusted & likely & (statistic >= threshold)) | forced
     return latch(reached, trusted & (statistic >= RELEASE * threshold), informed, hold, left)
 
 
 def raises(raised: np.ndarray) -> np.ndarray:
-    """The steps on which `raised` comes on."""
+    """[T, ...] the steps on which `raised` [T, ...] holds, and did not hold a step before."""
     return raised & ~np.concatenate([np.zeros_like(raised[:1]), raised[:-1]])

@@ -14,14 +14,16 @@ BLOCK_DAYS = 90
 
 GRID = np.geomspace(1e-3, 1e4, 85)  # thresholds tried on a hazard's statistic
 DEFECT_GRID = np.geomspace(1, 1e6, 61)
-# The pooled rate counts for as much record as would hold this many false alarms: more in a basin of the pool itself.
-_STRANGER_ALARMS, _MEMBER_ALARMS = 2.0, 10.0
+# The weight k of the prior in `Tally.rates`: more in a basin of the pool itself.
+_OUTSIDER_ALARMS, _MEMBER_ALARMS = 2.0, 10.0
 
 
 @dataclass(frozen=True)
 class Prior:
+    """A Gamma prior on the Poisson rate of false alarms: see `Tally.rates`."""
+
     rates: np.ndarray  # false alarms for each quiet step, along a grid
-    alarms: float = _STRANGER_ALARMS
+    alarms: float = _OUTSIDER_ALARMS
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,11 @@ class Tally:
     quiet: np.ndarray
 
     def rates(self, prior: Prior | None = None, arl0: float = 0.0, draws: np.ndarray | None = None) -> np.ndarray:
-        """False alarms for each quiet step, [..., threshold], shrunk towards `prior`, the more for a longer `arl0`.
+        """False alarms for each quiet step, [..., threshold]: (n + k A r) / (q + k A), a Gamma-Poisson posterior mean.
 
-        A low threshold can keep one alarm up for ever and so count few. No threshold is credited with fewer false
-        alarms than a higher one gave.
+        n and q are the false alarms and the quiet steps of the blocks, each taken as often as `draws` [..., block]
+        says. r and k are the `rates` and `alarms` of the prior, and A is `arl0`, in steps.
+        A low threshold can keep one alarm up for ever and so count few. So no rate is less than a higher threshold's.
         """
         draws = np.ones(len(self.quiet)) if draws is None else draws
         counts, quiet = draws @ self.false_alarms, (draws @ self.quiet)[..., None]
@@ -52,6 +55,7 @@ class Tally:
         return generator.multinomial(held.sum(), held / held.sum(), REPLICATIONS).astype(float)
 
     def curve(self, draws: np.ndarray) -> tuple[CurvePoint, ...]:
+        """ARL0 = 1 / rate, in steps, at every second threshold, with its 95 % interval over the `draws`."""
         often, seldom = np.quantile(self.rates(draws=draws), [0.975, 0.025], axis=0)
         points = zip(self.grid, self.rates(), often, seldom, strict=True)
         return tuple(
@@ -74,22 +78,25 @@ def threshold_for(grid: np.ndarray, rates: np.ndarray, arl0: float) -> np.ndarra
 
 
 def interval(replicated: np.ndarray, estimate: float) -> Interval:
+    """The 2.5 and 97.5 % quantiles of a bootstrap's values [replication], widened to hold `estimate`."""
     low, high = np.quantile(replicated, [0.025, 0.975])
     return min(rounded(low), estimate), max(rounded(high), estimate)
 
 
 def ordered(thresholds: np.ndarray, hazard: Hazard) -> np.ndarray:
-    """Watch, alarm and severe [..., 3], each at least its floor and above the one before."""
+    """Watch, alarm and severe [..., 3], each at least the hazard's lowest threshold, and 1.25 times the one before."""
     watch, alarm, severe = np.moveaxis(np.maximum(thresholds, hazard.lowest_thresholds), -1, 0)
     alarm = np.minimum(alarm, GRID[-2])
     return np.stack([np.minimum(watch, 0.8 * alarm), alarm, np.minimum(np.maximum(severe, 1.25 * alarm), GRID[-1])], -1)
 
 
 def rounded(value: float) -> float:
+    """To four significant digits, as thresholds are stored."""
     return float(f"{value:.4g}")
 
 
 def as_triple(thresholds: np.ndarray) -> tuple[float, float, float]:
+    """The thresholds [3] of watch, alarm and severe, `rounded`."""
     watch, alarm, severe = map(rounded, thresholds)
     return watch, alarm, severe
 
@@ -110,15 +117,18 @@ class Pool:
     members: tuple[str, ...] = ()  # the `member_key` of each of its basins
 
     def prior(self, slot: int, key: str = "") -> Prior:
+        """The prior of the hazard in `slot`. It weighs more for a basin whose `member_key` is in the pool."""
         if slot < len(self.rates) and any(self.rates[slot]):
-            return Prior(np.array(self.rates[slot]), _MEMBER_ALARMS if key in self.members else _STRANGER_ALARMS)
+            return Prior(np.array(self.rates[slot]), _MEMBER_ALARMS if key in self.members else _OUTSIDER_ALARMS)
         # With nothing to go by, odds of 1 to 10 are taken to give a false alarm in 1,000 steps.
         return Prior(1e-3 / np.sqrt(GRID / 0.1))
 
     def defect_prior(self) -> Prior:
+        """The prior of Algorithm 1's false alarms. With no pool, the rate at a threshold B is 1 / B."""
         return Prior(np.array(self.defect_rates) if any(self.defect_rates) else 1 / DEFECT_GRID)
 
     def provisional(self, slot: int, hazard: Hazard) -> HazardCalibration:
+        """The thresholds at which the pool's own basins met the hazard's ARL0 targets."""
         thresholds = ordered(
             np.array([threshold_for(GRID, self.prior(slot).rates, arl0) for arl0 in hazard.arl0]), hazard
         )
@@ -129,5 +139,6 @@ class Pool:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Pool":
+        """The inverse of `dataclasses.asdict`."""
         rates, members = tuple(map(tuple, stored["rates"])), tuple(stored.get("members", ()))
         return cls(Null.from_dict(stored["null"]), rates, tuple(stored["defect_rates"]), members)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rmrnn import record
 from rmrnn.alarm import levels
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.hazards.events import ALARM, WATCH
 from rmrnn.hazards.hazard import Assessment
 
@@ -17,7 +17,12 @@ def any_running(carried: np.ndarray) -> np.ndarray:
 
 
 def set_level(
-    batch: Batch, slot: int, found: Assessment, carried: np.ndarray, unconfirmed: np.ndarray, rows: np.ndarray
+    batch: CalibrationBatch,
+    slot: int,
+    found: Assessment,
+    carried: np.ndarray,
+    unconfirmed: np.ndarray,
+    rows: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """Fills the level and its cause in one slot of `rows` [T, B], and gives the timers after the last step.
 

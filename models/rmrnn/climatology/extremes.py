@@ -100,6 +100,7 @@ class Frequency:
 
     @property
     def times_a_year(self) -> float:
+        """Events over the threshold / years of record."""
         return self.times_passed / self.years
 
     def return_period_years(self, value: float) -> float | None:

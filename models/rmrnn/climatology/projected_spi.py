@@ -4,7 +4,7 @@ import numpy as np
 
 from rmrnn.climatology.spi import SPI_DAYS, SpiFit
 from rmrnn.features.windows import window_total_mm
-from rmrnn.steps import YEAR_DAYS, day_of_year
+from rmrnn.steps import YEAR_DAYS, day_of_year, days_apart
 
 PROJECTED_DAYS = 14
 _FEWEST_DAYS, _MEDIAN_HALF_WIDTH_DAYS = 60, 10
@@ -16,8 +16,7 @@ def projected_spi(rain_mm: np.ndarray, start: int, fit: SpiFit, earlier: np.ndar
     `rain_mm` [T] is daily from step index `start`. The medians come from the steps where `earlier` [T] holds.
     """
     day = day_of_year("daily", start + np.arange(len(rain_mm)))
-    apart = np.abs((np.arange(YEAR_DAYS)[:, None] - np.arange(YEAR_DAYS) + 182) % YEAR_DAYS - 182)
-    near = [np.flatnonzero((row <= _MEDIAN_HALF_WIDTH_DAYS)[day] & earlier) for row in apart]
+    near = [np.flatnonzero((row <= _MEDIAN_HALF_WIDTH_DAYS)[day] & earlier) for row in days_apart()]
     past_mm = np.concatenate([np.where(earlier, rain_mm, np.nan), np.full(PROJECTED_DAYS, np.nan)])
     coming_mm = np.lib.stride_tricks.sliding_window_view(past_mm[1:], PROJECTED_DAYS).cumsum(axis=1)
     median_mm = np.array([_medians(coming_mm[positions]) for positions in near])

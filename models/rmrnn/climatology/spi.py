@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import digamma, gammainc, gammaincinv, ndtr, ndtri, polygamma
 
 from rmrnn.features.windows import RainHistory
-from rmrnn.steps import YEAR_DAYS, day_of_year
+from rmrnn.steps import YEAR_DAYS, day_of_year, days_apart
 
 SPI_DAYS = 90
 FEWEST_SPI_YEARS = 3
@@ -29,7 +29,10 @@ class SpiFit:
     scale_mm: np.ndarray
 
     def index(self, total_mm: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """The SPI of 90-day totals that end on these days of the year."""
+        """SPI = Phi^-1(q + (1 - q) G(total)), for 90-day totals in mm that end on the days of the year `day`.
+
+        q is the date's chance of no rain, G its gamma distribution, and Phi the standard normal one.
+        """
         chance = self.dry[day] + (1 - self.dry[day]) * gammainc(self.shape[day], total_mm / self.scale_mm[day])
         return ndtri(np.clip(chance, _CLIP, 1 - _CLIP))
 
@@ -41,24 +44,25 @@ def amounts_at(fitted: SpiFit, spi: float) -> np.ndarray:
     return gammaincinv(fitted.shape, wet_share) * fitted.scale_mm
 
 
-def window_total_mm(history: RainHistory, fewest_days: int = FEWEST_DAYS) -> np.ndarray:
+def spi_total_mm(history: RainHistory, fewest_days: int = FEWEST_DAYS) -> np.ndarray:
+    """[T, B] the 90-day total: the rain measured x 90 / the days measured. NaN with under `fewest_days` of them."""
     count = history.count(SPI_DAYS)
     return history.total_mm(SPI_DAYS) * SPI_DAYS / np.where(count >= fewest_days, count, np.nan)
 
 
 def rolling_total_mm(rain_mm: np.ndarray) -> np.ndarray:
-    """The 90-day totals of one daily series."""
-    return window_total_mm(RainHistory(np.full((SPI_DAYS, 1), np.nan), rain_mm[:, None]))[:, 0]
+    """[T] the 90-day totals of one daily series [T], as `spi_total_mm` gives them."""
+    return spi_total_mm(RainHistory(np.full((SPI_DAYS, 1), np.nan), rain_mm[:, None]))[:, 0]
 
 
 def fit(rain_mm: np.ndarray, start: int) -> SpiFit:
-    """Fits one daily series, whose first value is at step index `start`."""
+    """By maximum likelihood, from one daily series [T] in mm whose first value is at the step index `start`."""
     total_mm = rolling_total_mm(rain_mm)
     known = ~np.isnan(total_mm)
     total_mm, day = total_mm[known], day_of_year("daily", start + np.flatnonzero(known))
     dry, mean_mm, mean_log = np.full((3, YEAR_DAYS), np.nan)
-    for date in range(YEAR_DAYS):
-        sample = total_mm[np.abs((day - date + 182) % YEAR_DAYS - 182) <= _HALF_WIDTH_DAYS]
+    for date, near in enumerate(days_apart() <= _HALF_WIDTH_DAYS):
+        sample = total_mm[near[day]]
         wet = sample[sample > 0]
         if len(np.unique(wet.round(4))) >= _FEWEST_DISTINCT_TOTALS:
             dry[date], mean_mm[date], mean_log[date] = 1 - len(wet) / len(sample), wet.mean(), np.log(wet).mean()
@@ -76,5 +80,5 @@ def gamma_shape(spread: np.ndarray) -> np.ndarray:
 
 
 def spi3(rain_mm: np.ndarray, start: int, fitted: SpiFit) -> np.ndarray:
-    """The index on each day of one daily series."""
+    """[T] the index on each day of `rain_mm` [T], which begins at the step index `start`. NaN where it is not known."""
     return fitted.index(rolling_total_mm(rain_mm), day_of_year("daily", start + np.arange(len(rain_mm))))

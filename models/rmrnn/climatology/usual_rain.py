@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year
+from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, days_apart
 
 WET_MM: dict[StepName, float] = {"hourly": 0.1, "daily": 0.5}
 _FEWEST_DAYS = 300
@@ -103,8 +103,7 @@ def fit(step: StepName, rain_mm: np.ndarray, index: np.ndarray) -> UsualRain | N
 
 def _means(day: np.ndarray, series: list[np.ndarray], width_days: float) -> np.ndarray:
     """[series, day of year]: the mean of each series [T] around each day, without its NaNs; 0 if it has only those."""
-    apart = (np.arange(YEAR_DAYS)[:, None] - np.arange(YEAR_DAYS) + 182) % YEAR_DAYS - 182
-    kernel = np.exp(-0.5 * (apart / width_days) ** 2) + 1e-5
+    kernel = np.exp(-0.5 * (days_apart() / width_days) ** 2) + 1e-5
     sums = np.stack([np.bincount(day, np.nan_to_num(each), YEAR_DAYS) for each in series]) @ kernel
     counts = np.stack([np.bincount(day, np.isfinite(each), YEAR_DAYS) for each in series]) @ kernel
     return np.asarray(sums / np.maximum(counts, 1e-12))

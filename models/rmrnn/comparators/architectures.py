@@ -38,6 +38,7 @@ class ConvLstm(nn.Module):
         self.peepholes = nn.Parameter(torch.zeros(3, _MAPS, _PATCHED_SIDE, _PATCHED_SIDE))
 
     def forward(self, images: Tensor, burn_in: int) -> Tensor:
+        """From images [T, B, channel, side, side] to the hidden maps [T - burn_in, B, width]."""
         hidden = cell = _blank(images)
         peep_in, peep_forget, peep_out = self.peepholes
         states = []
@@ -78,6 +79,7 @@ class PredRnn(nn.Module):
         self.layers = nn.ModuleList([_SpatiotemporalCell(_PATCHED_CHANNELS), _SpatiotemporalCell(_MAPS)])
 
     def forward(self, images: Tensor, burn_in: int) -> Tensor:
+        """From images [T, B, channel, side, side] to the upper cell's hidden maps [T - burn_in, B, width]."""
         memory = _blank(images)
         hidden, cells = [memory] * len(self.layers), [memory] * len(self.layers)
         states = []
@@ -107,6 +109,7 @@ class UNet(nn.Module):
         self.up = nn.ModuleList(_twice(2 * maps, maps) for maps in self._maps[-2::-1])
 
     def forward(self, images: Tensor, burn_in: int) -> Tensor:
+        """From images [T, B, channel, side, side] to the last layer's maps [T - burn_in, B, width]."""
         padded = pad(images, (0, 0) * 4 + (self.frames - 1, 0))
         recent = torch.cat([padded[burn_in + age : len(images) + age] for age in range(self.frames)], 2)
         maps, skipped = recent.flatten(0, 1).contiguous(memory_format=torch.channels_last), []

@@ -4,7 +4,7 @@ import lightgbm
 import numpy as np
 from scipy.special import ndtri
 
-from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.comparators.interface import Basin, ForecastProblem
 from rmrnn.features.gauges import Gauges
 from rmrnn.scoring.forecasts import QUANTILES, Prediction
 
@@ -29,7 +29,7 @@ _BETWEEN = np.array([np.interp(ndtri(QUANTILES), ndtri(LEVELS), row) for row in 
 class BoostedQuantiles:
     """Fitted to the square root of the total, which keeps each quantile's level and tames the storms."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ForecastProblem) -> None:
         self.problem = problem
         series = [problem.series(problem.config, record) for record in problem.records]
         features = np.concatenate([each.features for each in series])
@@ -49,6 +49,7 @@ class BoostedQuantiles:
         return [lightgbm.train(settings | {"alpha": level}, data, rounds) for level in LEVELS]
 
     def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        """For each lead, the quantiles in mm at each step: the squares of the trees' outputs, sorted."""
         features = basin.features(self.problem.config, record)
         predictions = []
         for boosters in self._boosters:

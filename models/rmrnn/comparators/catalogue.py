@@ -5,17 +5,17 @@ from functools import partial
 
 from rmrnn.comparators.architectures import ConvLstm, PredRnn, UNet
 from rmrnn.comparators.boosting import BoostedQuantiles
-from rmrnn.comparators.interface import Fit, Problem
+from rmrnn.comparators.interface import Fit, ForecastProblem
 from rmrnn.comparators.neural import Neural
 from rmrnn.comparators.plain import Climatology, Persistence
 from rmrnn.comparators.regularised import Rmrnn
 
 
-def _unregularised(problem: Problem) -> Rmrnn:
+def _unregularised(problem: ForecastProblem) -> Rmrnn:
     return Rmrnn(replace(problem, options=replace(problem.options, rm_weight=0.0)))
 
 
-def _gru(problem: Problem) -> Neural:
+def _gru(problem: ForecastProblem) -> Neural:
     return Neural(replace(problem, options=replace(problem.options, cell="gru")))
 
 

@@ -34,11 +34,13 @@ class Basin:
 
     @classmethod
     def fit(cls, step: StepName, past: Gauges) -> "Basin":
+        """The gauges' normals and the basin's usual rain, from its training years."""
         normals = fit_normals(past)
         rain_mm = basin_rain(step, past, [normals]).rain_mm[:, 0]
         return cls(step, past, normals, usual_rain.fit(step, rain_mm, past.index[:, 0]))
 
     def rain_mm(self, record: Gauges) -> np.ndarray:
+        """[T] the basin's rain over `record`, by the normals of the training years."""
         return basin_rain(self.step, record, [self.normals]).rain_mm[:, 0]
 
     def features(self, config: ModelConfig, record: Gauges) -> np.ndarray:
@@ -50,7 +52,7 @@ class Basin:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ForecastProblem:
     """One replication's training years, and what is to be forecast."""
 
     step: StepName
@@ -64,13 +66,15 @@ class Problem:
 
     @property
     def records(self) -> list[Gauges]:
+        """The training years of each basin."""
         return [basin.past for basin in self.basins]
 
     @cached_property
     def config(self) -> ModelConfig:
+        """The shape of the network that these records and options give."""
         return plan(self.records, self.step, self.options, self.hazards)
 
-    def series(self, config: ModelConfig, record: Gauges) -> examples.Series:
+    def series(self, config: ModelConfig, record: Gauges) -> examples.TrainingSeries:
         """A record's examples as this replication drew them."""
         whole, weights = examples.series(config, record), self.resample.weights(record)
         return replace(whole, targets_mm=np.where(weights[:, None] > 0, whole.targets_mm, np.nan), weights=weights)
@@ -94,4 +98,4 @@ class Forecaster(Protocol):
         """For each lead, a forecast issued at every step of `record` from that step and those before it."""
 
 
-Fit = Callable[[Problem], Forecaster]
+Fit = Callable[[ForecastProblem], Forecaster]

@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from rmrnn.comparators import grid
 from rmrnn.comparators.architectures import ConvLstm, PredRnn, UNet
-from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.comparators.interface import Basin, ForecastProblem
 from rmrnn.features.gauges import Gauges
 from rmrnn.network.batches import BURN_IN, STRETCH
 from rmrnn.network.config import ModelConfig
-from rmrnn.network.examples import Series
+from rmrnn.network.examples import TrainingSeries
 from rmrnn.network.layers import Network
 from rmrnn.network.training import fit_members
 from rmrnn.scoring.forecasts import Prediction
@@ -26,6 +26,7 @@ class PlainNetwork(Network):
     """The textbook recurrent network, whose head sees the hidden state alone."""
 
     def head(self, hidden: Tensor, features: Tensor) -> Tensor:
+        """As `Network.head`, with x(t) set to zero."""
         return super().head(hidden, torch.zeros_like(features))
 
 
@@ -38,6 +39,7 @@ class ImageNetwork(Network):
         self.maps, self.readout = architecture(), nn.Linear(architecture.width, config.hidden)
 
     def forward(self, features: Tensor, burn_in: int = 0) -> tuple[Tensor, Tensor]:
+        """As `Network.forward`, with h(t) = tanh(W maps(t) + b)."""
         images = features[..., -grid.PIXELS :].unflatten(-1, (grid.CHANNELS, grid.SIDE, grid.SIDE))
         hidden = self.readout(self.maps(images, burn_in)).tanh()
         return self.head(hidden, features[burn_in:, :, : -grid.PIXELS]), hidden
@@ -46,7 +48,7 @@ class ImageNetwork(Network):
 class Neural:
     """A plain GRU, or with an `architecture`, an image model."""
 
-    def __init__(self, problem: Problem, architecture: Architecture | None = None) -> None:
+    def __init__(self, problem: ForecastProblem, architecture: Architecture | None = None) -> None:
         self.problem, self._sees_images = problem, architecture is not None
         self._members = fit_members(
             problem.config,
@@ -60,7 +62,7 @@ class Neural:
     def _with_images(self, features: np.ndarray, record: Gauges) -> np.ndarray:
         return np.hstack([features, grid.images(record).reshape(record.steps, -1)]) if self._sees_images else features
 
-    def _series(self, config: ModelConfig, record: Gauges) -> Series:
+    def _series(self, config: ModelConfig, record: Gauges) -> TrainingSeries:
         series = self.problem.series(config, record)
         groups = series.groups | ({"image": grid.PIXELS} if self._sees_images else {})
         return replace(series, features=self._with_images(series.features, record), groups=groups)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.comparators.interface import Basin, ForecastProblem
 from rmrnn.features.gauges import Gauges
 from rmrnn.scoring import baselines
 from rmrnn.scoring.forecasts import Prediction, totals_ahead
@@ -13,9 +13,10 @@ from rmrnn.steps import month_of_year
 
 @dataclass(frozen=True)
 class Persistence:
-    problem: Problem
+    problem: ForecastProblem
 
     def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        """For each lead k, at each step: the next k steps bring the rain of the last k."""
         rain_mm = basin.rain_mm(record)
         return [baselines.persistence(rain_mm, lead, self.problem.thresholds_mm) for lead in self.problem.leads]
 
@@ -24,9 +25,10 @@ class Persistence:
 class Climatology:
     """The totals of the same month in the blocks that were drawn."""
 
-    problem: Problem
+    problem: ForecastProblem
 
     def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        """For each lead, at each step: the distribution of that month's totals in the training years."""
         problem, rain_mm = self.problem, basin.rain_mm(basin.past)
         drawn = np.repeat(np.arange(basin.past.steps), problem.resample.weights(basin.past))
         past_month, month = (month_of_year(problem.step, each.index[:, 0]) for each in (basin.past, record))

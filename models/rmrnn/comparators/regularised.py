@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.comparators.interface import Basin, ForecastProblem
 from rmrnn.engine import advance
 from rmrnn.features.gauges import Gauges
 from rmrnn.network.training import train
@@ -12,7 +12,7 @@ from rmrnn.scoring.forecasts import Prediction
 class Rmrnn:
     """Its `model` has no pool: `calibration.fit_pool` adds one where alarms are wanted."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ForecastProblem) -> None:
         self.problem = problem
         self.model = train(
             problem.records,
@@ -25,5 +25,6 @@ class Rmrnn:
         )
 
     def predict(self, basin: Basin, record: Gauges) -> list[Prediction]:
+        """For each lead, at each step: the forecast that `advance` gives from a cold start."""
         draft = replace(self.model.provisional(self.problem.hazards), normals=basin.normals, climate=basin.climate)
         return self.problem.predictions(advance(self.model, [draft], [None], record)[1][0]["forecast"])

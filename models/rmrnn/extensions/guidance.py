@@ -19,16 +19,17 @@ _UNIT_MM = 0.1  # so small that a storm stays within the six spreads at which a 
 
 
 def encoded(total_mm: np.ndarray) -> np.ndarray:
+    """A channel's value: log(1 + total / 0.1 mm)."""
     return np.log1p(total_mm / _UNIT_MM)
 
 
 def residual(step: StepName, gauges: Gauges, history: RainHistory) -> np.ndarray:
-    """[T, B] |log(1 + fallen) - log(1 + forecast)| over the steps just ended; NaN where either is not known."""
+    """[T, B] |log(1 + rain) - log(1 + forecast)| over the steps just ended; NaN where either is not known."""
     window = -SPANS[step][PAST][0]
     given = gauges.indices.get(PAST, np.full(gauges.steps, np.nan))
     forecast_mm = np.expm1(given.reshape(gauges.steps, -1)) * _UNIT_MM
-    fallen_mm = np.where(history.count(window) == window, history.total_mm(window).round(4), np.nan)
-    return np.abs(np.log1p(fallen_mm) - np.log1p(forecast_mm))
+    rain_mm = np.where(history.count(window) == window, history.total_mm(window).round(4), np.nan)
+    return np.abs(np.log1p(rain_mm) - np.log1p(forecast_mm))
 
 
 @dataclass(frozen=True)

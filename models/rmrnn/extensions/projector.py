@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from rmrnn.alarm.calibrated import Calibration
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.engine import advance
 from rmrnn.features import vector
 from rmrnn.features.gauges import Gauges
@@ -40,13 +40,13 @@ def tune(model: Model, calibration: Calibration, real: Gauges, stand_in: Gauges,
 
 
 def defect(model: Model, calibration: Calibration, record: Gauges) -> np.ndarray:
-    """[T]"""
+    """[T] |h(t-1) - g(h(t))| over one basin's record, from a cold start."""
     return advance(model, [calibration], [None], record)[1][0]["residual"].astype(float)
 
 
 def _hidden(model: Model, calibration: Calibration, record: Gauges) -> torch.Tensor:
     """h [member, 1 + T, hidden], from a cold start."""
-    config, usual = model.config, Batch([calibration]).climate(day_of_year(model.step, record.index))
+    config, usual = model.config, CalibrationBatch([calibration]).climate(day_of_year(model.step, record.index))
     inputs = vector.build(config, record, [calibration.normals], usual).joined()
     hidden, _ = model.ensemble.hidden_states(inputs, np.zeros((1, config.members, config.carried)))
     return torch.tensor(hidden[:, :, 0], dtype=torch.float32)

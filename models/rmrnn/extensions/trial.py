@@ -19,7 +19,7 @@ Contender = tuple[Model, Calibration]
 
 
 @dataclass(frozen=True)
-class Showing:
+class AlarmCounts:
     """One hazard's alarms in the trial."""
 
     hazard: str
@@ -29,10 +29,12 @@ class Showing:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Comparison:
+    """How the two models did on the same steps."""
+
     crps_ratios: tuple[float, ...]  # the candidate's over the incumbent's, at each lead
-    incumbent: tuple[Showing, ...]
-    candidate: tuple[Showing, ...]
+    incumbent: tuple[AlarmCounts, ...]
+    candidate: tuple[AlarmCounts, ...]
 
     @property
     def worse_forecasts(self) -> bool:
@@ -49,7 +51,7 @@ class Trial:
                 yield f"it raised {new.false_alarms} false {name} alarms against {old.false_alarms}"
 
 
-def hold(incumbent: Contender, candidate: Contender, record: Gauges, first: int) -> Trial:
+def compare(incumbent: Contender, candidate: Contender, record: Gauges, first: int) -> Comparison:
     """Runs both over one basin's record, and scores the steps from the index `first` on the incumbent's rain."""
     if max(candidate[0].until, candidate[1].until) > first:
         raise ValueError("The candidate has seen part of its trial.")
@@ -62,19 +64,19 @@ def hold(incumbent: Contender, candidate: Contender, record: Gauges, first: int)
         for measure in [each.hazard.measure(old["rain_mm"], int(record.start[0]), incumbent[1].spi)]
     ]
     before, after = (
-        tuple(_showing(truth, rows["level"][:, slot]) for slot, truth in enumerate(truths)) for rows in (old, new)
+        tuple(_alarm_counts(truth, rows["level"][:, slot]) for slot, truth in enumerate(truths)) for rows in (old, new)
     )
-    return Trial(tuple(((after_mm + 1e-9) / (before_mm + 1e-9)).tolist()), before, after)
+    return Comparison(tuple(((after_mm + 1e-9) / (before_mm + 1e-9)).tolist()), before, after)
 
 
 def crps_mm(step: StepName, parameters: np.ndarray, rain_mm: np.ndarray, tested: np.ndarray) -> np.ndarray:
     """[tested step, lead], and zero where what fell is not known."""
     quantiles_mm = Forecast(step, parameters[tested]).quantiles(forecasts.QUANTILES)
-    fell_mm = [forecasts.totals_ahead(rain_mm, lead)[tested] for lead in LEADS[step]]
-    scores = [forecasts.crps(quantiles_mm[:, i], fell) for i, fell in enumerate(fell_mm)]
-    return np.where(np.isnan(fell_mm), 0.0, scores).T
+    observed_mm = [forecasts.totals_ahead(rain_mm, lead)[tested] for lead in LEADS[step]]
+    scores = [forecasts.crps(quantiles_mm[:, i], total_mm) for i, total_mm in enumerate(observed_mm)]
+    return np.where(np.isnan(observed_mm), 0.0, scores).T
 
 
-def _showing(truth: alarms.Events, level: np.ndarray) -> Showing:
+def _alarm_counts(truth: alarms.Events, level: np.ndarray) -> AlarmCounts:
     found = alarms.match(truth, np.flatnonzero(levels.raises(level >= ALARM)))
-    return Showing(truth.hazard.name, len(found.leads), int((found.leads > 0).sum()), len(found.false_alarms))
+    return AlarmCounts(truth.hazard.name, len(found.leads), int((found.leads > 0).sum()), len(found.false_alarms))

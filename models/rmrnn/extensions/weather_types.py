@@ -31,6 +31,7 @@ class WeatherTypes:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "WeatherTypes":
+        """The inverse of `dataclasses.asdict`."""
         centres = tuple(map(tuple, stored["centres"]))
         return cls(tuple(stored["channels"]), tuple(stored["spreads"]), centres, tuple(stored["radii_km"]))
 

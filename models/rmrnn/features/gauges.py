@@ -67,10 +67,12 @@ class Gauges:
 
     @property
     def steps(self) -> int:
+        """T, the number of steps."""
         return len(self.rain_mm)
 
     @property
     def basins(self) -> int:
+        """B, the number of basins."""
         return len(self.start)
 
     @property
@@ -91,7 +93,7 @@ class Gauges:
 
     @cached_property
     def is_estimate(self) -> np.ndarray:
-        """[T, G]"""
+        """[T, G] `estimated`, or all False where that is None."""
         return np.zeros(self.rain_mm.shape, bool) if self.estimated is None else self.estimated
 
     @cached_property
@@ -127,10 +129,11 @@ class Gauges:
         )
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Sums [..., G] over each basin's columns."""
+        """[..., B] the sum of `values` [..., G] over each basin's columns."""
         return np.add.reduceat(values, self._first_columns, axis=-1, dtype=float)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
+        """[..., B] the greatest of `values` [..., G] over each basin's columns."""
         return np.maximum.reduceat(values, self._first_columns, axis=-1)
 
     def mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -29,6 +29,7 @@ class Inputs:
     weather: np.ndarray  # the covariates' memory after the last step
 
     def joined(self, dtype: type = float) -> np.ndarray:
+        """x(t) [T, B, features]: the groups side by side."""
         return np.concatenate(list(self.groups.values()), axis=-1, dtype=dtype)
 
 
@@ -40,7 +41,11 @@ def build(
     remembered_mm: np.ndarray | None = None,
     weather: np.ndarray | None = None,
 ) -> Inputs:
-    """`climate` is [T, B, features], from `UsualRain.features`. The memories, [B, ...], are empty unless given."""
+    """x(t) for B basins over T steps, with the basin rain that it was made from.
+
+    `normals` has a table for each basin, and `climate` [T, B, features] is from `UsualRain.features`.
+    `remembered_mm` [B, M] and `weather` [B, 2, channel] are a state's memories, and are empty unless given.
+    """
     step, channels = blueprint.step, blueprint.channels
     if remembered_mm is None:
         remembered_mm = np.full((gauges.basins, MEMORY[step]), np.nan)

@@ -15,6 +15,7 @@ class RainHistory:
         self._counts = np.cumsum(known, axis=0, dtype=np.int32)
 
     def of(self, basins: np.ndarray | slice) -> "RainHistory":
+        """The history of the basins at these positions."""
         if isinstance(basins, slice) and basins == slice(None):
             return self
         return RainHistory(self._series_mm[: self._memory, basins], self._series_mm[self._memory :, basins])
@@ -23,6 +24,7 @@ class RainHistory:
         return series[self._memory - steps : len(series) - steps]
 
     def lagged_mm(self, steps: int) -> np.ndarray:
+        """The rain of the step that is `steps` earlier; NaN where it is missing."""
         return self._back(self._series_mm, steps).astype(float)
 
     def total_mm(self, window: int) -> np.ndarray:
@@ -30,6 +32,7 @@ class RainHistory:
         return self._back(self._sums_mm, 0) - self._back(self._sums_mm, window)
 
     def count(self, window: int) -> np.ndarray:
+        """How many of the last `window` steps have rain on record."""
         return self._back(self._counts, 0) - self._back(self._counts, window)
 
     def remembered_mm(self) -> np.ndarray:

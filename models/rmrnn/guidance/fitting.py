@@ -55,7 +55,7 @@ class Sample:
     def crps_mm(self, parameters: np.ndarray, quantiles: int) -> np.ndarray:
         """[lead] the mean CRPS of these forecasts."""
         amounts_mm = Forecast(self.blender.step, parameters).quantiles((np.arange(quantiles) + 0.5) / quantiles)
-        return np.array([crps(amounts_mm[:, i], fell).mean() for i, fell in enumerate(self.observed_mm.T)])
+        return np.array([crps(amounts_mm[:, i], total_mm).mean() for i, total_mm in enumerate(self.observed_mm.T)])
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
         """Some of the cases."""

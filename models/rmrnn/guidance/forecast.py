@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.features.gauges import Gauges
 from rmrnn.features.windows import RainHistory
 from rmrnn.guidance.blend import OWN_WEIGHTS, SHIPPED, Blender, storm_share
@@ -23,7 +23,7 @@ class GuidedForecast:
 
     @classmethod
     def of(
-        cls, config: ModelConfig, batch: Batch, gauges: Gauges, parameters: np.ndarray, history: RainHistory
+        cls, config: ModelConfig, batch: CalibrationBatch, gauges: Gauges, parameters: np.ndarray, history: RainHistory
     ) -> "GuidedForecast | None":
         """None where no step has a run, and for a network that was trained to take guidance as an input."""
         if gauges.guidance is None or config.takes_guidance or not gauges.guidance["run"].any():

@@ -12,7 +12,7 @@ from rmrnn.climatology.spi import FEWEST_SPI_YEARS, SPI_DAYS, SpiFit
 from rmrnn.climatology.usual_rain import UsualRain
 from rmrnn.distribution import chance_over, total_parameters
 from rmrnn.features.windows import RainHistory
-from rmrnn.hazards.hazard import N_, Assessment, Figures, Hazard, Need, Situation
+from rmrnn.hazards.hazard import N_, Assessment, Hazard, Need, SentenceFigures, Situation
 from rmrnn.network.config import ModelConfig
 from rmrnn.steps import YEAR_DAYS, StepName
 
@@ -43,12 +43,14 @@ class Drought(Hazard):
     least_statistic = (0.5, 10.0, 12.5)
 
     def check(self) -> None:
+        """The window is the SPI's, and the threshold lies from -3 up to 0."""
         if self.window != SPI_DAYS or not -3 <= self.threshold < 0:
             raise ValueError(f"A drought needs a window of {SPI_DAYS} days and an SPI threshold from -3 up to 0.")
 
     def assess(self, situation: Situation, threshold: np.ndarray) -> Assessment:
+        """SPI-3 of basin rain against `threshold` [B]. The onset probability is `drought_chance`."""
         day, ahead = situation.day, np.arange(1, self.horizon + 2)
-        total_mm, index = spi_index.window_total_mm(situation.rain), np.full(day.shape, np.nan)
+        total_mm, index = spi_index.spi_total_mm(situation.rain), np.full(day.shape, np.nan)
         limits_mm = np.full((*day.shape, len(ahead)), np.nan)
         dry_season = np.zeros(day.shape, bool)
         for calibration, its in situation.batch.groups():
@@ -72,12 +74,15 @@ class Drought(Hazard):
         )
 
     def severe_only_where(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+        """Where SPI-3 <= threshold - 0.5."""
         return measure <= threshold - SEVERE_SPI_MARGIN
 
     def measure(self, rain_mm: np.ndarray, start: int, spi: SpiFit | None) -> np.ndarray | None:
+        """[T] SPI-3; None without a fit."""
         return None if spi is None else spi_index.spi3(rain_mm, start, spi)
 
     def exceeds(self, measure: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+        """Where SPI-3 < threshold."""
         return measure < threshold
 
     def signals(
@@ -90,9 +95,11 @@ class Drought(Hazard):
         return {"SPI-3": now / self.threshold, "projected SPI-3": projected / self.threshold}
 
     def measure_name(self, step: StepName) -> str:
+        """The index, which has no unit."""
         return "SPI-3"
 
-    def sentences(self, figures: Figures) -> list[str]:
+    def sentences(self, figures: SentenceFigures) -> list[str]:
+        """SPI-3 with the rain of 90 days, or that this season is too dry for the index to show a drought."""
         if figures.details.get("dry_season") and figures.total_mm is not None:
             return [_DRY_SEASON, *[_AFTER_THE_DRY_SEASON] * ((figures.onset_probability or 0) >= 0.01)]
         if "spi3" not in figures.details or figures.onset_probability is None:
@@ -107,6 +114,7 @@ class Drought(Hazard):
         ]
 
     def unwatched(self, calibration: "Calibration | None") -> str | None:
+        """It needs an SPI fit."""
         if calibration is None:
             return "Drought is not watched until the basin has been calibrated on at least three years of rain."
         if calibration.spi is None:
@@ -114,6 +122,7 @@ class Drought(Hazard):
         return None
 
     def notes(self, days: float) -> list[str]:
+        """That a fit on under 20 years is rough."""
         if days >= _SPI_YEARS_ADVISED * YEAR_DAYS:
             return []
         return [

@@ -13,7 +13,7 @@ from rmrnn.steps import StepName
 
 if TYPE_CHECKING:
     from rmrnn.alarm.calibrated import Calibration
-    from rmrnn.batch import Batch
+    from rmrnn.batch import CalibrationBatch
     from rmrnn.climatology.spi import SpiFit
     from rmrnn.features.gauge_memory import GaugeHistory
     from rmrnn.features.windows import RainHistory
@@ -44,7 +44,7 @@ class Situation:
     """All that is known of B basins at each of T steps. A hazard reads what it needs of it."""
 
     config: "ModelConfig"
-    batch: "Batch"
+    batch: "CalibrationBatch"
     day: np.ndarray  # [T, B] of the year
     parameters: np.ndarray  # [T, B, output, parameter] the forecast of rain, from the gauges alone
     rain: "RainHistory"  # basin rain, NaN where no gauge gave a whole step
@@ -83,7 +83,7 @@ class Assessment:
 
 
 @dataclass(frozen=True)
-class Figures:
+class SentenceFigures:
     """What a hazard's sentence is made from. A figure that is not known is None, or absent from `details`."""
 
     threshold: float
@@ -246,7 +246,7 @@ class Hazard:
         """Where the measure lets the statistic raise `severe`; None if it always does."""
         return None
 
-    def sentences(self, figures: Figures) -> list[str]:
+    def sentences(self, figures: SentenceFigures) -> list[str]:
         """The hazard's state in words, each marked with `N_`.
 
         The service fills {threshold}, {window}, {horizon}, {chance}, {total}, {missing} and each of `details`.

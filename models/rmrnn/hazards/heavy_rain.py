@@ -10,7 +10,7 @@ from rmrnn.climatology.spi import SpiFit
 from rmrnn.distribution import chance_over, total_parameters
 from rmrnn.features.windows import RainHistory, window_total_mm
 from rmrnn.guidance import blend
-from rmrnn.hazards.hazard import N_, Assessment, Figures, Hazard, Need, Situation
+from rmrnn.hazards.hazard import N_, Assessment, Hazard, Need, SentenceFigures, Situation
 from rmrnn.network.config import ModelConfig
 from rmrnn.steps import StepName
 
@@ -24,10 +24,12 @@ class HeavyRain(Hazard):
     of_heavy_rain = True
 
     def check(self) -> None:
+        """The window fits in what a state remembers, and the threshold is over 0 mm."""
         if not (1 <= self.window <= LONGEST_WINDOW and 0 < self.threshold < math.inf):
             raise ValueError(f"{self.name} needs a window of 1 to {LONGEST_WINDOW} steps and a threshold above 0 mm.")
 
     def assess(self, situation: Situation, threshold: np.ndarray) -> Assessment:
+        """The rain in the window against `threshold` [B], in mm. The onset probability is `heavy_rain_chance`."""
         at_least, known = situation.rain_at_least, situation.rain.count(self.window)
         total_mm = np.where(at_least.count(self.window) > 0, at_least.total_mm(self.window).round(4), np.nan)
         sound_mm, wettest_mm = situation.gauges.wettest_mm(self.window)
@@ -62,6 +64,7 @@ class HeavyRain(Hazard):
         return np.where(guided.present, np.maximum(chance, blended), chance)
 
     def measure(self, rain_mm: np.ndarray, start: int, spi: SpiFit | None) -> np.ndarray:
+        """[T] the rolling total over the window, in mm: a lower bound where steps are missing."""
         return window_total_mm(rain_mm, self.window)
 
     def signals(
@@ -72,9 +75,11 @@ class HeavyRain(Hazard):
         return {f"rain of {n} {step[0]}": window_total_mm(rain_mm, n).round(4) / self.threshold for n in windows}
 
     def measure_name(self, step: StepName) -> str:
+        """Such as `mm in 3 h`."""
         return f"mm in {self.window} {step[0]}"
 
-    def sentences(self, figures: Figures) -> list[str]:
+    def sentences(self, figures: SentenceFigures) -> list[str]:
+        """The rain in the window, its chance of passing the threshold, and what passed it already."""
         if figures.total_mm is None:
             return [N_("No readings in the last {window}.")]
         over, gaps = figures.total_mm > figures.threshold, figures.missing_steps > 0

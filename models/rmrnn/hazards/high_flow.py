@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from rmrnn.hazards.hazard import N_, Assessment, Figures, Hazard, Need, Situation
+from rmrnn.hazards.hazard import N_, Assessment, Hazard, Need, SentenceFigures, Situation
 from rmrnn.river.distribution import FlowForecast
 from rmrnn.steps import StepName
 
@@ -36,6 +36,7 @@ class HighFlow(Hazard):
     }
 
     def check(self) -> None:
+        """The window is one step, and the threshold is a flow in m3/s or `UNSET`."""
         if not (self.window == 1 and UNSET <= self.threshold < math.inf):
             raise ValueError(f"{self.name} needs a window of 1 step and a threshold above 0 m3/s.")
 
@@ -76,9 +77,11 @@ class HighFlow(Hazard):
         """Rain does not tell it: it is the `flow_m3s` of the records."""
 
     def measure_name(self, step: StepName) -> str:
+        """The unit of flow."""
         return "m³/s"
 
-    def sentences(self, figures: Figures) -> list[str]:
+    def sentences(self, figures: SentenceFigures) -> list[str]:
+        """The flow and its trend, its chance of passing the threshold, and the likely peak."""
         flow_m3s, peak_in = figures.details.get("flow_m3s"), figures.details.get("peak_in_steps")
         if flow_m3s is None:
             sentences = []
@@ -104,11 +107,13 @@ class HighFlow(Hazard):
         return sentences
 
     def unwatched(self, calibration: "Calibration | None") -> str | None:
+        """It needs a threshold."""
         if self.threshold != UNSET:
             return None
         return "High flow is not watched until it has a threshold: set one, or calibrate on a year of flow."
 
     def provisional_because(self, calibration: "Calibration") -> str | None:
+        """It needs 90 days of the river's flow, from ordinary times too."""
         if calibration.catchment is None:
             return "High flow is provisional: the river has not been calibrated on at least 90 days of its own flow."
         if calibration.catchment.floods_only:

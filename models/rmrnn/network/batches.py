@@ -9,7 +9,7 @@ import numpy as np
 from rmrnn.distribution import DRIZZLE_MM, TRACE_MM
 from rmrnn.extensions import guidance
 from rmrnn.features.covariates import CHANNELS
-from rmrnn.network.examples import Series
+from rmrnn.network.examples import TrainingSeries
 
 STRETCH = 32  # steps that are scored
 BURN_IN = 16  # steps before them, which only fill the hidden state
@@ -20,13 +20,13 @@ _DAY_APART = (slice(None, -24, 7), slice(24, None, 7))
 
 
 @dataclass(frozen=True)
-class Batch:
+class TrainingBatch:
     features: np.ndarray  # [BURN_IN + STRETCH, B, features]
     targets_mm: np.ndarray  # [STRETCH, B, output]
     weights: np.ndarray  # [B, 1]
 
 
-def _lasting_spread(series: Sequence[Series]) -> np.ndarray:
+def _lasting_spread(series: Sequence[TrainingSeries]) -> np.ndarray:
     """For each feature, its spread times its correlation with itself 24 steps on.
 
     Slow inputs such as the season or the soil's moisture name a date, and a network can learn from them which storm
@@ -38,7 +38,7 @@ def _lasting_spread(series: Sequence[Series]) -> np.ndarray:
 
 
 class Sampler:
-    def __init__(self, series: Sequence[Series], shares: Sequence[float], jitter: float = JITTER) -> None:
+    def __init__(self, series: Sequence[TrainingSeries], shares: Sequence[float], jitter: float = JITTER) -> None:
         """`shares` weigh the steps of each series, and `jitter` blurs the slow inputs: see `_lasting_spread`."""
 
         def joined(arrays: list[np.ndarray], fill: float) -> np.ndarray:
@@ -68,7 +68,8 @@ class Sampler:
         mean_log = np.log(wet_mm.clip(min=DRIZZLE_MM)).sum(axis=0, dtype=float) / count
         return np.log(count / (known + 2 - count)), mean_log, ((wet_mm * wet).sum(axis=0, dtype=float) + 1) / count
 
-    def draw(self, size: int, generator: np.random.Generator) -> Batch:
+    def draw(self, size: int, generator: np.random.Generator) -> TrainingBatch:
+        """`size` stretches, each drawn with odds 0.5 + (its rain / the mean)^0.75 and weighted by the inverse."""
         # One draw from each of `size` equal slices, which steadies the gradient.
         places = (np.arange(size) + generator.random(size)) / size
         last = np.searchsorted(self._cumulative, places * self._cumulative[-1])
@@ -76,7 +77,7 @@ class Sampler:
         features = self.features[rows]
         features += self._jitter * generator.standard_normal(features.shape[1:], dtype=np.float32)
         features *= self._kept(size, generator)
-        return Batch(features, self.targets_mm[rows[BURN_IN:]], self._weights[last, None])
+        return TrainingBatch(features, self.targets_mm[rows[BURN_IN:]], self._weights[last, None])
 
     def _kept(self, size: int, generator: np.random.Generator) -> np.ndarray:
         """[B, features]: which inputs each stretch keeps, so that the network learns to do without them."""

@@ -36,6 +36,7 @@ class ModelConfig:
 
     @property
     def totals(self) -> tuple[int, ...]:
+        """The leads, in steps, over which it forecasts a total."""
         return LEADS[self.step] + (DROUGHT_LEADS if self.step == "daily" else ())
 
     @property
@@ -45,6 +46,7 @@ class ModelConfig:
 
     @property
     def outputs(self) -> int:
+        """The number of distributions that the head gives: the totals and the peaks."""
         return len(self.totals) + len(self.peaks)
 
     @property
@@ -54,6 +56,7 @@ class ModelConfig:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "ModelConfig":
+        """The inverse of `dataclasses.asdict`."""
         nested = {key: tuple(map(tuple, stored[key])) for key in ("peaks", "indices")}
         types, blend = stored.get("weather_types"), stored.get("blend")
         extensions = {"weather_types": types and WeatherTypes.from_dict(types), "blend": blend and Blend(**blend)}

@@ -18,7 +18,7 @@ _VIEW_SCALE = 0.25  # the spread of log(the factor on a view's rain)
 
 
 @dataclass(frozen=True)
-class Series:
+class TrainingSeries:
     features: np.ndarray  # [T, features]
     targets_mm: np.ndarray  # [T, output], NaN where any of the rain is missing
     groups: dict[str, int]  # the width of each group of features
@@ -53,7 +53,7 @@ def _climate_features(step: StepName, rain_mm: np.ndarray, index: np.ndarray) ->
     return encoded
 
 
-def series(config: ModelConfig, record: Gauges) -> Series:
+def series(config: ModelConfig, record: Gauges) -> TrainingSeries:
     """One basin's examples. For a scaled model the targets, like the inputs, are divided by the basin's scale."""
     normals = [fit_normals(record)]
     rain = basin_rain(config.step, record, normals)
@@ -62,7 +62,9 @@ def series(config: ModelConfig, record: Gauges) -> Series:
     inputs = vector.build(config, record, normals, climate)
     targets = targets_mm(config, np.where(rain.unconfirmed[:, 0], np.nan, rain_mm))
     targets /= vector.rain_scale(config, climate)
-    return Series(inputs.joined(np.float32)[:, 0], targets, {name: x.shape[-1] for name, x in inputs.groups.items()})
+    return TrainingSeries(
+        inputs.joined(np.float32)[:, 0], targets, {name: x.shape[-1] for name, x in inputs.groups.items()}
+    )
 
 
 def views(records: Sequence[Gauges], count: int, generator: np.random.Generator) -> Iterator[Gauges]:

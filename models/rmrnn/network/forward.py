@@ -56,7 +56,7 @@ _CELLS: dict[Cell, Callable[..., np.ndarray]] = {"gru": _gru, "lstm": _lstm, "el
 
 
 @dataclass(frozen=True)
-class Pass:
+class ForwardPass:
     parameters: np.ndarray  # [T, B, output, parameter], the members' mean
     residual: np.ndarray  # [T, B] |h(t-1) - g(h(t))|, the root mean square over the members
     carried: np.ndarray  # [B, member, carried] after the last step
@@ -70,15 +70,15 @@ class Ensemble:
             matrix = np.ascontiguousarray(weights[pattern.format("weight")].transpose(0, 2, 1), dtype=float)
             return matrix, weights[pattern.format("bias")][:, None].astype(float)
 
-        self._blueprint = blueprint
+        self._config = blueprint
         self._knots = knot_matrix(blueprint.head)
         self._layers = {name: layer(name + ".{}") for name in ("inner", "outer", "projector.inner", "projector.outer")}
         self._layers |= {"input": layer("cell.{}_ih_l0"), "recurrent": layer("cell.{}_hh_l0")}
 
-    def run(self, features: np.ndarray, carried: np.ndarray) -> Pass:
+    def run(self, features: np.ndarray, carried: np.ndarray) -> ForwardPass:
         """Advances `carried` [B, member, carried] over `features` [T, B, features]."""
         steps, basins, _ = features.shape
-        parameters = np.empty((steps, basins, self._blueprint.outputs, PARAMETERS))
+        parameters = np.empty((steps, basins, self._config.outputs, PARAMETERS))
         residual, carried = np.empty((steps, basins)), carried.copy()
         stride = max(_ROWS // basins, 1)
         for some in (slice(first, first + _ROWS) for first in range(0, basins, _ROWS)):
@@ -86,11 +86,11 @@ class Ensemble:
                 hidden, carried[some] = self.hidden_states(features[rows, some], carried[some])
                 parameters[rows, some] = self._head(hidden[:, 1:], features[rows, some])
                 residual[rows, some] = self._defect(hidden)
-        return Pass(parameters, residual, carried)
+        return ForwardPass(parameters, residual, carried)
 
     def hidden_states(self, features: np.ndarray, carried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """h [member, 1 + T, B, hidden], which begins with the one carried in, and what to carry on."""
-        size, cell = self._blueprint.hidden, _CELLS[self._blueprint.cell]
+        size, cell = self._config.hidden, _CELLS[self._config.cell]
         matrix, bias = self._layers["recurrent"]
         driven = np.ascontiguousarray(self._apply("input", features[None]).swapaxes(0, 1), dtype=np.float32)
         state = carried.swapaxes(0, 1)
@@ -119,6 +119,6 @@ class Ensemble:
         both = np.concatenate([hidden, np.broadcast_to(features, (len(hidden), *features.shape))], axis=-1)
         raw = self._apply("outer", np.maximum(self._apply("inner", both), 0)).mean(axis=0).reshape(-1, PARAMETERS)
         raw[:, 2:] = STEEPEST * _sigmoid(np.maximum(raw[:, 2:], -30))
-        if self._blueprint.scaled:
-            raw[:, 1] += np.repeat(features[..., -1], self._blueprint.outputs)  # the logarithm of the basin's scale
+        if self._config.scaled:
+            raw[:, 1] += np.repeat(features[..., -1], self._config.outputs)  # the logarithm of the basin's scale
         return (raw @ self._knots).reshape(*features.shape[:2], -1, PARAMETERS)

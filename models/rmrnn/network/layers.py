@@ -21,6 +21,7 @@ class Projector(nn.Module):
         nn.init.zeros_(self.outer.bias)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """g(h), for h [..., hidden]."""
         return hidden + self.outer(self.inner(hidden).relu())
 
 
@@ -46,6 +47,10 @@ class Network(nn.Module):
         return self.head(hidden, features[burn_in:]), hidden
 
     def head(self, hidden: Tensor, features: Tensor) -> Tensor:
+        """The parameters [T, B, output, parameter], from W2 ReLU(W1 [h, x] + b1) + b2.
+
+        Those numbers are the log-odds of rain, the median's log(mm), and a slope of 4 sigmoid(.) for each segment.
+        """
         inner = self.inner(torch.cat([hidden, features], dim=-1)).relu()
         if self.training and self.dropout:
             # One mask for a whole sequence: drawing one for every step would take longer than the layer itself.

@@ -18,7 +18,7 @@ _MEDIAN = int(np.flatnonzero(KNOTS == 0)[0])
 
 
 def rm_weight(epoch: int, epochs: int, initial: float, decay: float = DECAY) -> float:
-    """lambda at epoch k of K, counted from 1: nothing through the warm-up, then decaying to a tenth."""
+    """lambda at epoch k of K, counted from 1: 0 up to K0 = 5, and then `initial` x `decay`^((k - K0) / (K - K0))."""
     if epoch <= WARM_UP_EPOCHS:
         return 0.0
     return initial * decay ** ((epoch - WARM_UP_EPOCHS) / (epochs - WARM_UP_EPOCHS))

@@ -25,7 +25,7 @@ from rmrnn.steps import StepName
 
 Progress = Callable[[int, int, float], None]  # epochs done, epochs in all, the last one's loss
 
-SeriesMaker = Callable[[ModelConfig, Gauges], examples.Series]
+SeriesMaker = Callable[[ModelConfig, Gauges], examples.TrainingSeries]
 NetworkMaker = Callable[[ModelConfig, int, float], Network]  # from the config, the features' width and the dropout
 
 FEWEST_STEPS = 200

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmrnn.alarm import detectors
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.features.gauges import Gauges
 from rmrnn.features.sub_hourly import MARK_MINUTES, MARKS
 from rmrnn.hazards.hazard import Assessment
@@ -49,7 +49,7 @@ class Judged:
     judgements: np.ndarray
 
     @classmethod
-    def of(cls, nowcast: Nowcast | None, batch: Batch, gauges: Gauges, warm: np.ndarray) -> "Judged | None":
+    def of(cls, nowcast: Nowcast | None, batch: CalibrationBatch, gauges: Gauges, warm: np.ndarray) -> "Judged | None":
         """All but the statistic and the level. `warm` [T, B] marks the hours that began after the warm-up.
 
         None where there is nothing to judge, as in dry weather.
@@ -90,16 +90,16 @@ class Judged:
         )
         return replace(found, onset_probability=chance, weight=self._at_the_hour(WEIGHT, weight))
 
-    def with_levels(self, found: Assessment, batch: Batch, before: np.ndarray) -> Assessment:
+    def with_levels(self, found: Assessment, batch: CalibrationBatch, before: np.ndarray) -> Assessment:
         """Completes the judgements, and adds the level of each hour's reports. `before` [T, B] is R(t - 1)."""
         at, judgements = (self.reports.row, self.reports.basin), self.judgements
         chance, basin = judgements["onset_probability"], self.reports.basin
-        heeded = batch.each(lambda c: c.hazards[SLOT].evidence != "defect")[basin]
-        judgements["statistic"] = np.where(heeded, statistic(chance, before[at]), before[at])
+        by_chance = batch.each(lambda c: c.hazards[SLOT].evidence != "defect")[basin]
+        judgements["statistic"] = np.where(by_chance, statistic(chance, before[at]), before[at])
         reached = (judgements["statistic"][:, None] >= batch.each(lambda c: c.hazards[SLOT].thresholds)[basin]) & (
             chance[:, None] >= batch.each(lambda c: c.hazards[SLOT].least_chances)[basin]
         )
-        level = np.maximum((heeded[:, None] * reached * np.arange(1, 4)).max(axis=1), 2 * judgements["observed"])
+        level = np.maximum((by_chance[:, None] * reached * np.arange(1, 4)).max(axis=1), 2 * judgements["observed"])
         # Reports are in order of hour, so an offset for each hour keeps the running maximum within it.
         offset = 4 * np.ravel_multi_index(at, before.shape)
         judgements["level"] = np.maximum.accumulate(offset + level) - offset

@@ -25,7 +25,7 @@ _DECAY = 0.2  # of the weights
 
 
 @dataclass(frozen=True)
-class Examples:
+class NowcastExamples:
     """N reports, with what followed each."""
 
     amounts_mm: np.ndarray
@@ -53,7 +53,9 @@ def train(records: Sequence[Gauges], *, seed: int = 0, any_place: bool = False) 
     found = [
         each for source in (records * (not any_place), views) for one in source for each in _examples(one, generator)
     ]
-    joined = Examples(*(np.concatenate(part) for part in zip(*(vars(each).values() for each in found), strict=True)))
+    joined = NowcastExamples(
+        *(np.concatenate(part) for part in zip(*(vars(each).values() for each in found), strict=True))
+    )
     return _fit(joined, generator)
 
 
@@ -77,7 +79,7 @@ def _thinned(view: Gauges, generator: np.random.Generator, turned: bool) -> Gaug
     return replace(view, rain_mm=rain_mm, role=role, east_km=place.real, north_km=place.imag, sub_hourly=short)
 
 
-def _examples(record: Gauges, generator: np.random.Generator) -> Iterator[Examples]:
+def _examples(record: Gauges, generator: np.random.Generator) -> Iterator[NowcastExamples]:
     """A sample of its reports, those near heavy rain more often. Nothing for a record with too little rain."""
     assert record.sub_hourly is not None
     normals = [fit_normals(record)]
@@ -102,10 +104,10 @@ def _examples(record: Gauges, generator: np.random.Generator) -> Iterator[Exampl
         summary = recent.summary(reports[taken])
         wet = summary.wet
         known = (summary.amounts_mm, summary.shares, np.full(len(wet), storm_mm), peaks_mm[taken], 1 / chance[taken])
-        yield Examples(*(each[wet].astype(np.float32) for each in known))
+        yield NowcastExamples(*(each[wet].astype(np.float32) for each in known))
 
 
-def _fit(found: Examples, generator: np.random.Generator) -> Nowcast:
+def _fit(found: NowcastExamples, generator: np.random.Generator) -> Nowcast:
     """Minimises the log loss. Each draw of an example has a threshold of its own, so each storm teaches many times."""
     sizes = [network.features(found.amounts_mm[:1], found.shares[:1], *[found.storm_mm[:1]] * 2).shape[1]]
     sizes += [_WIDTH, _WIDTH, len(_HORIZONS_MINUTES)]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from rmrnn.alarm.calibrated import Calibration
-from rmrnn.batch import Batch
+from rmrnn.batch import CalibrationBatch
 from rmrnn.distribution import Forecast
 from rmrnn.features import covariates
 from rmrnn.features.areal_rainfall import basin_rain, fit_normals
@@ -50,7 +50,7 @@ def fit_catchment(step: StepName, record: Gauges, rain_mm: np.ndarray) -> Catchm
 
 def advance(
     model: RiverModel,
-    batch: Batch,
+    batch: CalibrationBatch,
     states: np.ndarray,
     gauges: Gauges,
     rain: RainHistory,
@@ -78,12 +78,12 @@ def advance(
     return replace(stepped, doubtful=read.doubtful)
 
 
-def mean_flows_m3s(step: StepName, batch: Batch, read: RiverGauges) -> np.ndarray:
+def mean_flows_m3s(step: StepName, batch: CalibrationBatch, read: RiverGauges) -> np.ndarray:
     """[B] each river's mean flow, fitted or guessed."""
     return np.array([each.mean_flow_m3s for each in _catchments(step, batch, read)])
 
 
-def _catchments(step: StepName, batch: Batch, read: RiverGauges) -> list[Catchment]:
+def _catchments(step: StepName, batch: CalibrationBatch, read: RiverGauges) -> list[Catchment]:
     guessed = cache(lambda position, area_km2: _guessed(step, batch.calibrations[position], area_km2))
     first = {id(each): position for position, each in enumerate(batch.calibrations)}
     areas_km2 = np.nan_to_num(read.area_km2).tolist()

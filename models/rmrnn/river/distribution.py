@@ -49,7 +49,7 @@ class FlowForecast:
         self._roots = {"flow": flow, "peak": peak, "mean": mean}
 
     def quantiles_m3s(self, levels: Sequence[float] | np.ndarray, of: Quantity = "flow") -> np.ndarray:
-        """[..., lead, level]"""
+        """[..., lead, level]: max(f(z), 0)^2 at z = Phi^-1(level), with f the root's line through the knots."""
         return self._at(of, ndtri(np.asarray(levels, dtype=float)))
 
     def volume_quantiles_m3(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ _DROPPED_SHARE = {"temperature": 0.15, "catchment": 0.1}
 
 
 @dataclass(frozen=True)
-class Examples:
+class RiverExamples:
     """Rows [N, ...], or windows of them [T, B, ...]. Flow is relative to the catchment's mean."""
 
     features: np.ndarray
@@ -43,13 +43,15 @@ class RiverSampler:
                 odds.append(_odds(rows))
         if not parts or not sum(each.sum() for each in odds):
             raise ValueError(f"Training on a river needs at least {catchment.FEWEST_DAYS} days of flow and rain.")
-        self._rows = Examples(*(np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])))
+        self._rows = RiverExamples(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0]))
+        )
         self._odds = np.concatenate(odds)
         self._cumulative = np.cumsum(self._odds)
         self._mean_odds = self._odds[self._odds > 0].mean()
         self.widths = self._rows.features.shape[1], self._rows.rain_forecast.shape[1]
 
-    def draw(self, windows: int, generator: np.random.Generator) -> Examples:
+    def draw(self, windows: int, generator: np.random.Generator) -> RiverExamples:
         """`features` are [BURN_IN + SCORED, windows, ...], and the rest [SCORED, windows, ...]."""
         first = np.searchsorted(self._cumulative, generator.random(windows) * self._cumulative[-1], side="right")
         rows = first + np.arange(BURN_IN + SCORED)[:, None]
@@ -64,7 +66,7 @@ class RiverSampler:
                 taken["guess"][:, dropped] = 0
         taken["rain_forecast"] *= generator.random((SCORED, windows, 1)) < _FORECAST_SHARE
         taken["weight"] *= (self._mean_odds / self._odds[first])[:, None]
-        return Examples(**taken)
+        return RiverExamples(**taken)
 
 
 def _splits(
@@ -86,7 +88,7 @@ def _splits(
 
 def _examples(
     step: StepName, record: RiverSeries, fitted: catchment.Catchment, scored: np.ndarray, generator: np.random.Generator
-) -> tuple[Examples, dict[str, slice]]:
+) -> tuple[RiverExamples, dict[str, slice]]:
     steps = len(record.rain_mm)
     if step == "hourly":
         record = replace(record, flow_m3s=_with_noise(record.flow_m3s[:, 0], generator)[:, None])
@@ -104,7 +106,7 @@ def _examples(
     persistence = np.nansum(misses, axis=0) / np.isfinite(misses).sum(axis=0).clip(min=1) + 0.005
     counts = scored * np.where(np.isnan(shown.flow_m3s[:, 0]), _OUTAGE_WEIGHT * persistence[0] / persistence.max(), 1)
     expected_mm = simulated_forecast(step, record.rain_mm[:, 0], generator)
-    rows = Examples(
+    rows = RiverExamples(
         inputs.joined(np.float16)[:, 0],
         features.rain_forecast(step, expected_mm, fitted.mean_rain_mm).astype(np.float16),
         inputs.root[:, 0].astype(np.float32),
@@ -136,7 +138,7 @@ def _outages(steps: int, share: float, generator: np.random.Generator) -> np.nda
     return lost
 
 
-def _odds(rows: Examples) -> np.ndarray:
+def _odds(rows: RiverExamples) -> np.ndarray:
     """[N]: the odds of drawing the window that starts on each row."""
     weight = rows.weight[:, 0].astype(float)
     activity = (weight > 0) * 0.4 + np.minimum(weight * np.abs(rows.outcome[:, 0] - rows.root**2), 200)

@@ -106,7 +106,7 @@ class RiverModel:
         """Writes `FILES` into a folder that exists."""
         weights = safetensors.numpy.save(self.weights)
         described = {"step": self.step, "seen": self.seen, "rates": self.rates, "training": self.training}
-        stored = {"version": VERSION, "sha256": _checksum(weights, described)} | described
+        stored = {"version": VERSION, "sha256": checksum_of(weights, described)} | described
         (Path(folder) / WEIGHTS).write_bytes(weights)
         (Path(folder) / DESCRIPTION).write_text(json.dumps(stored, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -122,11 +122,12 @@ class RiverModel:
         if newer:
             raise ValueError(f"The river model in {folder} was saved by a newer version of this program.")
         del stored["sha256"]
-        if checksum != _checksum(weights, stored):
+        if checksum != checksum_of(weights, stored):
             raise ValueError(f"The river model in {folder} is damaged: its files do not match their checksum.")
         seen, rates = tuple(map(tuple, stored["seen"])), tuple(stored["rates"])
         return cls(stored["step"], safetensors.numpy.load(weights), seen, rates, stored["training"])
 
 
-def _checksum(weights: bytes, described: dict[str, Any]) -> str:
+def checksum_of(weights: bytes, described: dict[str, Any]) -> str:
+    """The SHA-256 of a model's weights and of its description, which loading checks."""
     return hashlib.sha256(weights + json.dumps(described, sort_keys=True).encode()).hexdigest()

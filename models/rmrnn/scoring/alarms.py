@@ -22,10 +22,12 @@ class Events:
 
     @cached_property
     def tested_onsets(self) -> np.ndarray:
+        """The positions of the onsets that lie in the test."""
         return self.onsets[self.tested[self.onsets]]
 
     @cached_property
     def quiet_steps(self) -> int:
+        """The number of tested steps with no event under way."""
         return int(np.count_nonzero(self.tested & ~self.busy))
 
 
@@ -57,7 +59,7 @@ class AlarmScores:
 
 
 def find_events(hazard: Hazard, measure: np.ndarray, tested: np.ndarray) -> Events:
-    """`measure` [T] is what `Hazard.measure` gives."""
+    """The events in one basin's `measure` [T], which `Hazard.measure` gives. `tested` [T] marks the test."""
     holds = hazard.exceeds(measure, hazard.threshold)
     if hazard.confirmed_next_step:
         holds = events.event_steps(hazard, holds & np.r_[False, holds[:-1]])
@@ -99,9 +101,9 @@ def summarise(hazard: Hazard, matches: Sequence[Match]) -> AlarmScores:
     )
 
 
-def quiet_share(truth: Events, standing: np.ndarray) -> float | None:
-    """The share of the test's quiet steps on which a level was `standing` [T]."""
-    return float(standing[truth.tested & ~truth.busy].mean()) if truth.quiet_steps else None
+def quiet_share(truth: Events, in_force: np.ndarray) -> float | None:
+    """The share of the test's quiet steps on which a level was `in_force` [T]."""
+    return float(in_force[truth.tested & ~truth.busy].mean()) if truth.quiet_steps else None
 
 
 def onset_cases(truth: Events, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -41,6 +41,7 @@ class Prediction:
         return [cls(quantiles_mm[:, i], mean_mm[:, i], chance[:, i]) for i in range(len(forecast.leads))]
 
     def at(self, rows: np.ndarray) -> "Prediction":
+        """The forecasts at these positions."""
         return Prediction(self.quantiles_mm[rows], self.mean_mm[rows], self.chance[rows])
 
     def otherwise(self, other: "Prediction", absent: np.ndarray | None = None) -> "Prediction":
@@ -59,7 +60,7 @@ class Prediction:
 class Cases:
     """The forecasts whose outcome is known."""
 
-    fell_mm: np.ndarray
+    observed_mm: np.ndarray
     crps: np.ndarray
     mean_mm: np.ndarray
     median_mm: np.ndarray
@@ -110,41 +111,46 @@ def totals_ahead(rain_mm: np.ndarray, lead: int) -> np.ndarray:
     return totals_behind(np.concatenate([rain_mm, np.full(lead, np.nan)]), lead)[lead:]
 
 
-def crps(quantiles_mm: np.ndarray, fell_mm: np.ndarray) -> np.ndarray:
+def crps(quantiles_mm: np.ndarray, observed_mm: np.ndarray) -> np.ndarray:
     """Twice the mean pinball loss (Laio and Tamea 2007) of Q quantiles [N, Q], at the levels (i + 1/2) / Q."""
     count = quantiles_mm.shape[1]
-    over_mm = quantiles_mm - fell_mm[:, None]
+    over_mm = quantiles_mm - observed_mm[:, None]
     return 2 * (np.maximum(over_mm, 0).sum(axis=1) - over_mm @ ((np.arange(count) + 0.5) / count)) / count
 
 
-def judge(prediction: Prediction, fell_mm: np.ndarray) -> Cases:
-    """Leaves out the cases where `fell_mm` [N] is NaN."""
-    known = ~np.isnan(fell_mm)
+def judge(prediction: Prediction, observed_mm: np.ndarray) -> Cases:
+    """Leaves out the cases where `observed_mm` [N] is NaN."""
+    known = ~np.isnan(observed_mm)
     if not known.all():
-        prediction, fell_mm = prediction.at(known), fell_mm[known]
+        prediction, observed_mm = prediction.at(known), observed_mm[known]
     quantiles_mm, count = prediction.quantiles_mm, prediction.quantiles_mm.shape[1]
     median_mm = (quantiles_mm[:, (count - 1) // 2] + quantiles_mm[:, count // 2]) / 2
-    above_top = fell_mm > quantiles_mm[:, -1]
-    return Cases(fell_mm, crps(quantiles_mm, fell_mm), prediction.mean_mm, median_mm, above_top, prediction.chance)
+    above_top = observed_mm > quantiles_mm[:, -1]
+    return Cases(
+        observed_mm, crps(quantiles_mm, observed_mm), prediction.mean_mm, median_mm, above_top, prediction.chance
+    )
 
 
 def joined(parts: Sequence[Cases]) -> Cases:
+    """The cases of all the parts, end to end."""
     return Cases(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Cases)))
 
 
 def summarise(cases: Cases, thresholds_mm: Sequence[float]) -> ForecastScores:
-    """There must be at least one case."""
+    """The means over the cases, of which there must be at least one. The Brier score is mean((chance - happened)^2)."""
     return ForecastScores(
         crps=float(cases.crps.mean()),
-        rmse=float(np.sqrt(np.mean((cases.mean_mm - cases.fell_mm) ** 2))),
-        mae=float(np.abs(cases.median_mm - cases.fell_mm).mean()),
+        rmse=float(np.sqrt(np.mean((cases.mean_mm - cases.observed_mm) ** 2))),
+        mae=float(np.abs(cases.median_mm - cases.observed_mm).mean()),
         above_top_quantile=float(cases.above_top.mean()),
-        thresholds=tuple(_at_threshold(mm, cases.chance[:, i], cases.fell_mm) for i, mm in enumerate(thresholds_mm)),
+        thresholds=tuple(
+            _at_threshold(mm, cases.chance[:, i], cases.observed_mm) for i, mm in enumerate(thresholds_mm)
+        ),
     )
 
 
-def _at_threshold(threshold_mm: float, chance: np.ndarray, fell_mm: np.ndarray) -> ThresholdScores:
-    happened, said = fell_mm > threshold_mm, chance >= YES_CHANCE
+def _at_threshold(threshold_mm: float, chance: np.ndarray, observed_mm: np.ndarray) -> ThresholdScores:
+    happened, said = observed_mm > threshold_mm, chance >= YES_CHANCE
     return ThresholdScores(
         threshold_mm,
         exceeded=int(happened.sum()),
@@ -157,7 +163,7 @@ def _at_threshold(threshold_mm: float, chance: np.ndarray, fell_mm: np.ndarray) 
 def reliability(cases: Cases, thresholds_mm: Sequence[float]) -> tuple[Reliability, ...]:
     """A curve for each threshold."""
     return tuple(
-        Reliability(threshold_mm, *by_chance(chance, cases.fell_mm > threshold_mm))
+        Reliability(threshold_mm, *by_chance(chance, cases.observed_mm > threshold_mm))
         for threshold_mm, chance in zip(thresholds_mm, cases.chance.T, strict=True)
     )
 

@@ -20,7 +20,7 @@ from rmrnn.climatology.spi import SpiFit
 from rmrnn.features.windows import RainHistory
 from rmrnn.season import predictors
 from rmrnn.season.predictors import DAYS, Predictor
-from rmrnn.steps import YEAR_DAYS, day_of_year
+from rmrnn.steps import YEAR_DAYS, day_of_year, days_apart
 
 _WINDOW_DAYS = 90
 _FEWEST_YEARS = 10  # of record, to fit totals and predictors on
@@ -124,7 +124,7 @@ def _from_spi(fit: SpiFit, usual_mm: np.ndarray, days: int) -> _Totals:
 def _from_record(total_mm: np.ndarray, day: np.ndarray, otherwise: _Totals) -> _Totals:
     """By maximum likelihood, on the totals that began within 7 days of each date, where three years have them."""
     known, wet = np.isfinite(total_mm), total_mm > 0
-    near, wet_mm = predictors.days_apart() <= _HALF_WIDTH_DAYS, np.where(wet, total_mm, 1.0)
+    near, wet_mm = days_apart() <= _HALF_WIDTH_DAYS, np.where(wet, total_mm, 1.0)
     count, wet_count, sum_mm, sum_log = (
         near @ np.bincount(day, values, YEAR_DAYS) for values in (known, wet, wet * wet_mm, np.log(wet_mm))
     )

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rmrnn.steps import YEAR_DAYS, day_of_year
+from rmrnn.steps import YEAR_DAYS, day_of_year, days_apart
 
 DAYS = (30, 60, 90)  # the outlook's leads
 
@@ -21,12 +21,6 @@ class Predictor:
     actual: np.ndarray  # what it turned out to be over the lead: for fitting alone. NaN where unknown
     expected: np.ndarray  # what could be expected of that on the day. 0 where nothing was known
     ridge: float  # its coefficient is pulled towards 0, as by so many years in which it had no effect
-
-
-def days_apart() -> np.ndarray:
-    """[365, 365] the days between two dates of the year, the short way round."""
-    dates = np.arange(YEAR_DAYS)
-    return np.abs((dates[:, None] - dates + 182) % YEAR_DAYS - 182)
 
 
 @cache

@@ -15,7 +15,7 @@ from hyeto.alarms.state import SERIOUSNESS, Cause, EpisodeSnapshot, HazardStatus
 from hyeto.alarms.status import cause_of, hazard_status
 from hyeto.inference.calibrations import Brief
 from hyeto.inference.issued import Issue
-from hyeto.inference.reports import Report
+from hyeto.inference.reports import IssuedReport
 from hyeto.inference.tracks import Track
 from rmrnn.hazards import REGISTERED, Hazard
 from rmrnn.nowcast import judging
@@ -144,7 +144,7 @@ class EpisodeTracker:
         level = level_name(judgement["level"])
         if _rank(level) <= _rank(self.episode.level if self.episode else "normal"):
             return
-        issue, self.closed = Report.of(judgement).over(step), False
+        issue, self.closed = IssuedReport.of(judgement).over(step), False
         cause: Cause = "observed" if issue.record["flooded"][self.slot] else "forecast"
         if (change := self.settle(level, cause, issue, issue.valid_time, issue.valid_time, None)) and self.episode:
             nearby = round(float(judgement["nearby_share"]), 2)

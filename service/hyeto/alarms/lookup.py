@@ -136,7 +136,9 @@ def from_rows(rows: Sequence[Any], language: Language = "en") -> BasinStatus:
             hazards[row.hazard] = hazard_status(
                 track,
                 slot,
-                reports.Report.from_json(row.report).over(issue) if issue and row.report and slot == SLOT else issue,
+                reports.IssuedReport.from_json(row.report).over(issue)
+                if issue and row.report and slot == SLOT
+                else issue,
                 episode,
                 verdict,
                 error=row.error,

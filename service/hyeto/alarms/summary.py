@@ -5,7 +5,7 @@ from datetime import UTC
 from hyeto.alarms.state import EventRule, Ground, HazardStatus
 from hyeto.translation import N_, Language, join_sentences, translate
 from rmrnn.hazards import Hazard, named
-from rmrnn.hazards.hazard import Figures, Need
+from rmrnn.hazards.hazard import Need, SentenceFigures
 
 _NOT_ALL_CLEAR = N_("This is not an all-clear.")
 _CAUSES = {
@@ -70,10 +70,10 @@ def _details(status: HazardStatus) -> dict[str, float]:
     return status.details or ({} if status.spi3 is None else {"spi3": status.spi3})
 
 
-def _own_figures(status: HazardStatus, event: EventRule, lacks: Ground | None) -> Figures:
+def _own_figures(status: HazardStatus, event: EventRule, lacks: Ground | None) -> SentenceFigures:
     needs = Need.__members__.get(str(lacks).upper(), Need.NOTHING) if status.state == "warming_up" else Need.NOTHING
     chance, missing = status.onset_probability, status.missing_steps or 0
-    return Figures(event.threshold, status.total_mm, missing, chance, status.observed, needs, _details(status))
+    return SentenceFigures(event.threshold, status.total_mm, missing, chance, status.observed, needs, _details(status))
 
 
 def _figures(status: HazardStatus, language: Language) -> dict[str, object]:

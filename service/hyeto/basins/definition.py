@@ -143,7 +143,7 @@ _SETTINGS = {kind: _settings_of(kind) for kind in map(kind_of, NAMES)}
 _A_TABLE_EACH: dict[str, Any] = {name: (_SETTINGS[kind_of(name)] | None, None) for name in NAMES}
 
 
-class Track(create_model("HazardTables", __base__=Part, **_A_TABLE_EACH)):  # type: ignore[misc]
+class TrackSettings(create_model("HazardTables", __base__=Part, **_A_TABLE_EACH)):  # type: ignore[misc]
     """A basin at one step, with a table of settings under each hazard's name."""
 
     model: Text | None = Field(None, description="The model to start on; the shipped one for the step if unset.")
@@ -168,7 +168,7 @@ class Definition(Part):
     feeds: tuple[str, ...] | None = Field(None, description="Chosen from the basin's place if unset.")
     feed_stations: tuple[Text, ...] = Field((), description="Stations that feeds fetch for an area found by place.")
     river: River | None = None
-    tracks: dict[StepName, Track] = Field(min_length=1)
+    tracks: dict[StepName, TrackSettings] = Field(min_length=1)
     instructions: tuple[Instruction, ...] = Field((), max_length=30, description="What to do at each level.")
 
     @field_validator("timezone")
@@ -297,7 +297,7 @@ def _least_chances(hazard: Hazard, given: LeastChances) -> tuple[float, float, f
 
 
 def _field_names() -> list[str]:
-    parts: list[type[BaseModel]] = [*Part.__subclasses__(), *_SETTINGS.values(), Track, Instruction]
+    parts: list[type[BaseModel]] = [*Part.__subclasses__(), *_SETTINGS.values(), TrackSettings, Instruction]
     return [name for part in parts for name in part.model_fields]
 
 

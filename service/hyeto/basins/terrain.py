@@ -23,13 +23,13 @@ _D8 = {(0, 1): 1, (1, 1): 2, (1, 0): 4, (1, -1): 8, (0, -1): 16, (-1, -1): 32, (
 
 
 @dataclass(frozen=True)
-class Catchment:
+class DrainageArea:
     outline: list[Any]  # the coordinates of a GeoJSON MultiPolygon
     area_km2: float
     cut_short: bool  # it reaches the end of the DEM, so more may drain to the point
 
 
-def upstream(dem: Path, lat: float, lon: float, length_km: float) -> Catchment:
+def upstream(dem: Path, lat: float, lon: float, length_km: float) -> DrainageArea:
     """D8 flow over the DEM with its hollows filled, to the largest stream beside the point."""
     try:
         import pyflwdir
@@ -52,7 +52,7 @@ def upstream(dem: Path, lat: float, lon: float, length_km: float) -> Catchment:
     if within.sum() < _FEWEST_CELLS:
         raise InvalidInput(f"In {dem}, next to nothing drains to {lat:g}, {lon:g}: give a point on the river.")
     cut_short = bool((binary_dilation(within) & ~known & ~beside).any())
-    return Catchment(_outline(within, transform, local), float(within.sum() * transform.a**2 / 1e6), cut_short)
+    return DrainageArea(_outline(within, transform, local), float(within.sum() * transform.a**2 / 1e6), cut_short)
 
 
 def _around(dem: Path, local: rasterio.CRS, length_m: float) -> tuple[np.ndarray, rasterio.Affine]:

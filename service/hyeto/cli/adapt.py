@@ -10,7 +10,7 @@ from hyeto.cli.arguments import BasinArgument, Step, StepOption
 from hyeto.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from hyeto.inference.adapting import Outcome
+    pass
 
 
 def register(app: typer.Typer) -> None:
@@ -43,7 +43,7 @@ def adapt(
     typer.echo("\n".join(_told(outcome, basin, step)))
 
 
-def _told(outcome: "Outcome", basin: str, step: Step) -> Iterator[str]:
+def _told(outcome: "Adaptation", basin: str, step: Step) -> Iterator[str]:
     from hyeto.cli import describing
     from rmrnn.steps import LEADS
 

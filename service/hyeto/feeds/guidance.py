@@ -55,7 +55,7 @@ class Guidance:
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     """Running totals at `hours` after `run_time`. NaN says that the rain since the hour before is not known."""
 
     run_time: datetime
@@ -107,10 +107,10 @@ def at(
     return Guidance(MODEL, run.run_time, run.received_at, start, leads, periods)
 
 
-def run_at(connection: sa.Connection, basin_id: str, moment: datetime) -> Run | None:
+def run_at(connection: sa.Connection, basin_id: str, moment: datetime) -> StoredRun | None:
     """The newest run that had been received by `moment` and had not yet run out."""
     return query_as(
-        Run,
+        StoredRun,
         connection,
         """SELECT run_time, received_at, hours, totals_mm FROM guidance_runs
            WHERE basin_id = %(basin)s AND run_time BETWEEN %(at)s - interval '16 days' AND %(at)s
@@ -120,10 +120,10 @@ def run_at(connection: sa.Connection, basin_id: str, moment: datetime) -> Run | 
     ).fetchone()
 
 
-def received(connection: sa.Connection, basin_id: str) -> list[Run]:
+def received(connection: sa.Connection, basin_id: str) -> list[StoredRun]:
     """All of a basin's runs, in the order in which they came."""
     return query_as(
-        Run,
+        StoredRun,
         connection,
         """SELECT run_time, received_at, hours, totals_mm FROM guidance_runs
            WHERE basin_id = %s ORDER BY received_at, run_time""",
@@ -143,11 +143,13 @@ def keep(
         steps = {hours: mm for hours, mm in given.items() if hours and not math.isnan(mm)} | before
         # Totals that go on after a gap do not count from the run's start, so they cannot be mixed with these.
         if len(steps) > len(before) and not any(map(math.isnan, before.values())):
-            runs.append((basin, Run(run_time, received_at, sorted(steps), [steps[hours] for hours in sorted(steps)])))
+            runs.append(
+                (basin, StoredRun(run_time, received_at, sorted(steps), [steps[hours] for hours in sorted(steps)]))
+            )
     write(connection, runs)
 
 
-def write(connection: sa.Connection, runs: Sequence[tuple[str, Run]], *, republished: bool = False) -> None:
+def write(connection: sa.Connection, runs: Sequence[tuple[str, StoredRun]], *, republished: bool = False) -> None:
     """Store each basin's run in the place of any earlier copy, and have the forecasts that may use it made again.
 
     A copy keeps the time at which the first was received, unless it was `republished`.

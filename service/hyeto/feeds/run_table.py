@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
 from hyeto.feeds import decoding, guidance
-from hyeto.feeds.guidance import Run
+from hyeto.feeds.guidance import StoredRun
 from hyeto.feeds.parsed import RunPeriod, RunTable
 from hyeto.observations.options import ReadOptions
 
@@ -93,7 +93,7 @@ def keep(connection: sa.Connection, tables: Iterable[RunTable]) -> list[str]:
     if not ids:
         raise InvalidInput(f"{unknown}: add the basin first, and then import its runs.")
     held = {
-        (row.basin_id, row.run_time): Run(row.run_time, row.received_at, row.hours, row.totals_mm)
+        (row.basin_id, row.run_time): StoredRun(row.run_time, row.received_at, row.hours, row.totals_mm)
         for row in query(connection, "SELECT * FROM guidance_runs WHERE basin_id = ANY(%s)", (list(ids.values()),))
     }
     given = {(ids[name], run_time): periods for (name, run_time), periods in by_run.items() if name in ids}
@@ -121,7 +121,7 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
 
 
-def _extended(held: Run | None, rows: Sequence[RunPeriod]) -> Run | None:
+def _extended(held: StoredRun | None, rows: Sequence[RunPeriod]) -> StoredRun | None:
     """The run with the periods that it lacked; None if there are none. It counts as published when its last row was."""
     periods = _periods_of(held) if held else {}
     added = {
@@ -136,10 +136,10 @@ def _extended(held: Run | None, rows: Sequence[RunPeriod]) -> Run | None:
         totals_mm.setdefault(first, math.nan)
         totals_mm[last] = so_far_mm = so_far_mm + rain_mm
     published = max([row.published for row in rows] + ([held.received_at] if held else []))
-    return Run(rows[0].run_time, published, list(totals_mm)[1:], list(totals_mm.values())[1:])
+    return StoredRun(rows[0].run_time, published, list(totals_mm)[1:], list(totals_mm.values())[1:])
 
 
-def _periods_of(run: Run) -> Periods:
+def _periods_of(run: StoredRun) -> Periods:
     spans = pairwise((0, *run.hours))
     found = {span: run.total_mm(*(run.run_time + hours * _HOUR for hours in span)) for span in spans}
     return {span: rain_mm for span, rain_mm in found.items() if rain_mm is not None}

@@ -19,7 +19,7 @@ from rmrnn.alarm.calibrated import Calibration
 from rmrnn.alarm.calibration import calibrate
 from rmrnn.climatology.usual_rain import WET_MM
 from rmrnn.extensions import online, projector, trial
-from rmrnn.extensions.trial import Trial
+from rmrnn.extensions.trial import Comparison
 from rmrnn.features.areal_rainfall import basin_rain
 from rmrnn.features.gauges import COVARIATES, Gauges
 from rmrnn.hazards import Hazard
@@ -36,14 +36,14 @@ _TRIED_SHARE = 0.25  # of the pairs
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Adaptation:
     """`promoted` names the model that was put to use; otherwise `objections` say why none was."""
 
     incumbent: str
     objections: Sequence[str]
     promoted: str | None = None
     tried: range = range(0)
-    trial: Trial | None = None
+    trial: Comparison | None = None
     gap_ratio: float | None = None  # how far the defect on IFS lies from the reanalysis's, after over before
 
 
@@ -55,7 +55,7 @@ class _Subject:
     in_use: InUse
     record: Gauges
 
-    def keeping_river(self, candidate: Model) -> Model:
+    def with_its_river(self, candidate: Model) -> Model:
         """Only the rain model is adapted."""
         return candidate.with_river(self.model.river) if self.model.river else candidate
 
@@ -63,11 +63,11 @@ class _Subject:
     def start(self) -> int:
         return int(self.record.start[0])
 
-    def kept(self, objection: str) -> Outcome:
-        return Outcome(self.in_use.model_name, [objection])
+    def kept(self, objection: str) -> Adaptation:
+        return Adaptation(self.in_use.model_name, [objection])
 
 
-def train_online(database: Database, basin_id: str, step: StepName, until: int | None = None) -> Outcome:
+def train_online(database: Database, basin_id: str, step: StepName, until: int | None = None) -> Adaptation:
     """The candidate learns from the steps between the model's end and the trial, which ends with the record."""
     subject = _subject(database, basin_id, step, until)
     record, cut = subject.record, max(subject.record.steps - TRIAL_STEPS[step], 0)
@@ -88,7 +88,7 @@ def train_online(database: Database, basin_id: str, step: StepName, until: int |
     return _settled(database, subject, candidate, fitted, outcome)
 
 
-def tune_projector(database: Database, basin_id: str, matched: Matched, until: int | None = None) -> Outcome:
+def tune_projector(database: Database, basin_id: str, matched: Matched, until: int | None = None) -> Adaptation:
     """The candidate learns from the earlier pairs of IFS and reanalysis, and is tried on IFS over the later ones."""
     subject = _subject(database, basin_id, "hourly", until)
     with database.begin() as connection:
@@ -136,15 +136,15 @@ def _on_ifs(connection: sa.Connection, record: Gauges, matched: Matched) -> tupl
     return replace(record, rain_mm=rain_mm, covariates=weather), paired
 
 
-def _tried(subject: _Subject, candidate: Model, shown: Gauges, cut: int) -> tuple[Calibration, Outcome]:
+def _tried(subject: _Subject, candidate: Model, shown: Gauges, cut: int) -> tuple[Calibration, Adaptation]:
     """Calibrates the candidate on the rows before `cut`, and tries it on the rest of `shown`."""
-    candidate = subject.keeping_river(candidate)
+    candidate = subject.with_its_river(candidate)
     held, tried = subject.in_use.calibration, range(subject.start + cut, subject.start + shown.steps)
     earlier = subject.record.rows(0, cut)
     fitted = fitting.noted(calibrate(candidate, earlier, subject.hazards), candidate, earlier)
-    result = trial.hold((subject.model, held), (candidate, fitted), shown, tried.start)
+    result = trial.compare((subject.model, held), (candidate, fitted), shown, tried.start)
     objections = [*_thinner(fitted, held), *result.worse_alarms()]
-    return fitted, Outcome(subject.in_use.model_name, objections, tried=tried, trial=result)
+    return fitted, Adaptation(subject.in_use.model_name, objections, tried=tried, trial=result)
 
 
 def _thinner(fitted: Calibration, held: Calibration) -> Iterator[str]:
@@ -158,7 +158,9 @@ def _thinner(fitted: Calibration, held: Calibration) -> Iterator[str]:
         yield "the record before the trial is too short to calibrate it as well as the model in use"
 
 
-def _settled(database: Database, subject: _Subject, candidate: Model, fitted: Calibration, outcome: Outcome) -> Outcome:
+def _settled(
+    database: Database, subject: _Subject, candidate: Model, fitted: Calibration, outcome: Adaptation
+) -> Adaptation:
     if outcome.objections:
         return outcome
     track = subject.track
@@ -168,7 +170,7 @@ def _settled(database: Database, subject: _Subject, candidate: Model, fitted: Ca
         if (now := calibrations.of_track(connection, track.id)) is None or now.id != subject.in_use.id:
             raise Conflict(f"The model or calibration of {track.basin_id} changed during the trial: run it again.")
         fitting.put_to_use(
-            connection, track, fitted, models.register(connection, models.save(subject.keeping_river(candidate), name))
+            connection, track, fitted, models.register(connection, models.save(subject.with_its_river(candidate), name))
         )
         details = {"step": track.step, "from": outcome.incumbent, "to": name}
         audit.record(connection, "cli", "basin.adapted", track.basin_id, details)

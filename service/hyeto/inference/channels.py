@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.db.connection import driver
 from hyeto.feeds import indices
-from hyeto.feeds.guidance import Run
+from hyeto.feeds.guidance import StoredRun
 from hyeto.inference.tracks import Track
 from rmrnn.extensions import guidance
 from rmrnn.model import Model
@@ -68,14 +68,14 @@ def _guidance(
            WHERE basin_id = ANY(%s) AND run_time BETWEEN %s AND %s ORDER BY run_time""",
         ([each.basin_id for each in tracks], ends[0] - _OLDEST_RUN, ends[-1]),
     ):
-        runs[basin].append(Run(*run))
+        runs[basin].append(StoredRun(*run))
     ends_h = np.array([end.timestamp() for end in ends]) / _HOUR_S
     spans_h = np.array(list(spans.values())) * clock.LENGTH[track.step].total_seconds() / _HOUR_S
     totals_mm = np.stack([_totals_mm(runs[each.basin_id], ends_h, spans_h) for each in tracks], axis=-1)
     return dict(zip(spans, guidance.encoded(totals_mm), strict=True))
 
 
-def _totals_mm(runs: Sequence[Run], ends_h: np.ndarray, spans_h: np.ndarray) -> np.ndarray:
+def _totals_mm(runs: Sequence[StoredRun], ends_h: np.ndarray, spans_h: np.ndarray) -> np.ndarray:
     """[span, T], from the newest of `runs` that covers the span and had been received when the step ended."""
     totals_mm = np.full((len(spans_h), len(ends_h)), np.nan)
     for run in reversed(runs):

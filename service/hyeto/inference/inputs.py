@@ -12,7 +12,7 @@ from hyeto.errors import InvalidInput
 from hyeto.inference import channels as extra_channels
 from hyeto.inference import guidance, river_flow, short_readings
 from hyeto.inference import layout as layouts
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from hyeto.inference.tracks import Track
 from hyeto.observations import arrays
 from hyeto.observations.checks import ON_SUSPICION
@@ -88,7 +88,7 @@ class _Table:
 
 
 def read(
-    connection: sa.Connection, layout: Layout, steps: range, channels: Sequence[str] = (), *, guided: bool = True
+    connection: sa.Connection, layout: GaugeLayout, steps: range, channels: Sequence[str] = (), *, guided: bool = True
 ) -> Gauges:
     """The layout's gauges over `steps`, with a model's extra `channels`, and guidance unless `guided` is off.
 

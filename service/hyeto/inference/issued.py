@@ -90,7 +90,7 @@ def between(
     )
 
 
-def fallen_mm(connection: sa.Connection, track: Track, steps: range) -> np.ndarray:
+def basin_rain_mm(connection: sa.Connection, track: Track, steps: range) -> np.ndarray:
     """Basin rain over `steps` from the readings as they stand now; NaN where missing."""
     layout = layouts.load(connection, [track])
     if not layout.span() or not steps:

@@ -29,7 +29,7 @@ _SENT = ("int32", "int32", "int16", "bool", "float32", "float32", "float64", "fl
 
 
 @dataclass(frozen=True)
-class Layout:
+class GaugeLayout:
     """Tracks of one step and their series, sorted by track and site. Series of one site make one column."""
 
     tracks: Sequence[Track]
@@ -75,24 +75,24 @@ class Layout:
         first, last = (side[position] for side in self.spans)
         return range(0) if np.isnan(first) else range(int(first), int(last) + 1)
 
-    def only(self, positions: Sequence[int]) -> "Layout":
+    def only(self, positions: Sequence[int]) -> "GaugeLayout":
         """The tracks at these positions, which must ascend."""
         if len(positions) == len(self.tracks):
             return self
         keep = np.isin(self.basin, positions)
         return self._with(positions, np.searchsorted(positions, self.basin[keep]), keep)
 
-    def before(self, until: int) -> "Layout":
+    def before(self, until: int) -> "GaugeLayout":
         """Without the series whose rain starts at or after the step `until`."""
         keep = ~(self.first >= until)
         return self._with(range(len(self.tracks)), self.basin[keep], keep)
 
-    def _with(self, positions: Sequence[int], basin: np.ndarray, keep: np.ndarray) -> "Layout":
+    def _with(self, positions: Sequence[int], basin: np.ndarray, keep: np.ndarray) -> "GaugeLayout":
         series = (getattr(self, each.name)[keep] for each in fields(self)[3:])
-        return Layout([self.tracks[i] for i in positions], self.river_last[list(positions)], basin, *series)
+        return GaugeLayout([self.tracks[i] for i in positions], self.river_last[list(positions)], basin, *series)
 
 
-def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
+def load(connection: sa.Connection, tracks: Sequence[Track]) -> GaugeLayout:
     step, ids = tracks[0].step, np.array([track.id for track in tracks], np.int32)
     [(sites, *sent)] = arrays.execute(connection, _MEMBERS, tracks=ids, daily=step == "daily")
     track_id, station_pk, role, daily, east_km, north_km, first, last, retired = map(arrays.received, sent, _SENT)
@@ -111,13 +111,13 @@ def load(connection: sa.Connection, tracks: Sequence[Track]) -> Layout:
     )
     # Within a site, a daily reading comes before a sum of hours, and then the older station.
     order = np.lexsort((station_pk, ~daily, site, basin))
-    layout = Layout(tracks, river_flow.newest_steps(connection, tracks), *(column[order] for column in columns))
+    layout = GaugeLayout(tracks, river_flow.newest_steps(connection, tracks), *(column[order] for column in columns))
     if step == "daily":
         _hours_to_days(layout)
     return layout
 
 
-def _hours_to_days(layout: Layout) -> None:
+def _hours_to_days(layout: GaugeLayout) -> None:
     layout.first[layout.daily] /= 24
     layout.last[layout.daily] /= 24
     for series in np.flatnonzero(~layout.daily & ~np.isnan(layout.last)):

@@ -35,7 +35,7 @@ _CORRECT = f"""{_WRITE}
 
 
 @dataclass(frozen=True, slots=True)
-class Report:
+class IssuedReport:
     """One judgement, with the fields of `rmrnn.nowcast.judging.JUDGEMENT`."""
 
     valid_time: datetime
@@ -48,13 +48,13 @@ class Report:
     observed: bool
 
     @classmethod
-    def of(cls, judgement: np.void, replayed: bool = False) -> "Report":
+    def of(cls, judgement: np.void, replayed: bool = False) -> "IssuedReport":
         """One that has just been made."""
         valid_time = clock.EPOCH + timedelta(minutes=int(judgement["minute"]))
         return cls(valid_time, clock.now(), replayed, *(judgement[name].item() for name in _FIGURES))
 
     @classmethod
-    def from_json(cls, row: dict[str, Any]) -> "Report":
+    def from_json(cls, row: dict[str, Any]) -> "IssuedReport":
         """From what `NEWEST` gives."""
         return cls(**row | {name: datetime.fromisoformat(row[name]) for name in ("valid_time", "issued_at")})
 
@@ -95,7 +95,7 @@ def forget_replayed(
 
 def between(
     connection: sa.Connection, track: Track, after: datetime, last: datetime, *, corrected_by: datetime | None = None
-) -> list[Report]:
+) -> list[IssuedReport]:
     """Those after one time and up to another, oldest first: as first issued, or with the corrections made by a time."""
     if track.step != "hourly":
         return []
@@ -103,7 +103,7 @@ def between(
         SELECT DISTINCT ON (valid_time) {_COLUMNS} FROM issued_reports
         WHERE track_id = %s AND valid_time > %s AND valid_time <= %s AND (revision <= 0 OR issued_at <= %s)
         ORDER BY valid_time, revision DESC"""
-    return query_as(Report, connection, statement, (track.id, after, last, corrected_by)).fetchall()
+    return query_as(IssuedReport, connection, statement, (track.id, after, last, corrected_by)).fetchall()
 
 
 def brought_up_to(connection: sa.Connection, track: Track, step: Issue, moment: datetime) -> Issue:

@@ -46,14 +46,14 @@ def on_day(connection: sa.Connection, track: Track, last: int) -> DayOutlook | N
     if in_use is None or in_use.calibration.spi is None or not span or last < span.start:
         return None
     day, calibration = min(last, span[-1]), in_use.calibration
-    recent_mm = issued.fallen_mm(connection, track, range(day + 1 - _WINDOW_DAYS, day + 1))
+    recent_mm = issued.basin_rain_mm(connection, track, range(day + 1 - _WINDOW_DAYS, day + 1))
     [stored] = query(connection, "SELECT count(*) AS rows, current_database() AS database FROM index_values")
     # Reading decades of rain takes a second, and a page asks every few.
     key = (stored, track.id, in_use.id, span.start, day, recent_mm.tobytes(), clock.now().date())
     if (found := _remembered.get(key)) is None:
         until, steps = min(calibration.until, day + 1), range(span.start, day + 1)
         parts = [steps[first : first + _DAYS_AT_ONCE] for first in range(0, len(steps), _DAYS_AT_ONCE)]
-        rain_mm = np.concatenate([issued.fallen_mm(connection, track, part) for part in parts])
+        rain_mm = np.concatenate([issued.basin_rain_mm(connection, track, part) for part in parts])
         whole = over_record(calibration, rain_mm, span.start, until, stored_indices(connection))
         if whole is None:
             return None

@@ -5,7 +5,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.db.connection import query_many
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from hyeto.observations import subhourly
 from hyeto.observations.quality import REJECTED
 from rmrnn.features import sub_hourly
@@ -17,7 +17,7 @@ _REPORTING = """
     WHERE station_pk = ANY(%(stations)s) AND first_at <= %(last)s AND last_at > %(first)s - interval '1 hour'"""
 
 
-def stations(connection: sa.Connection, layout: Layout, steps: range) -> np.ndarray:
+def stations(connection: sa.Connection, layout: GaugeLayout, steps: range) -> np.ndarray:
     """Those of the layout with short readings in these hours. None of them, unless one lies inside a basin."""
     first, last = (clock.stamp("hourly", index) for index in (steps.start - 1, steps.stop - 1))
     rows = query_many(

@@ -13,7 +13,7 @@ from hyeto.observations import arrivals, locks, stations, upsert
 from hyeto.observations.batch import SECONDS
 from hyeto.observations.readings import Station
 from hyeto.observations.spans import Spans
-from hyeto.observations.subhourly.writing import Writer
+from hyeto.observations.subhourly.writing import PartWriter
 from hyeto.observations.variables import FLAGGED, RAIN
 from rmrnn.steps import StepName
 
@@ -94,7 +94,7 @@ def _delete_parts(connection: sa.Connection, hourly: upsert.Writer, pk: int, cho
     if made.rows:
         hourly.count_as_changed(_span(pk, made.first, made.last))
     for end in (gone.first, gone.last):
-        Writer(connection, hourly).make_again(_span(pk, end, end), gone.source)
+        PartWriter(connection, hourly).make_again(_span(pk, end, end), gone.source)
     return int(gone.rows)
 
 

@@ -1,4 +1,3 @@
 """The three qualities of a reading, as they are stored."""
 
 GOOD, DOUBTFUL, REJECTED = 0, 1, 2
-QUALITY_NAMES = ("good", "doubtful", "rejected")

@@ -69,7 +69,7 @@ class _Storing:
     def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
         self.steps = {step: upsert.Writer(connection, step) for step in SECONDS}
-        self.parts = writing.Writer(connection, self.steps["hourly"])
+        self.parts = writing.PartWriter(connection, self.steps["hourly"])
         self.given: dict[StepName, list[Spans]] = {}
         self.wet_and_sent: list[Spans] = []  # rain from a post or a file. A provider's is known to be amounts
         self.columns: set[str] = set()

@@ -58,7 +58,7 @@ _STORED = """
 
 
 @dataclass(frozen=True)
-class Verdict:
+class StrayDecision:
     """What becomes of the oldest readings of one call."""
 
     keys: np.ndarray  # the `row_keys` of those to set aside
@@ -72,7 +72,7 @@ def oldest(station: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndar
     return station[kept], time_s[kept]
 
 
-def find(connection: sa.Connection, step: StepName, pk: np.ndarray, time_s: np.ndarray, now_s: float) -> Verdict:
+def find(connection: sa.Connection, step: StepName, pk: np.ndarray, time_s: np.ndarray, now_s: float) -> StrayDecision:
     """Judge the oldest stamps that each station was given."""
     stray, history = [np.zeros(0, np.int64)], []
     old = np.unique(pk[time_s < now_s - YEARS_S]).astype(np.int32)
@@ -93,7 +93,7 @@ def find(connection: sa.Connection, step: StepName, pk: np.ndarray, time_s: np.n
             kept_s = given_s[len(lone_s) :]
             if len(waiting_s) and len(kept_s):
                 history.append(Spans(np.array([key]), kept_s[:1] - _NEAR_S, kept_s[-1:] + _NEAR_S))
-    return Verdict(np.concatenate(stray), Spans.joined(history))
+    return StrayDecision(np.concatenate(stray), Spans.joined(history))
 
 
 def _lone(step: StepName, given_s: np.ndarray, first_stored_s: int, waiting_s: np.ndarray) -> np.ndarray:

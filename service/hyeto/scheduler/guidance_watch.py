@@ -7,7 +7,7 @@ from hyeto.alarms import minimum_levels
 from hyeto.basins import registry
 from hyeto.db.connection import Database, driver
 from hyeto.feeds import guidance
-from hyeto.feeds.guidance import Run
+from hyeto.feeds.guidance import StoredRun
 from hyeto.inference.calibrations import hazards_in_force
 
 
@@ -28,7 +28,7 @@ def judge_new(database: Database) -> bool:
     return taken is not None
 
 
-def _judge(connection: sa.Connection, basin_id: str, run: Run) -> None:
+def _judge(connection: sa.Connection, basin_id: str, run: StoredRun) -> None:
     definition = registry.get(connection, basin_id)
     watched = dict(driver(connection).execute("SELECT step, hazards FROM tracks WHERE basin_id = %s", (basin_id,)))
     # In one order for every basin, since each call locks its track.

@@ -10,8 +10,8 @@ from hyeto.basins import registry
 from hyeto.study import cluster, records, report, results
 from hyeto.study.archive import Archive
 from hyeto.study.definition import Study
-from hyeto.study.results import Cell, Results
-from hyeto.study.runs import Dataset, Run, code_digest
+from hyeto.study.results import ResultCell, Results
+from hyeto.study.runs import Dataset, StudyRun, code_digest
 from rmrnn.comparators.catalogue import WITH_PROJECTOR
 
 
@@ -47,11 +47,11 @@ def conduct(study: Study, out: Path, listener: Listener, scheduler: str | None, 
     return found
 
 
-def plan(study: Study, datasets: Mapping[str, Dataset]) -> dict[Cell, Run]:
+def plan(study: Study, datasets: Mapping[str, Dataset]) -> dict[ResultCell, StudyRun]:
     """A replication has one seed for all its models, so that they are compared on the same resample."""
     options = {name: study.options(name) for name in study.models}
     return {
-        Cell(name, replication): Run(
+        ResultCell(name, replication): StudyRun(
             kind=variant.kind,
             options=replace(options[name], seed=_seed(study.seed, replication)),
             step=study.step,

@@ -17,7 +17,7 @@ from rmrnn.alarm.calibration import calibrate_pool, fit_pool
 from rmrnn.climatology import spi
 from rmrnn.climatology.spi import FEWEST_SPI_YEARS
 from rmrnn.comparators import bootstrap, coherence
-from rmrnn.comparators.interface import Basin, Forecaster, Problem
+from rmrnn.comparators.interface import Basin, Forecaster, ForecastProblem
 from rmrnn.comparators.plain import Climatology
 from rmrnn.engine import advance
 from rmrnn.features.gauges import Gauges
@@ -34,7 +34,7 @@ _RUN_UP_MEMORIES = 5  # forecasts begin this long before the test, so that no st
 
 
 @dataclass(frozen=True)
-class Subject:
+class TestedBasin:
     """One basin under test."""
 
     id: str
@@ -44,7 +44,9 @@ class Subject:
     rain: Rain
 
     @classmethod
-    def of(cls, step: StepName, basin_id: str, basin: Basin, record: Gauges, hazards: tuple[Hazard, ...]) -> "Subject":
+    def of(
+        cls, step: StepName, basin_id: str, basin: Basin, record: Gauges, hazards: tuple[Hazard, ...]
+    ) -> "TestedBasin":
         rain_mm, start, first = basin.rain_mm(record), int(record.start[0]), basin.past.steps
         enough = step == "daily" and np.isfinite(rain_mm[:first]).sum() >= FEWEST_SPI_YEARS * YEAR_DAYS
         rain = Rain(
@@ -69,30 +71,30 @@ class _Judged:
     spi3_rmse: float | None
 
 
-def forecasts(problem: Problem, subjects: Sequence[Subject], forecaster: Forecaster) -> list[Row]:
+def forecasts(problem: ForecastProblem, subjects: Sequence[TestedBasin], forecaster: Forecaster) -> list[Row]:
     """A row for each lead. Skill is over the climatology of all the training years, which no resample changes."""
     usual = Climatology(replace(problem, resample=bootstrap.everything(problem.records)))
     by_lead = zip(*(_judge(problem, subject, forecaster, usual) for subject in subjects), strict=True)
     return [_forecast_row(problem, lead, judged) for lead, judged in zip(problem.leads, by_lead, strict=True)]
 
 
-def _judge(problem: Problem, subject: Subject, forecaster: Forecaster, usual: Climatology) -> list[_Judged]:
+def _judge(problem: ForecastProblem, subject: TestedBasin, forecaster: Forecaster, usual: Climatology) -> list[_Judged]:
     """As in a backtest, a step with no reading or no forecast scores as climatology."""
     rain, recent, judged = subject.rain, subject.recent, []
     rows, unread = np.arange(subject.run_up, recent.steps), np.isnan(rain.mm[rain.test])
     predictions = zip(forecaster.predict(subject.basin, recent), usual.predict(subject.basin, recent), strict=True)
     for lead, pair in zip(problem.leads, predictions, strict=True):
-        fell_mm = scores.totals_ahead(rain.mm, lead)[rain.test]
+        observed_mm = scores.totals_ahead(rain.mm, lead)[rain.test]
         said, normal = (prediction.at(rows) for prediction in pair)
-        cases = scores.judge(said.otherwise(normal, unread | np.isnan(said.mean_mm)), fell_mm)
-        ends = rain.test.start + np.flatnonzero(~np.isnan(fell_mm)) + lead
-        error_mm = cases.mean_mm - cases.fell_mm
+        cases = scores.judge(said.otherwise(normal, unread | np.isnan(said.mean_mm)), observed_mm)
+        ends = rain.test.start + np.flatnonzero(~np.isnan(observed_mm)) + lead
+        error_mm = cases.mean_mm - cases.observed_mm
         error = scores.spi3_rmse(rain.mm, rain.start, rain.spi, ends, error_mm) if rain.spi else None
-        judged.append(_Judged(cases, float(scores.judge(normal, fell_mm).crps.sum()), error))
+        judged.append(_Judged(cases, float(scores.judge(normal, observed_mm).crps.sum()), error))
     return judged
 
 
-def _forecast_row(problem: Problem, lead: int, judged: Sequence[_Judged]) -> Row:
+def _forecast_row(problem: ForecastProblem, lead: int, judged: Sequence[_Judged]) -> Row:
     cases, reference = scores.joined([each.cases for each in judged]), sum(each.climatology_crps for each in judged)
     if not len(cases.crps):
         raise ValueError(f"The test period holds no {lead} steps in a row with rain on record.")
@@ -112,7 +114,7 @@ def _forecast_row(problem: Problem, lead: int, judged: Sequence[_Judged]) -> Row
 
 
 def of_projector(
-    problem: Problem, subjects: Sequence[Subject], model: Model, wanted: Sequence[str]
+    problem: ForecastProblem, subjects: Sequence[TestedBasin], model: Model, wanted: Sequence[str]
 ) -> dict[str, list[Row]]:
     """The `wanted` measures that take an RMRNN."""
     tables = {"coherence": _coherence(model, subjects)} if "coherence" in wanted else {}
@@ -128,7 +130,7 @@ def of_projector(
     return tables
 
 
-def _coherence(model: Model, subjects: Sequence[Subject]) -> list[Row]:
+def _coherence(model: Model, subjects: Sequence[TestedBasin]) -> list[Row]:
     decays = [coherence.decay(model, s.basin.features(model.config, s.recent), s.run_up) for s in subjects]
     rows: list[Row] = []
     for lag in sorted(set.intersection(*map(set, decays))):
@@ -137,7 +139,7 @@ def _coherence(model: Model, subjects: Sequence[Subject]) -> list[Row]:
     return rows
 
 
-def _alarms(model: Model, calibrated: Sequence[tuple[Subject, Calibration]]) -> list[Row]:
+def _alarms(model: Model, calibrated: Sequence[tuple[TestedBasin, Calibration]]) -> list[Row]:
     matches: dict[tuple[int, str], list[alarms.Match]] = defaultdict(list)
     for subject, calibration in calibrated:
         for slot, trial in _trials(model, subject, calibration):
@@ -158,7 +160,7 @@ def _alarms(model: Model, calibrated: Sequence[tuple[Subject, Calibration]]) -> 
     return rows
 
 
-def _trials(model: Model, subject: Subject, calibration: Calibration) -> Iterator[tuple[int, Trial]]:
+def _trials(model: Model, subject: TestedBasin, calibration: Calibration) -> Iterator[tuple[int, Trial]]:
     """The detectors of a backtest, for each hazard that can be scored."""
     rain, records = subject.rain, advance(model, [calibration], [None], subject.record)[1][0]
     track = Track(0, subject.id, rain.step, [hazard.name for hazard in subject.hazards], 0, None, "UTC", None, None)
@@ -170,14 +172,14 @@ def _trials(model: Model, subject: Subject, calibration: Calibration) -> Iterato
             yield slot, Trial(alarms.find_events(hazard, measure, rain.tested), measure, raised)
 
 
-def _curves(subject: Subject, calibration: Calibration) -> Iterator[Row]:
+def _curves(subject: TestedBasin, calibration: Calibration) -> Iterator[Row]:
     first = calibration.hazards[0]
     for detector, curve in (("defect", first.defect_curve), ("served", first.curve)):
         for point in curve:
             yield {"basin": subject.id, "hazard": first.hazard.name, "detector": detector, **asdict(point)}
 
 
-def _thresholds(subject: Subject, calibration: Calibration) -> Iterator[Row]:
+def _thresholds(subject: TestedBasin, calibration: Calibration) -> Iterator[Row]:
     first = calibration.hazards[0]
     served = first.thresholds[1], first.intervals[1] if first.intervals else None
     for detector, (threshold, ends) in (

@@ -58,7 +58,7 @@ def _with_area(definition: Definition, variant: Variant, model: str) -> Definiti
     return validate(definition.model_dump() | {"area": area}, f"The model {model} on {definition.id}")
 
 
-def _layout(connection: sa.Connection, study: Study, definition: Definition) -> layout.Layout:
+def _layout(connection: sa.Connection, study: Study, definition: Definition) -> layout.GaugeLayout:
     """The gauges that the service would choose, asked of it with a basin that is never committed."""
     trial = definition.model_copy(update={"id": f"study-{uuid.uuid4().hex}"})
     with connection.begin_nested() as savepoint:

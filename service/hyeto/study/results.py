@@ -23,12 +23,12 @@ KEYS: dict[str, list[str]] = {
 Results = dict[str, pd.DataFrame]  # by the names of KEYS; a table with no rows is absent
 
 
-class Cell(NamedTuple):
+class ResultCell(NamedTuple):
     model: str
     replication: int
 
 
-def gather(outcomes: Mapping[Cell, Outcome]) -> Results:
+def gather(outcomes: Mapping[ResultCell, Outcome]) -> Results:
     """In the order of `outcomes`, whatever the order in which they were finished."""
     rows: dict[str, list[Row]] = defaultdict(list)
     for cell, outcome in outcomes.items():

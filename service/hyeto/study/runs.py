@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 import rmrnn
 from hyeto.errors import InvalidInput
 from hyeto.study import measures
-from hyeto.study.measures import Row, Subject
+from hyeto.study.measures import Row, TestedBasin
 from rmrnn.comparators import bootstrap
 from rmrnn.comparators.catalogue import KINDS
-from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.comparators.interface import Basin, ForecastProblem
 from rmrnn.comparators.regularised import Rmrnn
 from rmrnn.features.gauges import Gauges
 from rmrnn.hazards import Hazard
@@ -57,7 +57,7 @@ class Dataset:
 
 
 @dataclass(frozen=True)
-class Run:
+class StudyRun:
     """Everything that the outcome depends on, so that an outcome stored under `key` can be trusted."""
 
     kind: str
@@ -91,7 +91,7 @@ def code_digest() -> str:
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()
 
 
-def execute(run: Run, dataset: Dataset) -> Outcome:
+def execute(run: StudyRun, dataset: Dataset) -> Outcome:
     if run.code != code_digest():
         raise InvalidInput("A worker has another version of Hyeto than this one: install the same on every machine.")
     with _ONE_AT_A_TIME, threadpool_limits(1):
@@ -102,7 +102,7 @@ def execute(run: Run, dataset: Dataset) -> Outcome:
             forecaster = KINDS[run.kind](problem)
             trained_s = time.process_time()
             basins = zip(dataset.basin_ids, problem.basins, dataset.records, dataset.hazards, strict=True)
-            subjects = [Subject.of(run.step, *each) for each in basins]
+            subjects = [TestedBasin.of(run.step, *each) for each in basins]
             tables = {"results": measures.forecasts(problem, subjects, forecaster)}
             if isinstance(forecaster, Rmrnn):
                 tables |= measures.of_projector(problem, subjects, forecaster.model, run.measure)
@@ -112,12 +112,14 @@ def execute(run: Run, dataset: Dataset) -> Outcome:
     return Outcome(tables | {"costs": [costs | _epoch_costs(ticks_s, run.options.epochs)]})
 
 
-def problem_of(run: Run, dataset: Dataset, progress: Progress | None = None) -> Problem:
+def problem_of(run: StudyRun, dataset: Dataset, progress: Progress | None = None) -> ForecastProblem:
     pasts = [record.rows(0, run.test.start - int(record.start[0])) for record in dataset.records]
     generator = np.random.default_rng([run.options.seed, run.block_days, 1])
     resample = bootstrap.draw(pasts, run.block_days * PER_DAY[run.step], bootstrap.PURGE_STEPS[run.step], generator)
     basins = [Basin.fit(run.step, past) for past in pasts]
-    return Problem(run.step, basins, dataset.hazards[0], run.leads, run.thresholds_mm, run.options, resample, progress)
+    return ForecastProblem(
+        run.step, basins, dataset.hazards[0], run.leads, run.thresholds_mm, run.options, resample, progress
+    )
 
 
 def _epoch_costs(ticks_s: list[float], epochs: int) -> Row:

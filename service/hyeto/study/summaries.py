@@ -13,7 +13,7 @@ Columns = Mapping[str, tuple[str, int]]  # a column's heading, and its decimal p
 
 
 @dataclass(frozen=True)
-class Table:
+class SummaryTable:
     title: str
     headings: list[str]
     labels: int  # how many of the first columns name a row
@@ -39,27 +39,27 @@ def spread(values: pd.Series, places: int) -> str:
     return text if len(known) == len(values) else f"{text} (n={len(known)})"
 
 
-def summary(title: str, table: pd.DataFrame, by: Sequence[str], columns: Columns) -> Table:
+def summary(title: str, table: pd.DataFrame, by: Sequence[str], columns: Columns) -> SummaryTable:
     shown = {name: column for name, column in columns.items() if name in table}
     rows = [
         [*map(str, labels), *(spread(group[name], places) for name, (_, places) in shown.items())]
         for labels, group in table.groupby(list(by), sort=False)
     ]
-    return Table(
+    return SummaryTable(
         title, [*(name.capitalize() for name in by), *(heading for heading, _ in shown.values())], len(by), rows
     )
 
 
-def by_lead(study: Study, title: str, results: pd.DataFrame, score: str, places: int) -> Table:
+def by_lead(study: Study, title: str, results: pd.DataFrame, score: str, places: int) -> SummaryTable:
     wide = results.pivot(index=["replication", "model"], columns="lead", values=score)
     rows = [
         [model, *(spread(wide.xs(model, level="model")[lead], places) for lead in wide.columns)]
         for model in results["model"].unique()
     ]
-    return Table(title, ["Model", *(f"{lead} {study.unit}" for lead in wide.columns)], 1, rows)
+    return SummaryTable(title, ["Model", *(f"{lead} {study.unit}" for lead in wide.columns)], 1, rows)
 
 
-def against_reference(study: Study, results: pd.DataFrame) -> Table:
+def against_reference(study: Study, results: pd.DataFrame) -> SummaryTable:
     """Each model beside the reference of the same replication, which takes the resample out of the difference."""
     reference = results[results["model"] == study.reference].set_index(["lead", "replication"])["crps"]
     others = results[results["model"] != study.reference].join(reference.rename("base"), on=["lead", "replication"])
@@ -67,7 +67,7 @@ def against_reference(study: Study, results: pd.DataFrame) -> Table:
     return by_lead(study, f"CRPS against {study.reference}, paired (%; below 0 is better)", paired, "change", 2)
 
 
-def forecast_scores(study: Study, results: pd.DataFrame) -> list[Table]:
+def forecast_scores(study: Study, results: pd.DataFrame) -> list[SummaryTable]:
     results = results.sort_values("lead", kind="stable")
     results = results.assign(lead=[f"{lead} {study.unit}" for lead in results["lead"]])
     amounts = {
@@ -85,7 +85,7 @@ def forecast_scores(study: Study, results: pd.DataFrame) -> list[Table]:
     return tables
 
 
-def detectors(study: Study, alarms: pd.DataFrame) -> list[Table]:
+def detectors(study: Study, alarms: pd.DataFrame) -> list[SummaryTable]:
     columns = {
         "events": ("Events", 0),
         "false_alarms": ("False alarms", 0),
@@ -111,7 +111,7 @@ def _same_area(study: Study) -> bool:
     return all(area == areas[0] for area in areas)
 
 
-def thresholds(study: Study, found: pd.DataFrame) -> Table:
+def thresholds(study: Study, found: pd.DataFrame) -> SummaryTable:
     columns = {"threshold": ("Threshold", 3), "low": ("95 % from", 3), "high": ("95 % to", 3)}
     columns["target_arl0"] = (f"Target ARL0 ({study.unit})", 0)
     return summary(
@@ -119,7 +119,7 @@ def thresholds(study: Study, found: pd.DataFrame) -> Table:
     )
 
 
-def coherence(found: pd.DataFrame) -> Table:
+def coherence(found: pd.DataFrame) -> SummaryTable:
     columns = {
         "iterated": ("g, lag times", 4),
         "once": ("g, once", 4),
@@ -129,7 +129,7 @@ def coherence(found: pd.DataFrame) -> Table:
     return summary("Mean squared defect", found, ["model", "lag"], columns)
 
 
-def costs(found: pd.DataFrame) -> Table:
+def costs(found: pd.DataFrame) -> SummaryTable:
     columns = {
         "cpu_s": ("A run (s)", 1),
         "training_cpu_s": ("Its training (s)", 1),

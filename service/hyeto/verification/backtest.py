@@ -47,7 +47,7 @@ class Subject:
     fingerprint: str
     record: Gauges
     indices: dict[str, list[IndexValue]]  # for the drought outlook
-    runs: list[guidance.Run]
+    runs: list[guidance.StoredRun]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from itertools import zip_longest
 import numpy as np
 
 from hyeto import clock
-from hyeto.feeds.guidance import Run
+from hyeto.feeds.guidance import StoredRun
 from hyeto.inference.guidance import ends_h
 from hyeto.inference.tracks import Track
 from rmrnn.guidance.blend import SHIPPED_YEARS
@@ -14,7 +14,9 @@ from rmrnn.hazards import Hazard
 from rmrnn.hazards.events import WATCH
 
 
-def add_watches(records: np.ndarray, track: Track, start: int, hazards: Sequence[Hazard], runs: Sequence[Run]) -> None:
+def add_watches(
+    records: np.ndarray, track: Track, start: int, hazards: Sequence[Hazard], runs: Sequence[StoredRun]
+) -> None:
     """Raises `records` [T] to `watch` wherever the newest run's own total was over a threshold, as the scheduler does.
 
     `runs` are in the order in which they were received.

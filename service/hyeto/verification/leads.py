@@ -20,7 +20,7 @@ _STEPS_AT_ONCE = 128  # keeps the quantiles in the processor's cache, and the AP
 @dataclass
 class _Lead:
     steps: int
-    fell_mm: np.ndarray  # after each step of the record
+    observed_mm: np.ndarray  # after each step of the record
     climatology: Prediction  # by month
     cases: dict[str, list[Cases]] = field(default_factory=lambda: {name: [] for name in FORECASTERS})
 
@@ -54,13 +54,13 @@ def notes(rain: Rain) -> list[str]:
 
 
 def _prepare(rain: Rain, steps: int, month: np.ndarray) -> _Lead | None:
-    fell_mm, thresholds_mm = forecasts.totals_ahead(rain.mm, steps), THRESHOLDS_MM[rain.step]
-    if np.isnan(fell_mm[rain.test]).all():
+    observed_mm, thresholds_mm = forecasts.totals_ahead(rain.mm, steps), THRESHOLDS_MM[rain.step]
+    if np.isnan(observed_mm[rain.test]).all():
         return None
-    enough = rain.earlier_days >= _LEAST_CLIMATE_DAYS and not np.isnan(fell_mm[: rain.test.start]).all()
+    enough = rain.earlier_days >= _LEAST_CLIMATE_DAYS and not np.isnan(observed_mm[: rain.test.start]).all()
     past = slice(rain.test.start if enough else rain.test.stop)
-    climatology = baselines.climatology(fell_mm[past], month[past], thresholds_mm)
-    return _Lead(steps, fell_mm, climatology)
+    climatology = baselines.climatology(observed_mm[past], month[past], thresholds_mm)
+    return _Lead(steps, observed_mm, climatology)
 
 
 def _judge(
@@ -70,15 +70,15 @@ def _judge(
     persistence = baselines.persistence(recent_mm, lead.steps, THRESHOLDS_MM[rain.step]).at(np.arange(-len(month), 0))
     rivals = (model.otherwise(usual, ~issued), persistence.otherwise(usual), usual)
     for name, prediction in zip(FORECASTERS, rivals, strict=True):
-        lead.cases[name].append(forecasts.judge(prediction, lead.fell_mm[positions]))
+        lead.cases[name].append(forecasts.judge(prediction, lead.observed_mm[positions]))
 
 
 def _figures(rain: Rain, lead: _Lead) -> LeadFigures:
     cases = {name: forecasts.joined(parts) for name, parts in lead.cases.items()}
-    thresholds_mm, known = THRESHOLDS_MM[rain.step], np.flatnonzero(~np.isnan(lead.fell_mm[rain.test]))
+    thresholds_mm, known = THRESHOLDS_MM[rain.step], np.flatnonzero(~np.isnan(lead.observed_mm[rain.test]))
     block, ends = known // (_BLOCK_DAYS * PER_DAY[rain.step]), known + rain.test.start + lead.steps
     spi3_rmse = rain.spi and {
-        name: forecasts.spi3_rmse(rain.mm, rain.start, rain.spi, ends, each.mean_mm - each.fell_mm)
+        name: forecasts.spi3_rmse(rain.mm, rain.start, rain.spi, ends, each.mean_mm - each.observed_mm)
         for name, each in cases.items()
     }
     return LeadFigures(

@@ -99,7 +99,7 @@ def _rain(connection: sa.Connection, track: Track, period: range, spi: SpiFit | 
     start = min(max(span.start, period.start - _CLIMATE_DAYS[track.step] * per_day), period.start)
     steps, stride = range(start, period.stop), _DAYS_AT_ONCE[track.step] * per_day
     parts = [
-        issued.fallen_mm(connection, track, steps[first : first + stride]) for first in range(0, len(steps), stride)
+        issued.basin_rain_mm(connection, track, steps[first : first + stride]) for first in range(0, len(steps), stride)
     ]
     read = river_flow.read(connection, [track], steps)
     test = slice(period.start - start, len(steps))

@@ -6,8 +6,8 @@ from hyeto.verification.figures import OutlookFigures
 from hyeto.verification.rain import Rain
 from rmrnn.climatology.spi import spi3
 from rmrnn.scoring import intervals
-from rmrnn.season.predictors import DAYS, days_apart
-from rmrnn.steps import YEAR_DAYS, day_of_year
+from rmrnn.season.predictors import DAYS
+from rmrnn.steps import YEAR_DAYS, day_of_year, days_apart
 
 _HALF_WIDTH_DAYS = 7
 

@@ -15,7 +15,7 @@ from hyeto.alarms.state import SERIOUSNESS
 from hyeto.db.connection import driver
 from hyeto.worker import replay, runs
 from hyeto.worker.claims import Claim
-from hyeto.worker.runs import Run
+from hyeto.worker.runs import BatchRun
 from rmrnn.hazards.events import ALARM
 
 # History that ends with an alarm up announces it only if it ended within this many steps of now.
@@ -23,7 +23,9 @@ _STILL_STANDS = 72
 _ALARMS = ("alarm", "severe")
 
 
-def move(connection: sa.Connection, run: Run, claims: Sequence[Claim], loading: Sequence[bool], now: datetime) -> None:
+def move(
+    connection: sa.Connection, run: BatchRun, claims: Sequence[Claim], loading: Sequence[bool], now: datetime
+) -> None:
     """`loading` marks the tracks whose new steps are history."""
     trackers = store.load(connection, run.layout.tracks)
     with_minimums = [tracker for tracker in trackers.values() if tracker.minimums]
@@ -115,12 +117,12 @@ def _correct(
     tracker.take(issue, steps.start + position, stood_from=stood_from or issue.valid_time, may_fall=may_fall)
 
 
-def _revised_from(claim: Claim, past: Steps, run: Run, position: int, now: datetime) -> int | None:
-    """The first step whose changed readings are news. A new model or threshold makes no news of the past."""
+def _revised_from(claim: Claim, past: Steps, run: BatchRun, position: int, now: datetime) -> int | None:
+    """The first step whose changed readings are announced. A new model or threshold announces nothing past."""
     changed, recalibrated = claim.changed_from, run.in_use[position].id != claim.stepped_with
     if claim.live_from is None or changed is None or (recalibrated and changed < past.start):
         return None
-    # From before the track was live, a recent reading that fills a gap is news, and a gauge's first load is not.
+    # From before the track was live, a recent reading that fills a gap is announced, and a gauge's first load is not.
     basin, first, _ = run.layout.inside
     if (first[basin == position] >= changed).any():
         return max(claim.live_from, changed)
@@ -147,7 +149,7 @@ def _missed(
     if not _flooded(tracker, past.within(since, past.indexes.stop)).any():
         return []
     # Cut where a live alarm was cleared: it did not cover a later event, even if the two now make one episode.
-    # A drought that revised readings only make longer is no news.
+    # A drought that revised readings only make longer is not announced.
     track, first_time = tracker.track, tracker.track.valid_time(past.start)
     live = [] if tracker.kind.slow_onset_days else replay.live_spans(connection, tracker, first_time, _ALARMS)
     cleared = {track.step_ending(end) + 1 for _, end in live if end} & set(past.indexes[1:])

@@ -14,7 +14,7 @@ from hyeto.alarms.grounds import level_name
 from hyeto.alarms.state import SERIOUSNESS
 from hyeto.db.connection import query, query_many
 from hyeto.inference import calibrations, channels, inputs, models
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from hyeto.worker.claims import Claim
 from rmrnn import engine, record
 from rmrnn.features.areal_rainfall import gauge_normals
@@ -31,7 +31,7 @@ _BRIDGED = """
 _STANDING = "SELECT hazard, level FROM minimum_levels WHERE basin_id = %s AND cause = 'bridged'"
 
 
-def check(connection: sa.Connection, layout: Layout, claims: Sequence[Claim]) -> None:
+def check(connection: sa.Connection, layout: GaugeLayout, claims: Sequence[Claim]) -> None:
     """Run each daily track on from its stored state, and keep nothing of that but a level over the stored one."""
     positions = {claim.track.id: position for position, claim in enumerate(claims) if claim.track.step == "daily"}
     for row in query_many(connection, _BRIDGED, (list(positions),)) if positions else ():
@@ -50,7 +50,7 @@ def check(connection: sa.Connection, layout: Layout, claims: Sequence[Claim]) ->
                 minimum_levels.withdraw(connection, track.basin_id, hazard, "bridged", corrected=False)
 
 
-def _levels(connection: sa.Connection, layout: Layout, row: Any) -> np.ndarray:
+def _levels(connection: sa.Connection, layout: GaugeLayout, row: Any) -> np.ndarray:
     """Each hazard's level after the last bridged day."""
     in_use = calibrations.load(connection, [row.stepped_with])[row.stepped_with]
     model, steps = models.load(connection, in_use.model_digest), range(row.head + 1, row.days[-1] + 1)

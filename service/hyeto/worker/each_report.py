@@ -19,7 +19,7 @@ from hyeto.db.connection import query_many
 from hyeto.inference import channels, inputs, models, reports
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.issued import Issue
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from rmrnn import engine, record
 from rmrnn.features.gauges import INSIDE
 from rmrnn.nowcast.judging import SLOT
@@ -43,7 +43,7 @@ _STATES = """
     WHERE track_id = ANY(%(tracks)s) AND state IS NOT NULL"""
 
 
-def judge(connection: sa.Connection, layout: Layout, recall: Recall) -> None:
+def judge(connection: sa.Connection, layout: GaugeLayout, recall: Recall) -> None:
     """For the layout's tracks, which the caller has locked and stepped. `recall` gives calibrations by id."""
     newest_s = _newest_in_rain(connection, layout)
     if not newest_s:
@@ -69,7 +69,7 @@ def judge(connection: sa.Connection, layout: Layout, recall: Recall) -> None:
         _raise_levels(connection, part, rows, in_use, found[found["level"] > 0])
 
 
-def _newest_in_rain(connection: sa.Connection, layout: Layout) -> dict[int, int]:
+def _newest_in_rain(connection: sa.Connection, layout: GaugeLayout) -> dict[int, int]:
     """By track id, the time of the newest short reading inside each basin that watches flood and has rain near it."""
     stations, taken = np.unique(layout.station_pk, return_inverse=True)
     values = {"stations": stations.tolist(), "oldest": clock.now() - _OLDEST}
@@ -86,7 +86,7 @@ def _newest_in_rain(connection: sa.Connection, layout: Layout) -> dict[int, int]
 
 
 def _raise_levels(
-    connection: sa.Connection, layout: Layout, states: Sequence[Any], in_use: Sequence[InUse], raised: np.ndarray
+    connection: sa.Connection, layout: GaugeLayout, states: Sequence[Any], in_use: Sequence[InUse], raised: np.ndarray
 ) -> None:
     positions = np.unique(raised["basin"]).tolist()
     if not positions:

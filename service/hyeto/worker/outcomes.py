@@ -10,7 +10,7 @@ from hyeto import clock
 from hyeto.alarms import grounds
 from hyeto.worker import alarming, checkpoints, replay, writing
 from hyeto.worker.claims import Claim
-from hyeto.worker.runs import Run
+from hyeto.worker.runs import BatchRun
 from hyeto.worker.writing import NewState
 
 # Of a first load, this many steps are kept for people to look at.
@@ -19,7 +19,9 @@ _RECENT_HISTORY = 720
 _LONGEST_OUTAGE, _LONG_AGO = 240, timedelta(days=30)
 
 
-def commit(connection: sa.Connection, run: Run, claims: Sequence[Claim], *, cold: bool, interim: bool = False) -> None:
+def commit(
+    connection: sa.Connection, run: BatchRun, claims: Sequence[Claim], *, cold: bool, interim: bool = False
+) -> None:
     """`cold` says that the run began at the tracks' first readings, and `interim` that one which does is to follow."""
     now, last = clock.now(), run.steps.stop - 1
     loading = [_is_history(claim, last, now) for claim in claims]
@@ -56,7 +58,7 @@ def _is_history(claim: Claim, last: int, now: datetime) -> bool:
     )
 
 
-def _states(run: Run, claims: Sequence[Claim], now: datetime, interim: bool) -> list[NewState]:
+def _states(run: BatchRun, claims: Sequence[Claim], now: datetime, interim: bool) -> list[NewState]:
     last, newest = run.steps.stop - 1, np.ascontiguousarray(run.records[:, -1])
     blobs, size, valid_time = newest.tobytes(), newest.itemsize, run.layout.tracks[0].valid_time(last)
     # For each track and slot, how many steps back its newest one with enough data is; -1 for none.

@@ -10,7 +10,7 @@ from hyeto.basins import registry
 from hyeto.db.connection import driver, notify
 from hyeto.inference import assignment, calibrations
 from hyeto.inference.calibrations import InUse
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from hyeto.worker import checkpoints, claims
 from hyeto.worker.claims import Claim
 
@@ -22,7 +22,7 @@ _CALIBRATIONS_KEPT = 20_000
 
 
 @dataclass(slots=True)
-class Job:
+class TrackPlan:
     position: int
     claim: Claim
     in_use: InUse
@@ -40,12 +40,12 @@ class Planner:
     def plan(
         self,
         connection: sa.Connection,
-        layout: Layout,
+        layout: GaugeLayout,
         taken: Sequence[Claim],
         targets: Sequence[int | None],
         *,
         history: bool,
-    ) -> list[Job]:
+    ) -> list[TrackPlan]:
         """Each track goes on from its state, or from a checkpoint before late readings, or from its first reading.
 
         Unless `history` is set, long work is put back on the queue as history.
@@ -84,13 +84,13 @@ class Planner:
                 if in_use is None or state is None:
                     cold.append((position, claim, steps))
                 else:
-                    jobs.append(Job(position, claim, in_use, state, steps))
+                    jobs.append(TrackPlan(position, claim, in_use, state, steps))
         claims.put_back(connection, postponed, clock.now(), history=history)
         claims.put_back(connection, for_history, clock.now(), history=True)
         if for_history:
             notify(connection, "worker")
         chosen = self.assign(connection, [(claim, steps) for _, claim, steps in cold])
-        jobs += [Job(position, claim, chosen[claim.track.id], None, steps) for position, claim, steps in cold]
+        jobs += [TrackPlan(position, claim, chosen[claim.track.id], None, steps) for position, claim, steps in cold]
         return sorted(jobs, key=lambda job: job.position)
 
     def assign(self, connection: sa.Connection, starting: Sequence[tuple[Claim, range]]) -> dict[int, InUse]:
@@ -125,7 +125,7 @@ def _interim(
     held: dict[int, InUse],
     restart: tuple[int, bytes] | None,
     stop: int,
-) -> list[Job]:
+) -> list[TrackPlan]:
     """A live track goes on with the calibration that made its state, from as far back as its checkpoints reach."""
     in_use = held.get(claim.stepped_with or 0)
     if claim.live_from is None or claim.state is None or claim.head is None or in_use is None:
@@ -134,7 +134,9 @@ def _interim(
         restart = checkpoints.oldest(connection, claim.track.id)
     head, state = restart or (claim.head, claim.state)
     same_slots = len(in_use.calibration.hazards) == len(claim.track.hazards)
-    return [Job(position, claim, in_use, state, range(head + 1, stop), interim=True)] * (same_slots and head + 1 < stop)
+    return [TrackPlan(position, claim, in_use, state, range(head + 1, stop), interim=True)] * (
+        same_slots and head + 1 < stop
+    )
 
 
 def stop(connection: sa.Connection, claim: Claim, error: str | None) -> None:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from hyeto.db.connection import driver, query
 from hyeto.inference import river_flow
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from rmrnn.features.gauges import INSIDE
 from rmrnn.hazards import river_slot
 
@@ -20,7 +20,9 @@ _THRESHOLDS = """
 """
 
 
-def targets(connection: sa.Connection, layout: Layout, now: datetime) -> tuple[list[int | None], dict[int, datetime]]:
+def targets(
+    connection: sa.Connection, layout: GaugeLayout, now: datetime
+) -> tuple[list[int | None], dict[int, datetime]]:
     """Each track's newest step that can run, and by track id when to look again for those that must wait."""
     basin, _, last = layout.inside
     newest = layout.spans[1]
@@ -42,7 +44,9 @@ def targets(connection: sa.Connection, layout: Layout, now: datetime) -> tuple[l
     return reach, waits
 
 
-def _raining_hard(connection: sa.Connection, layout: Layout, positions: list[int], awaited: np.ndarray) -> set[int]:
+def _raining_hard(
+    connection: sa.Connection, layout: GaugeLayout, positions: list[int], awaited: np.ndarray
+) -> set[int]:
     """The waiting tracks where at least two gauges, and half of those awaited, already agree on heavy rain."""
     if not positions or layout.tracks[0].step != "hourly":
         return set()
@@ -60,7 +64,7 @@ def _raining_hard(connection: sa.Connection, layout: Layout, positions: list[int
     return {position for position, count in wet if count >= max(2, awaited[position] / 2)}
 
 
-def _running_high(connection: sa.Connection, layout: Layout, positions: list[int]) -> set[int]:
+def _running_high(connection: sa.Connection, layout: GaugeLayout, positions: list[int]) -> set[int]:
     """The waiting tracks whose river is over its threshold in a step that they have not run."""
     ahead = {layout.tracks[at].id: at for at in positions if layout.river_last[at] == layout.spans[1][at]}
     if not ahead:

@@ -15,7 +15,7 @@ from hyeto.inference import layout as layouts
 from hyeto.inference.issued import REPLAYED
 from hyeto.inference.tracks import Track
 from hyeto.worker import runs, writing
-from hyeto.worker.runs import Run
+from hyeto.worker.runs import BatchRun
 from rmrnn.hazards.events import LEVELS
 
 
@@ -44,7 +44,7 @@ def replay(connection: sa.Connection, track: Track, period: range) -> Replayed |
     return Replayed(steps, episodes, max(model.until_at(track.lat, track.lon), in_use.calibration.until))
 
 
-def keep(connection: sa.Connection, run: Run, periods: dict[int, range]) -> tuple[int, list[EpisodeTracker]]:
+def keep(connection: sa.Connection, run: BatchRun, periods: dict[int, range]) -> tuple[int, list[EpisodeTracker]]:
     """Store part of a run, given by position, in place of earlier replays of it. Steps issued live are left out."""
     raw, tracks = driver(connection), run.layout.tracks
     chosen = np.zeros(run.records.shape, dtype=bool)
@@ -112,7 +112,7 @@ def unrecorded(
     ]
 
 
-def _episodes(connection: sa.Connection, run: Run, position: int, period: range) -> list[EpisodeTracker]:
+def _episodes(connection: sa.Connection, run: BatchRun, position: int, period: range) -> list[EpisodeTracker]:
     track = run.layout.tracks[position]
     first, last = track.valid_time(period.start), track.valid_time(period.stop - 1)
     trackers = []

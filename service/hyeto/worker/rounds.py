@@ -28,7 +28,7 @@ from hyeto.worker import (
     runs,
 )
 from hyeto.worker.claims import Claim
-from hyeto.worker.runs import Run
+from hyeto.worker.runs import BatchRun
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ class Worker:
                 _isolating(connection, taken, finish)
         return True
 
-    def _early_steps(self, connection: sa.Connection, claim: Claim) -> Run | None:
+    def _early_steps(self, connection: sa.Connection, claim: Claim) -> BatchRun | None:
         """From the track's first reading up to where checkpoints are kept. None if there is no need to."""
         layout = layouts.load(connection, [claim.track])
         steps = range(layout.span().start, (claim.head or 0) - checkpoints.KEPT_STEPS)
@@ -120,7 +120,7 @@ class Worker:
         model = models.load(connection, in_use.model_digest)
         return runs.compute(connection, model, layout, [in_use], [None], steps, [claim.live_from])
 
-    def _finish(self, connection: sa.Connection, taken: Sequence[Claim], *, early: Run) -> None:
+    def _finish(self, connection: sa.Connection, taken: Sequence[Claim], *, early: BatchRun) -> None:
         [claim] = taken
         layout = layouts.load(connection, [claim.track])
         [target], _ = readiness.targets(connection, layout, clock.now())

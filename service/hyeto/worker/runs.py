@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto.alarms.episodes import EpisodeTracker, Steps
 from hyeto.inference import channels, inputs
 from hyeto.inference.calibrations import InUse
-from hyeto.inference.layout import Layout
+from hyeto.inference.layout import GaugeLayout
 from hyeto.worker import checkpoints
 from rmrnn import engine
 from rmrnn.alarm import drivers
@@ -21,11 +21,11 @@ _EXPLAINED_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
-class Run:
+class BatchRun:
     """Tracks that share a model, taken over the same steps. Arrays are [track, step]."""
 
     model: Model
-    layout: Layout
+    layout: GaugeLayout
     in_use: Sequence[InUse]
     steps: range
     gauges: Gauges
@@ -40,7 +40,7 @@ class Run:
             track, self.steps.start, self.records[position], brief, self.reports[self.reports["basin"] == position]
         )
 
-    def after(self, earlier: "Run") -> "Run":
+    def after(self, earlier: "BatchRun") -> "BatchRun":
         """One run from `earlier`, which ended where this one began. It keeps only this one's gauges."""
         records = np.concatenate([earlier.records, self.records], axis=1)
         return replace(
@@ -54,12 +54,12 @@ class Run:
 def compute(
     connection: sa.Connection,
     model: Model,
-    layout: Layout,
+    layout: GaugeLayout,
     in_use: Sequence[InUse],
     states: Sequence[bytes | None],
     steps: range,
     live_from: Sequence[int | None] | None = None,
-) -> Run:
+) -> BatchRun:
     gauges = inputs.read(connection, layout, steps, channels.of(model))
     if live_from is not None:
         gauges = replace(gauges, live_from=np.array([np.inf if step is None else step for step in live_from]))
@@ -78,10 +78,10 @@ def compute(
         parts.append(records)
         reports.append(judged)
     records = np.concatenate(parts, axis=1)
-    return Run(model, layout, in_use, steps, gauges, records, advanced, kept, np.concatenate(reports))
+    return BatchRun(model, layout, in_use, steps, gauges, records, advanced, kept, np.concatenate(reports))
 
 
-def explain(connection: sa.Connection, run: Run, trackers: Sequence[EpisodeTracker]) -> None:
+def explain(connection: sa.Connection, run: BatchRun, trackers: Sequence[EpisodeTracker]) -> None:
     """Give each rise in level its drivers, which stay with the episode until the next rise."""
     positions = {track.id: position for position, track in enumerate(run.layout.tracks)}
     rises = defaultdict(list)
@@ -104,7 +104,7 @@ def explain(connection: sa.Connection, run: Run, trackers: Sequence[EpisodeTrack
             change.status.drivers = change.episode.drivers
 
 
-def _windows(connection: sa.Connection, run: Run, wanted: Sequence[tuple[int, int]]) -> Gauges:
+def _windows(connection: sa.Connection, run: BatchRun, wanted: Sequence[tuple[int, int]]) -> Gauges:
     """For each (position, step), that track's inputs up to the step. Those that the run did not cover are read."""
     length = drivers.WINDOW[run.model.step]
     by_step = defaultdict(set)

@@ -13,7 +13,7 @@ from hyeto.db.connection import driver
 from hyeto.inference import reports
 from hyeto.inference.issued import REPLAYED
 from hyeto.observations.arrays import copy_rows, execute, instants
-from hyeto.worker.runs import Run
+from hyeto.worker.runs import BatchRun
 from rmrnn.nowcast import judging
 
 
@@ -63,7 +63,7 @@ def _array(values: tuple[object, ...]) -> str:
     return "{" + ",".join("NULL" if value is None else f'"{value}"' for value in values) + "}"
 
 
-def write_issued(connection: sa.Connection, run: Run, chosen: np.ndarray, *, replayed: bool = False) -> None:
+def write_issued(connection: sa.Connection, run: BatchRun, chosen: np.ndarray, *, replayed: bool = False) -> None:
     """Store the steps that `chosen` [track, step] marks, and their reports, as first issued or as replayed."""
     within = chosen[run.reports["basin"], judging.step_of(run.reports) - run.steps.start] & (
         run.reports["minute"] % 60 > 0
@@ -100,7 +100,7 @@ def write_corrections(connection: sa.Connection, states: Sequence[NewState]) -> 
         )
 
 
-def _valid_times_s(run: Run, offsets: np.ndarray) -> np.ndarray:
+def _valid_times_s(run: BatchRun, offsets: np.ndarray) -> np.ndarray:
     """The tracks of a daily run share their time zone."""
     track = run.layout.tracks[0]
     if track.step == "hourly":

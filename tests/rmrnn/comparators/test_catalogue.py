@@ -7,7 +7,7 @@ import pytest
 
 from rmrnn.comparators import bootstrap, coherence
 from rmrnn.comparators.catalogue import KINDS
-from rmrnn.comparators.interface import Basin, Problem
+from rmrnn.comparators.interface import Basin, ForecastProblem
 from rmrnn.hazards import HAZARDS
 from rmrnn.network.training import TrainingOptions
 from rmrnn.scoring.forecasts import crps
@@ -19,7 +19,7 @@ OPTIONS = TrainingOptions(members=1, epochs=6, updates=5, views=0, learning_rate
 
 def problem(past, options=OPTIONS, resample=None):
     basins = [Basin.fit("hourly", past)]
-    return Problem(
+    return ForecastProblem(
         "hourly", basins, HAZARDS["hourly"], (1, 6), (1.0,), options, resample or bootstrap.everything([past])
     )
 

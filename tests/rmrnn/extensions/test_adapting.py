@@ -27,10 +27,10 @@ def test_a_model_follows_a_climate_that_has_turned_wetter(model):
     candidate = online.slide(model, record.rows(0, 1500))
     old, new = ((each, each.provisional()) for each in (model, candidate))
     assert candidate.until == START + 1500
-    assert not trial.hold(old, new, record, START + 1500).worse_forecasts
-    assert trial.hold(new, old, record, START + 1500).worse_forecasts
+    assert not trial.compare(old, new, record, START + 1500).worse_forecasts
+    assert trial.compare(new, old, record, START + 1500).worse_forecasts
     with pytest.raises(ValueError, match="has seen"):
-        trial.hold(old, new, record, START + 1499)
+        trial.compare(old, new, record, START + 1499)
 
 
 def test_a_trial_counts_false_alarms_against_a_candidate(model):
@@ -40,7 +40,7 @@ def test_a_trial_counts_false_alarms_against_a_candidate(model):
         for limit in (0, 1e9)
     )
     later = replace(basin(showers(100)), start=np.array([START + 400]))
-    result = trial.hold((model, deaf), (model, jumpy), later, START + 400)
+    result = trial.compare((model, deaf), (model, jumpy), later, START + 400)
     assert (result.worse_forecasts, list(result.worse_alarms())) == (
         False,
         ["it raised 1 false flood alarms against 0"],
@@ -58,4 +58,4 @@ def test_a_tuned_projector_undoes_a_bias_and_leaves_the_forecasts(model):
 
 
 def test_a_loss_at_the_shortest_lead_is_not_made_up_by_the_others():
-    assert trial.Trial((1.01, 0.8, 0.8), (), ()).worse_forecasts
+    assert trial.Comparison((1.01, 0.8, 0.8), (), ()).worse_forecasts

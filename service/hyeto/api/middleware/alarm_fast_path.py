@@ -39,7 +39,7 @@ class _Batch:
         self.bodies: dict[tuple[str, Language], bytes] = {}
 
 
-class _Reader:
+class _AlarmReader:
     def __init__(self, reads: ReadConnection) -> None:
         self._reads = reads
         self._turn = asyncio.Lock()
@@ -65,7 +65,7 @@ class _Reader:
 
 class AlarmFastPath:
     def __init__(self, app: ASGIApp, backend: Backend) -> None:
-        self._app, self._authenticator, self._reader = app, backend.authenticator, _Reader(backend.reads)
+        self._app, self._authenticator, self._reader = app, backend.authenticator, _AlarmReader(backend.reads)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         matched = scope["type"] == "http" and scope["method"] == "GET" and _PATH.fullmatch(scope["path"])

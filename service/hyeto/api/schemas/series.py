@@ -83,7 +83,7 @@ def at_station(connection: sa.Connection, station_pk: int, span: Span) -> list[O
 
 def over_basin(connection: sa.Connection, track: Track, span: Span) -> list[Observation]:
     observations = _blank(span)
-    for each, rain_mm in zip(observations, issued.fallen_mm(connection, track, span.steps).tolist(), strict=True):
+    for each, rain_mm in zip(observations, issued.basin_rain_mm(connection, track, span.steps).tolist(), strict=True):
         if math.isfinite(rain_mm):
             each.precip_mm, each.quality = round(rain_mm, 4), "good"
     if span.steps and (river := river_flow.read(connection, [track], span.steps)):

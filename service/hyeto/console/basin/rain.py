@@ -30,7 +30,7 @@ _LEAST_TOP_MM = 10.0
 
 
 @dataclass(frozen=True)
-class Cell:
+class ChanceCell:
     chance: float
     passed: bool
 
@@ -41,9 +41,9 @@ class Cell:
 
 @dataclass(frozen=True)
 class Chances:
-    rows: dict[float, list[Cell]]  # by threshold, then lead
+    rows: dict[float, list[ChanceCell]]  # by threshold, then lead
     median_mm: list[float]
-    fell_mm: list[float] | None
+    observed_mm: list[float] | None
 
 
 def values(view: BasinView) -> dict[str, Any]:
@@ -87,13 +87,13 @@ def chances(
     at_least_mm = np.nancumsum(later_mm)[ends].tolist()
     rows = {
         threshold: [
-            Cell(chance, fell > threshold)
+            ChanceCell(chance, fell > threshold)
             for chance, fell in zip(snapshot.forecast.exceedance(threshold).tolist(), at_least_mm, strict=True)
         ]
         for threshold in sorted(thresholds_mm)
     }
-    fell_mm = None if observed.afterwards_mm is None else np.cumsum(later_mm)[ends].tolist()
-    return Chances(rows, snapshot.forecast.quantiles([0.5])[:, 0].tolist(), fell_mm)
+    observed_mm = None if observed.afterwards_mm is None else np.cumsum(later_mm)[ends].tolist()
+    return Chances(rows, snapshot.forecast.quantiles([0.5])[:, 0].tolist(), observed_mm)
 
 
 def chart(

@@ -10,7 +10,7 @@ from hyeto import clock
 from hyeto.api.schemas.forecasts import Outlook
 from hyeto.inference import issued, reports
 from hyeto.inference.issued import Issue
-from hyeto.inference.reports import Report
+from hyeto.inference.reports import IssuedReport
 from hyeto.inference.tracks import Track
 from rmrnn.distribution import Forecast
 from rmrnn.steps import LEADS
@@ -27,7 +27,7 @@ class Snapshot:
     forecast: Forecast | None  # only a fresh one, from a model that has warmed up
     warming: bool
     past: bool
-    reports: list[Report]  # the flood as it was judged between those steps, and since
+    reports: list[IssuedReport]  # the flood as it was judged between those steps, and since
 
     @property
     def steps(self) -> range:
@@ -78,7 +78,7 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sn
 def observed_rain(connection: sa.Connection, snapshot: Snapshot, back: int) -> ObservedRain:
     ahead = LEADS[snapshot.track.step][-1] if snapshot.past else 0
     steps = range(snapshot.index - back + 1, snapshot.index + 1 + ahead)
-    rain_mm = issued.fallen_mm(connection, snapshot.track, steps).copy()
+    rain_mm = issued.basin_rain_mm(connection, snapshot.track, steps).copy()
     for index, issue in snapshot.issues.items():
         # A reading that came late was not known then.
         if snapshot.past and index in steps:

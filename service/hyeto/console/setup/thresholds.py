@@ -135,7 +135,7 @@ def _rain_mm(connection: sa.Connection, basin_id: str, step: StepName) -> np.nda
     """The basin's rain, read a year at a time: the gauges of a long record would not fit the api's memory."""
     track, year = tracks.find(connection, basin_id, step), 365 * PER_DAY[step]
     span = layout.load(connection, [track]).span()[-_MOST_YEARS * year :]
-    parts = [issued.fallen_mm(connection, track, span[first : first + year]) for first in range(0, len(span), year)]
+    parts = [issued.basin_rain_mm(connection, track, span[first : first + year]) for first in range(0, len(span), year)]
     return np.concatenate([*parts, [np.nan]])
 
 

@@ -31,12 +31,12 @@ def kind_of(given: object) -> str:
     """The kind whose fields are most like those given, so that a slip is named against the kind that was meant."""
     fields = set(type(given).model_fields if isinstance(given, Rule) else given if isinstance(given, dict) else ())
 
-    def likeness(name: str) -> tuple[int, int]:
+    def similarity(name: str) -> tuple[int, int]:
         own = KINDS[name].model_fields
         return len(fields & set(own)), sum(bool(get_close_matches(str(field)[:50], own)) for field in fields)
 
     exact = (name for name, kind in KINDS.items() if fields == set(kind.model_fields))
-    return next(exact, None) or max(KINDS, key=likeness)
+    return next(exact, None) or max(KINDS, key=similarity)
 
 
 if TYPE_CHECKING:

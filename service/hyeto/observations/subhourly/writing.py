@@ -64,7 +64,7 @@ _OVERDUE = """
 
 
 @dataclass
-class Writer:
+class PartWriter:
     """Writes parts, and hands the hours that they make to `hourly`. `finish` must follow in the same transaction."""
 
     connection: sa.Connection
@@ -170,7 +170,12 @@ class Writer:
         self.unexplained_counts += int(np.isin(parts.keys()[again & np.isnan(found[0])], counted).sum())
 
     def _make_hours(
-        self, parts: Batch, before: Batch, changed: np.ndarray, loaded: Spans, series: dict[str, np.ndarray]
+        self,
+        parts: Batch,
+        before: Batch,
+        changed: np.ndarray,
+        loaded: Spans,
+        series: dict[str, np.ndarray],
     ) -> None:
         """Write the hours of the changed parts, but for one still in progress, and bring the series up to date."""
         hour_s = hours.hour_of(parts.time_s, parts.values["minutes"])
@@ -219,7 +224,7 @@ def close_overdue(connection: sa.Connection) -> None:
     with suppress(LockNotAvailable), connection.begin_nested():
         execute(connection, "SET LOCAL lock_timeout = 100")
         locks.lock_stations(connection, [Station(row.id) for row in overdue])
-        writer = Writer(connection, upsert.Writer(connection, "hourly"))
+        writer = PartWriter(connection, upsert.Writer(connection, "hourly"))
         for source in {row.source for row in overdue}:
             pk, last_s = np.array([(row.pk, row.last_s) for row in overdue if row.source == source]).T
             writer.make_again(Spans(pk.astype(np.int32), last_s, last_s), source)
