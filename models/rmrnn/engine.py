@@ -20,8 +20,8 @@ from rmrnn.features.windows import RainHistory
 from rmrnn.guidance.forecast import GuidedForecast
 from rmrnn.hazards.hazard import Assessment, Hazard, Need, Situation
 from rmrnn.model import Model
-from rmrnn.nowcast import judging
-from rmrnn.nowcast.judging import Judged
+from rmrnn.nowcast import within_hour
+from rmrnn.nowcast.within_hour import Judged
 from rmrnn.river import basins as rivers
 from rmrnn.river.model import RiverModel
 from rmrnn.steps import LEADS, WARM_UP, StepName, day_of_year, month_of_year
@@ -43,17 +43,17 @@ def advance(
 def advance_with_reports(
     model: Model, calibrations: Sequence[Calibration], states: Sequence[bytes | None], gauges: Gauges
 ) -> tuple[list[state.State], np.ndarray, np.ndarray]:
-    """`advance`, and also each basin's `judging.JUDGEMENT`s of the reports within these hours, in order of time."""
+    """`advance`, and also each basin's `within_hour.JUDGEMENT`s of the reports within these hours, in order of time."""
     if not len(calibrations) == len(states) == gauges.basins:
         raise ValueError("Each basin needs one calibration and one state.")
     if not calibrations:
-        return [], record.blank(model.step, (0, gauges.steps)), judging.NO_JUDGEMENTS
+        return [], record.blank(model.step, (0, gauges.steps)), within_hour.NO_JUDGEMENTS
     batch = CalibrationBatch(calibrations)
     gauges = gauges.with_suspects_over(batch.each(lambda calibration: calibration.least_heavy_rain_mm))
     carried = state.unpack(model.config, states, batch.slots, model.river)
     memory = state.unpack_gauges(model.step, carried, states, gauges.inside)
     records = record.blank(model.step, (gauges.basins, gauges.steps), batch.slots)
-    stride, judgements = max(_BASIN_STEPS // gauges.basins, 1), [judging.NO_JUDGEMENTS]
+    stride, judgements = max(_BASIN_STEPS // gauges.basins, 1), [within_hour.NO_JUDGEMENTS]
     for first in range(0, gauges.steps, stride):
         some = gauges if gauges.steps <= stride else gauges.rows(first, first + stride)
         memory, judged = _advance(model, batch, carried, memory, some, records.T[first : first + stride])
@@ -65,22 +65,22 @@ def _advance(
     model: Model, batch: CalibrationBatch, carried: np.ndarray, memory: GaugeMemory, gauges: Gauges, rows: np.ndarray
 ) -> tuple[GaugeMemory, np.ndarray]:
     """Fills `rows` [T, B], updates `carried` [B], and gives what to remember of the gauges, and the reports."""
-    was_warm, statistic = carried["age"] >= WARM_UP[model.step], carried["statistic"][:, judging.SLOT].copy()
+    was_warm, statistic = carried["age"] >= WARM_UP[model.step], carried["statistic"][:, within_hour.SLOT].copy()
     situation, rain = _forecast(model, batch, carried, memory, gauges, rows)
     if model.river and record.has_river(rows):
         situation = _with_river(model.river, situation, carried, gauges, rows)
     assessments = [_assess(situation, slot) for slot in range(batch.slots)]
     if judged := Judged.of(model.nowcast, batch, gauges, np.vstack([was_warm, ~rows["cold"][:-1]])):
-        assessments[judging.SLOT] = judged.with_chance(assessments[judging.SLOT])
+        assessments[within_hour.SLOT] = judged.with_chance(assessments[within_hour.SLOT])
     for slot, assessment in enumerate(assessments):
         _store(batch.calibrations[0].hazards[slot].hazard, slot, assessment, rain, carried, rows)
     defect = _run_defect(batch, carried, month_of_year(model.step, gauges.index), rows)
     _run_evidence(batch, carried, assessments, defect, rows)
     if judged:
-        before = np.vstack([statistic, rows["statistic"][:-1, :, judging.SLOT]], dtype=np.float32)
-        assessments[judging.SLOT] = judged.with_levels(assessments[judging.SLOT], batch, before)
+        before = np.vstack([statistic, rows["statistic"][:-1, :, within_hour.SLOT]], dtype=np.float32)
+        assessments[within_hour.SLOT] = judged.with_levels(assessments[within_hour.SLOT], batch, before)
     last_heard = _set_levels(model.step, batch, assessments, carried, memory, gauges, rain, rows)
-    return situation.gauges.memory(last_heard), judged.judgements if judged else judging.NO_JUDGEMENTS
+    return situation.gauges.memory(last_heard), judged.judgements if judged else within_hour.NO_JUDGEMENTS
 
 
 def _forecast(

@@ -16,7 +16,7 @@ from rmrnn.features.areal_rainfall import basin_rain, fit_normals
 from rmrnn.features.gauges import Gauges
 from rmrnn.hazards import Hazard, events
 from rmrnn.model import Model
-from rmrnn.nowcast import judging
+from rmrnn.nowcast import within_hour
 from rmrnn.river.basins import fit_catchment
 from rmrnn.steps import PER_DAY, YEAR_DAYS, StepName, day_of_year, month_of_year
 
@@ -50,7 +50,7 @@ class Hindcast:
     draft: Calibration  # all but the null and the thresholds
     rows: np.ndarray  # [T] records
     truths: tuple[Truth, ...]
-    reports: np.ndarray = field(default_factory=judging.NO_JUDGEMENTS.copy)  # as judged within the steps
+    reports: np.ndarray = field(default_factory=within_hour.NO_JUDGEMENTS.copy)  # as judged within the steps
 
     @property
     def block_steps(self) -> int:
@@ -97,7 +97,7 @@ class Hindcast:
         chance, defect = self.rows["onset_probability"][..., None], self.defect_ratio(null)[:, None, None]
         ratio = detectors.evidence_ratio(chance, defect, powers)
         ends = self.reports[self.reports["minute"] % 60 == 0]
-        ratio[judging.step_of(ends) - self.start, judging.SLOT] *= judging.WEIGHT ** powers[:, 0]
+        ratio[within_hour.step_of(ends) - self.start, within_hour.SLOT] *= within_hour.WEIGHT ** powers[:, 0]
         trusted = record.trusted(self.rows)[..., None]
         statistic = detectors.shiryaev_roberts(ratio, trusted, np.zeros(ratio.shape[1:])).astype(np.float32)
         return [
@@ -107,15 +107,15 @@ class Hindcast:
 
     def _reached_between(self, statistic: np.ndarray) -> np.ndarray:
         """[T, threshold]: a report within the step took the flood's statistic [T] to the threshold."""
-        row, highest = judging.step_of(self.reports) - self.start, np.zeros(len(statistic))
-        np.maximum.at(highest, row, judging.statistic(self.reports["onset_probability"], np.r_[0, statistic][row]))
+        row, highest = within_hour.step_of(self.reports) - self.start, np.zeros(len(statistic))
+        np.maximum.at(highest, row, within_hour.statistic(self.reports["onset_probability"], np.r_[0, statistic][row]))
         return highest[:, None] >= GRID
 
     def _trial(self, slot: int, statistic: np.ndarray, kind: Evidence) -> ThresholdTrial:
         hazard, truth = self.draft.hazards[slot].hazard, self.truths[slot]
         counted, trusted = record.counted(self.rows)[:, slot, None], record.trusted(self.rows)[:, slot, None]
         observed, flooded = self.rows["observed"][:, slot, None], self.rows["flooded"][:, slot, None]
-        between = slot == judging.SLOT and kind != "defect" and len(self.reports) > 0
+        between = slot == within_hour.SLOT and kind != "defect" and len(self.reports) > 0
         forced = observed | self._reached_between(statistic) if between else observed
         held = levels.hysteresis(statistic[:, None], GRID, trusted, forced, counted, hazard.hold)
         raised = levels.raises((held > 0) | flooded)
@@ -156,7 +156,7 @@ def run_hindcast(
     draft = draft.with_climate_of(climate) if climate else draft
     _, [rows], reports = advance_with_reports(model, [draft], [None], replace(gauges, guidance=None))
     observed = rows["observed"].copy()
-    observed[judging.step_of(reports[reports["observed"]]) - index[0], judging.SLOT] = True
+    observed[within_hour.step_of(reports[reports["observed"]]) - index[0], within_hour.SLOT] = True
     truths = tuple(_truth(hazard, rows, observed[:, slot], slot) for slot, hazard in enumerate(hazards))
     return Hindcast(model.step, int(index[0]), draft, rows, truths, reports)
 

@@ -71,7 +71,7 @@ class Assessment:
     covered: np.ndarray | None = None  # and enough of it to lower a level
     guided_probability: np.ndarray | None = None  # the onset probability with guidance: the one that is served
     unconfirmed: np.ndarray | None = None  # the measure rests on doubtful readings alone
-    # The engine fills these where gauges report within the step: see nowcast.judging.
+    # The engine fills these where gauges report within the step: see nowcast.within_hour.
     weight: np.ndarray | float = 1.0  # of the odds in the statistic
     level_between: np.ndarray | int = 0  # the highest level that a report reached
     observed_between: np.ndarray | bool = False  # the event's condition held at a report

@@ -156,7 +156,7 @@ def plan(records: Sequence[Gauges], step: StepName, options: TrainingOptions, ha
         values = np.concatenate([each.indices[name].ravel() for each in records if name in each.indices])
         if np.isfinite(values).any():
             indices.append((name, float(np.nanmean(values)), float(np.nanstd(values)) or 1.0))
-    peaks = tuple((hazard.window, hazard.horizon) for hazard in hazards if not hazard.is_drought)
+    peaks = tuple((hazard.window, hazard.horizon) for hazard in hazards if hazard.of_heavy_rain)
     shape = (options.cell, options.head, options.hidden, options.width, options.members)
     types = weather_types.fit(records, options.weather_types, channels, options.seed) if options.weather_types else None
     return ModelConfig(step, *shape, peaks, channels, tuple(indices), types, scaled=options.scaled)

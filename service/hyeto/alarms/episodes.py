@@ -18,7 +18,7 @@ from hyeto.inference.issued import Issue
 from hyeto.inference.reports import IssuedReport
 from hyeto.inference.tracks import Track
 from rmrnn.hazards import REGISTERED, Hazard
-from rmrnn.nowcast import judging
+from rmrnn.nowcast import within_hour
 
 
 @dataclass(slots=True, kw_only=True)
@@ -65,7 +65,7 @@ class Steps:
     start: int
     records: np.ndarray
     brief: Brief
-    reports: np.ndarray = field(default_factory=judging.NO_JUDGEMENTS.copy)  # judgements within these steps
+    reports: np.ndarray = field(default_factory=within_hour.NO_JUDGEMENTS.copy)  # judgements within these steps
 
     @property
     def indexes(self) -> range:
@@ -73,14 +73,14 @@ class Steps:
 
     def within(self, first: int, stop: int) -> "Steps":
         part = slice(max(first - self.start, 0), max(stop - self.start, 0))
-        step = judging.step_of(self.reports)
+        step = within_hour.step_of(self.reports)
         reports = self.reports[(step >= first) & (step < stop)]
         return replace(self, start=self.start + part.start, records=self.records[part], reports=reports)
 
     def rises(self, slot: int) -> list[np.void]:
         """The reports between hours that reached a higher level than any before them in their hour."""
-        reports = self.reports[: None if slot == judging.SLOT else 0]
-        higher = (np.diff(judging.step_of(reports), prepend=-1) > 0) | (
+        reports = self.reports[: None if slot == within_hour.SLOT else 0]
+        higher = (np.diff(within_hour.step_of(reports), prepend=-1) > 0) | (
             np.diff(reports["level"].astype(int), prepend=0) > 0
         )
         return list(reports[higher & (reports["level"] > 0) & (reports["minute"] % 60 > 0)])

@@ -19,7 +19,7 @@ from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
 from hyeto.providers.catalogue import FEEDS, GRIDS
 from hyeto.translation import Language
-from rmrnn.nowcast.judging import SLOT
+from rmrnn.nowcast.within_hour import SLOT
 
 # What a basin says of rain that comes late with nothing wrong: by the feed of its gauges, or by its gridded product.
 _LATE_NOTES = {name: feed.late_note for name, feed in FEEDS.items() if feed.late_note}

@@ -103,14 +103,14 @@ def unknown(connection: sa.Connection, basin_id: str) -> NotFound:
            LIMIT 200""",
         (pairs,),
     )
-    likeness = {
+    similarity = {
         basin: max(
             difflib.SequenceMatcher(None, asked.lower(), basin.lower()).ratio(),
             0.7 * (len(asked) > 1 and any(asked.lower() in text for text in (basin.lower(), name, name_zh))),
         )
         for basin, name, name_zh in likely
     }
-    near = [basin for basin in sorted(likeness, key=lambda basin: -likeness[basin])[:3] if likeness[basin] >= 0.6]
+    near = [basin for basin in sorted(similarity, key=lambda basin: -similarity[basin])[:3] if similarity[basin] >= 0.6]
     return NotFound(f"There is no basin {asked!r}" + (f"; did you mean {' or '.join(near)}?" if near else "."))
 
 

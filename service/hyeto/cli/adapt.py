@@ -10,7 +10,7 @@ from hyeto.cli.arguments import BasinArgument, Step, StepOption
 from hyeto.errors import InvalidInput
 
 if TYPE_CHECKING:
-    pass
+    from hyeto.inference.adapting import Adaptation
 
 
 def register(app: typer.Typer) -> None:

@@ -11,7 +11,7 @@ from hyeto import clock
 from hyeto.db.connection import query, query_as
 from hyeto.inference.issued import REPLAYED, Issue
 from hyeto.inference.tracks import Track
-from rmrnn.nowcast.judging import SLOT
+from rmrnn.nowcast.within_hour import SLOT
 
 FIRST_ISSUED, CORRECTED = 0, 1  # revisions, beside REPLAYED
 _FIGURES = ("level", "statistic", "onset_probability", "total_mm", "observed")
@@ -36,7 +36,7 @@ _CORRECT = f"""{_WRITE}
 
 @dataclass(frozen=True, slots=True)
 class IssuedReport:
-    """One judgement, with the fields of `rmrnn.nowcast.judging.JUDGEMENT`."""
+    """One judgement, with the fields of `rmrnn.nowcast.within_hour.JUDGEMENT`."""
 
     valid_time: datetime
     issued_at: datetime

@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 
 from hyeto.errors import InvalidInput, Unavailable
-from hyeto.study.runs import Dataset, Outcome, StudyRun, execute
+from hyeto.study.runs import Dataset, Outcome, Run, execute
 
 _CONNECT_S = 15
 _LOOPBACK = "127.0.0.1"
@@ -53,8 +53,8 @@ _LOCAL_SETTINGS = {
 
 
 def outcomes(
-    client: Client, runs: Sequence[StudyRun], datasets: Mapping[str, Dataset], say: Callable[[str], None]
-) -> Iterator[tuple[StudyRun, Outcome]]:
+    client: Client, runs: Sequence[Run], datasets: Mapping[str, Dataset], say: Callable[[str], None]
+) -> Iterator[tuple[Run, Outcome]]:
     """Earlier runs go first. A run whose worker dies is given to another."""
     if not client.nthreads():
         say("The scheduler has no workers yet: waiting for one.")

@@ -11,7 +11,7 @@ from hyeto.study import cluster, records, report, results
 from hyeto.study.archive import Archive
 from hyeto.study.definition import Study
 from hyeto.study.results import ResultCell, Results
-from hyeto.study.runs import Dataset, StudyRun, code_digest
+from hyeto.study.runs import Dataset, Run, code_digest
 from rmrnn.comparators.catalogue import WITH_PROJECTOR
 
 
@@ -47,11 +47,11 @@ def conduct(study: Study, out: Path, listener: Listener, scheduler: str | None, 
     return found
 
 
-def plan(study: Study, datasets: Mapping[str, Dataset]) -> dict[ResultCell, StudyRun]:
+def plan(study: Study, datasets: Mapping[str, Dataset]) -> dict[ResultCell, Run]:
     """A replication has one seed for all its models, so that they are compared on the same resample."""
     options = {name: study.options(name) for name in study.models}
     return {
-        ResultCell(name, replication): StudyRun(
+        ResultCell(name, replication): Run(
             kind=variant.kind,
             options=replace(options[name], seed=_seed(study.seed, replication)),
             step=study.step,

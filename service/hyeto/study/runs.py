@@ -57,7 +57,7 @@ class Dataset:
 
 
 @dataclass(frozen=True)
-class StudyRun:
+class Run:
     """Everything that the outcome depends on, so that an outcome stored under `key` can be trusted."""
 
     kind: str
@@ -91,7 +91,7 @@ def code_digest() -> str:
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()
 
 
-def execute(run: StudyRun, dataset: Dataset) -> Outcome:
+def execute(run: Run, dataset: Dataset) -> Outcome:
     if run.code != code_digest():
         raise InvalidInput("A worker has another version of Hyeto than this one: install the same on every machine.")
     with _ONE_AT_A_TIME, threadpool_limits(1):
@@ -112,7 +112,7 @@ def execute(run: StudyRun, dataset: Dataset) -> Outcome:
     return Outcome(tables | {"costs": [costs | _epoch_costs(ticks_s, run.options.epochs)]})
 
 
-def problem_of(run: StudyRun, dataset: Dataset, progress: Progress | None = None) -> ForecastProblem:
+def problem_of(run: Run, dataset: Dataset, progress: Progress | None = None) -> ForecastProblem:
     pasts = [record.rows(0, run.test.start - int(record.start[0])) for record in dataset.records]
     generator = np.random.default_rng([run.options.seed, run.block_days, 1])
     resample = bootstrap.draw(pasts, run.block_days * PER_DAY[run.step], bootstrap.PURGE_STEPS[run.step], generator)

@@ -28,7 +28,7 @@ from rmrnn.climatology.spi import FEWEST_SPI_YEARS
 from rmrnn.features.areal_rainfall import basin_rain
 from rmrnn.features.gauges import Gauges
 from rmrnn.model import Model
-from rmrnn.nowcast.judging import SLOT
+from rmrnn.nowcast.within_hour import SLOT
 from rmrnn.scoring.alarms import find_events
 from rmrnn.scoring.forecasts import QUANTILES
 from rmrnn.steps import LEADS, YEAR_DAYS

@@ -10,8 +10,8 @@ from rmrnn.alarm.calibrated import Calibration
 from rmrnn.features.gauges import INSIDE, Gauges
 from rmrnn.features.sub_hourly import EARLIER_HOURS, MARK_MINUTES, MARKS
 from rmrnn.features.windows import window_total_mm
-from rmrnn.nowcast.judging import SLOT
 from rmrnn.nowcast.recent_rain import RecentRain
+from rmrnn.nowcast.within_hour import SLOT
 from rmrnn.scoring.alarms import find_events
 
 WELL_AHEAD_MINUTES = 30

@@ -22,7 +22,7 @@ from hyeto.inference.issued import Issue
 from hyeto.inference.layout import GaugeLayout
 from rmrnn import engine, record
 from rmrnn.features.gauges import INSIDE
-from rmrnn.nowcast.judging import SLOT
+from rmrnn.nowcast.within_hour import SLOT
 
 Recall = Callable[[sa.Connection, Iterable[int | None]], Mapping[int, InUse]]
 

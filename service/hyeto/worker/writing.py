@@ -14,7 +14,7 @@ from hyeto.inference import reports
 from hyeto.inference.issued import REPLAYED
 from hyeto.observations.arrays import copy_rows, execute, instants
 from hyeto.worker.runs import BatchRun
-from rmrnn.nowcast import judging
+from rmrnn.nowcast import within_hour
 
 
 class NewState(NamedTuple):
@@ -65,7 +65,7 @@ def _array(values: tuple[object, ...]) -> str:
 
 def write_issued(connection: sa.Connection, run: BatchRun, chosen: np.ndarray, *, replayed: bool = False) -> None:
     """Store the steps that `chosen` [track, step] marks, and their reports, as first issued or as replayed."""
-    within = chosen[run.reports["basin"], judging.step_of(run.reports) - run.steps.start] & (
+    within = chosen[run.reports["basin"], within_hour.step_of(run.reports) - run.steps.start] & (
         run.reports["minute"] % 60 > 0
     )
     track_ids = np.array([track.id for track in run.layout.tracks], np.int32)

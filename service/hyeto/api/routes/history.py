@@ -22,7 +22,7 @@ from hyeto.db.connection import driver
 from hyeto.inference import issued, reports, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
-from rmrnn.nowcast.judging import SLOT
+from rmrnn.nowcast.within_hour import SLOT
 from rmrnn.record import has_river
 from rmrnn.steps import StepName
 

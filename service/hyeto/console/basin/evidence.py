@@ -8,7 +8,7 @@ import numpy as np
 from hyeto.console import charts
 from hyeto.console.basin.view import BasinView
 from hyeto.console.charts import Axis, Chart, Level
-from rmrnn.nowcast.judging import SLOT
+from rmrnn.nowcast.within_hour import SLOT
 
 
 @dataclass(frozen=True)
