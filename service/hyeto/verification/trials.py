@@ -139,6 +139,6 @@ def _comparison(best: RuleFigures | None, scores: dict[str, AlarmScores]) -> str
         "better": "Hyeto did better",
         "tie": "a tie, within chance",
         "worse": "Hyeto did worse",
-        "unknown": "too few storms to compare",
+        "unknown": "too few separate events to compare",
     }[best.verdict]
     return f" The best rule with no model warned {best.measure.replace('_', ' ')} of {warned}: {verdict}."
