@@ -1,7 +1,8 @@
 """The stored runs of a weather model, as the arrays that the engine blends into its forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -44,7 +45,7 @@ def stored_runs(connection: sa.Connection, tracks: Sequence[Track], steps: range
         "superseded": timedelta(hours=runs.SUPERSEDED_H),
     }
     # As text, the arrays of thousands of runs take twice as long to read.
-    rows = driver(connection).cursor(binary=True, row_factory=namedtuple_row).execute(_RUNS, values)
+    rows: Iterable[Any] = driver(connection).cursor(binary=True, row_factory=namedtuple_row).execute(_RUNS, values)
     return [
         runs.BasinRun(
             row.position,
