@@ -14,6 +14,8 @@ REGISTERED: dict[StepName, tuple[Hazard, ...]] = {
 # Those of a basin that asks for no more.
 HAZARDS = {step: tuple(each for each in hazards if each.by_default) for step, hazards in REGISTERED.items()}
 NAMES = tuple(dict.fromkeys(each.name for hazards in REGISTERED.values() for each in hazards))
+# These are over before a feed that comes days late can show them, so a basin on such a feed does not watch them.
+RAPID_ONSET = (FLOOD.name,)
 
 
 def named(step: StepName, name: str) -> Hazard:

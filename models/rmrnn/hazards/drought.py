@@ -34,6 +34,7 @@ class Drought(Hazard):
     setting = "threshold_spi"
     setting_range: ClassVar[Mapping[str, float]] = {"ge": -3, "lt": 0}
     details = ("spi3", "dry_season")
+    of_spi = True
     falls = True
     confirmed_next_step = True
     slow_onset_days = 10  # SPI-3 moves slowly, and the products that feed it come up to a week late

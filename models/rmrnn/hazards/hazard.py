@@ -123,6 +123,7 @@ class Hazard:
     details: ClassVar[tuple[str, ...]] = ()  # names of up to MOST_DETAILS figures of its own, which each step stores
     by_default: ClassVar[bool] = True  # every basin watches it, without asking
     of_heavy_rain: ClassVar[bool] = False  # the event is more than `threshold` mm in `window`
+    of_spi: ClassVar[bool] = False  # its measure is SPI-3
     falls: ClassVar[bool] = False  # the event is a measure under the threshold, not over it
     # It is judged on the river gauge. That may report after the rain gauges, and has until the step's deadline.
     of_river: ClassVar[bool] = False

@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query, query_as
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,11 +42,12 @@ def entries(
     """A page of the log, newest first, and how many entries match in all."""
     wanted = {"actor": actor, "action": action, "subject": subject}
     where = " AND ".join(f"{column} = %({column})s" for column, value in wanted.items() if value is not None) or "true"
-    raw = driver(connection)
-    rows = raw.execute(
+    page = query_as(
+        Entry,
+        connection,
         f"""SELECT id, at, actor, action, subject, details FROM audit_log WHERE {where}
             ORDER BY id DESC LIMIT %(limit)s OFFSET %(offset)s""",
         {**wanted, "limit": limit, "offset": offset},
     ).fetchall()
-    [(total,)] = raw.execute(f"SELECT count(*) FROM audit_log WHERE {where}", wanted)
-    return [Entry(*row) for row in rows], total
+    [counted] = query(connection, f"SELECT count(*) AS entries FROM audit_log WHERE {where}", wanted)
+    return page, counted.entries

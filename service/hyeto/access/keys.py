@@ -11,7 +11,7 @@ from typing import Literal, get_args
 import sqlalchemy as sa
 
 from hyeto.access import audit
-from hyeto.db.connection import Database, driver
+from hyeto.db.connection import Database, query_as
 from hyeto.errors import Conflict, InvalidInput, NotFound
 
 Role = Literal["reader", "ingest", "operator", "admin"]
@@ -56,37 +56,36 @@ def create(connection: sa.Connection, role: Role, name: str | None = None, *, ac
     name = f"{role}-{secrets.token_hex(4)}" if name is None else _checked(name.strip())
     secret = _PREFIX + secrets.token_hex(32)
     insert = f"INSERT INTO keys (name, role, digest) VALUES (%s, %s, %s) ON CONFLICT DO NOTHING RETURNING {COLUMNS}"
-    row = driver(connection).execute(insert, (name, role, digest(secret))).fetchone()
-    if row is None:
+    key = query_as(Key, connection, insert, (name, role, digest(secret))).fetchone()
+    if key is None:
         raise Conflict(f"A key has already had the name {name!r}: choose another, so that the audit log stays clear.")
     audit.record(connection, actor, "key.created", name, {"role": role})
-    return Key(*row), secret
+    return key, secret
 
 
 def find(connection: sa.Connection, secret: str) -> Key | None:
     """The key with this secret, unless it has been revoked."""
-    row = driver(connection).execute(BY_DIGEST, (digest(secret),)).fetchone()
-    return Key(*row) if row else None
+    return query_as(Key, connection, BY_DIGEST, (digest(secret),)).fetchone()
 
 
 def listed(connection: sa.Connection) -> list[Key]:
-    return [Key(*row) for row in driver(connection).execute(f"SELECT {COLUMNS} FROM keys ORDER BY id")]
+    return query_as(Key, connection, f"SELECT {COLUMNS} FROM keys ORDER BY id").fetchall()
 
 
 def revoke(database: Database, reference: str, *, actor: str) -> Key:
     """Revoke a key by its id, its name or its secret. When this returns, no process accepts it."""
     with database.begin() as connection:
-        raw = driver(connection)
-        row = raw.execute(
+        key = query_as(
+            Key,
+            connection,
             f"SELECT {COLUMNS} FROM keys WHERE %s IN (id::text, name) OR digest = %s FOR UPDATE",
             (reference if reference.isprintable() else "", digest(reference)),
         ).fetchone()
-        if row is None:
+        if key is None:
             raise NotFound("There is no key with that id, name or secret: `hyeto keys list` shows them.")
-        key = Key(*row)
         if key.revoked_at is None:
-            [row] = raw.execute(f"UPDATE keys SET revoked_at = now() WHERE id = %s RETURNING {COLUMNS}", (key.id,))
-            key = Key(*row)
+            revoke = f"UPDATE keys SET revoked_at = now() WHERE id = %s RETURNING {COLUMNS}"
+            [key] = query_as(Key, connection, revoke, (key.id,))
             audit.record(connection, actor, "key.revoked", key.name, {"role": key.role})
     time.sleep(TRUSTED_FOR_S)
     return key

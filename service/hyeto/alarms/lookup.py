@@ -195,16 +195,16 @@ def _episode_at(
 ) -> EpisodeSnapshot | None:
     replayed = issue is not None and issue.replayed
     values = {"basin": track.basin_id, "hazard": track.hazards[slot], "moment": moment, "replayed": replayed}
-    found = driver(connection).execute(_EPISODE_AT, values).fetchone()
-    if found is None:
+    row = query(connection, _EPISODE_AT, values).fetchone()
+    if row is None:
         return None
-    episode, level, then, raised_at, by, acknowledged_at, note = found
+    then = row.status
     snapshot = EpisodeSnapshot(
-        episode, level, then["cause"], raised_at, then["observed"], then["cause_mm"], then["drivers"]
+        row.id, row.level, then["cause"], row.raised_at, then["observed"], then["cause_mm"], then["drivers"]
     )
-    if issue is not None and level_name(issue.record["level"][slot]) == level:
+    if issue is not None and level_name(issue.record["level"][slot]) == row.level:
         snapshot.cause, snapshot.cause_mm = cause_of(issue.record, slot), None
         snapshot.observed |= bool(issue.record["flooded"][slot])
-    if acknowledged_at and acknowledged_at <= moment:
-        snapshot.acknowledged = Acknowledgement(by, acknowledged_at, note)
+    if row.acknowledged_at and row.acknowledged_at <= moment:
+        snapshot.acknowledged = Acknowledgement(row.acknowledged_by, row.acknowledged_at, row.note)
     return snapshot

@@ -25,7 +25,7 @@ from hyeto.basins.sources import FEED_PRODUCTS, too_late_for_flood
 from hyeto.errors import InvalidInput
 from rmrnn.climatology.extremes import MOST_TIMES_A_YEAR, SUGGESTED_TIMES_A_YEAR
 from rmrnn.features.coverage import MIN_COVERAGE
-from rmrnn.hazards import NAMES, REGISTERED, Hazard, kind_of, river_slot
+from rmrnn.hazards import NAMES, RAPID_ONSET, REGISTERED, Hazard, kind_of, river_slot
 from rmrnn.hazards.hazard import ARL0_RANGE
 from rmrnn.steps import StepName
 
@@ -214,7 +214,7 @@ class Definition(Part):
         """The hazard in each slot, or None where this basin, fed by `product`, does not watch it."""
         asked = self._asked(step)
         if self.tracks[step].hazards is None and too_late_for_flood(product, self.feeds or ()):
-            asked = asked - {"flood"} or asked
+            asked = asked.difference(RAPID_ONSET) or asked
         return [hazard.name if hazard.name in asked else None for hazard in self._slots(step)]
 
     def deadline_s(self, step: StepName) -> int:

@@ -11,16 +11,18 @@ import sqlalchemy as sa
 from hyeto.basins import geometry, selection
 from hyeto.basins.definition import Definition
 from hyeto.basins.selection import Candidate, Chosen
-from hyeto.db.connection import driver, notify
+from hyeto.db.connection import driver, notify, query, query_as
 from rmrnn.features.gauges import RIVER
+from rmrnn.hazards import RAPID_ONSET
 
 # As a pending row's `earliest`: compute the track again from its first reading.
 BEGINNING = datetime(1700, 1, 1, tzinfo=UTC)
 
 _CANDIDATES = """
-    SELECT s.pk, s.id, coalesce(s.alias, s.id), s.product, s.lat, s.lon,
-           coalesce(bool_or(r.step = 'hourly' AND coalesce(r.last_rain_at, p.last_at) IS NOT NULL), false),
-           min(coalesce(r.first_rain_at, p.first_at)), max(coalesce(r.last_rain_at, p.last_at))
+    SELECT s.pk, s.id, coalesce(s.alias, s.id) AS site, s.product, s.lat, s.lon,
+           coalesce(bool_or(r.step = 'hourly' AND coalesce(r.last_rain_at, p.last_at) IS NOT NULL), false) AS hourly,
+           min(coalesce(r.first_rain_at, p.first_at)) AS first_rain_at,
+           max(coalesce(r.last_rain_at, p.last_at)) AS last_rain_at
     FROM stations s LEFT JOIN series r ON r.station_pk = s.pk
     LEFT JOIN subhourly_series p ON p.station_pk = s.pk AND r.step = 'hourly' AND p.minutes IS NOT NULL
     WHERE {} GROUP BY s.pk ORDER BY s.id
@@ -48,10 +50,11 @@ def refresh(connection: sa.Connection) -> None:
     if not connection.scalar(sa.text(waiting)):
         return
     lock(connection)
-    stations = raw.execute(
+    stations = query(
+        connection,
         """UPDATE stations SET linked = true
            WHERE pk IN (SELECT pk FROM stations WHERE NOT linked FOR NO KEY UPDATE SKIP LOCKED)
-           RETURNING pk, id, alias, lat, lon"""
+           RETURNING pk, id, alias, lat, lon""",
     ).fetchall()
     if stations:
         relink(connection, _basins_near(connection, stations))
@@ -81,14 +84,10 @@ def _relink(connection: sa.Connection, basin_ids: list[str]) -> None:
     listed = _listed(connection, definitions)
     centres = [geometry.centre_of(d.area) or _middle(listed[d.id]) for d in definitions]
     reaches = [selection.reach_km(d, centre) for d, centre in zip(definitions, centres, strict=True)]
-    tracks = {
-        (basin, step): track
-        for track, basin, step in raw.execute(
-            "SELECT id, basin_id, step FROM tracks WHERE basin_id = ANY(%s)", (basin_ids,)
-        )
-    }
-    flooding = "SELECT basin_id FROM episodes WHERE cleared_at IS NULL AND NOT replayed AND hazard = 'flood'"
-    flooded = {basin for (basin,) in raw.execute(flooding)}
+    stored = query(connection, "SELECT id, basin_id, step FROM tracks WHERE basin_id = ANY(%s)", (basin_ids,))
+    tracks = {(row.basin_id, row.step): row.id for row in stored}
+    flooding = "SELECT basin_id FROM episodes WHERE cleared_at IS NULL AND NOT replayed AND hazard = ANY(%s)"
+    flooded = {row.basin_id for row in query(connection, flooding, (list(RAPID_ONSET),))}
     wanted: dict[int, list[Chosen]] = {}
     track_rows, rivers = [], _river_gauges(connection, definitions)
     for definition, centre, near in zip(definitions, centres, _near(connection, centres, reaches), strict=True):
@@ -135,7 +134,7 @@ def _replace_members(connection: sa.Connection, wanted: dict[int, list[Chosen]])
 
 
 def _candidates(connection: sa.Connection, condition: str, values: Sequence[Any]) -> list[Candidate]:
-    return [Candidate(*row) for row in driver(connection).execute(_CANDIDATES.format(condition), values)]
+    return query_as(Candidate, connection, _CANDIDATES.format(condition), values).fetchall()
 
 
 def _listed(connection: sa.Connection, definitions: list[Definition]) -> dict[str, list[Candidate]]:
@@ -190,26 +189,26 @@ def _within(places: np.ndarray, centres: np.ndarray, radii_km: np.ndarray) -> Se
     return list(KDTree(places).query_ball_point(centres, radii_km))
 
 
-def _basins_near(connection: sa.Connection, stations: Sequence[tuple[Any, ...]]) -> list[str]:
+def _basins_near(connection: sa.Connection, stations: Sequence[Any]) -> list[str]:
     """The basins that these stations are, or might become, members of."""
     from scipy.spatial import KDTree
 
-    raw = driver(connection)
-    names = [name for station in stations for name in station[1:3] if name]
-    named = raw.execute(
+    names = [name for station in stations for name in (station.id, station.alias) if name]
+    named = query(
+        connection,
         """SELECT b.id FROM basins b, jsonb_array_elements_text(b.definition #> '{area,gauges}') gauge
            WHERE gauge IN (SELECT unnest(%s::text[]))
            UNION SELECT basin_id FROM tracks WHERE river_station IN (SELECT unnest(%s::text[]))
            UNION SELECT t.basin_id FROM members m JOIN tracks t ON t.id = m.track_id WHERE m.station_pk = ANY(%s)""",
-        (names, names, [station[0] for station in stations]),
+        (names, names, [station.pk for station in stations]),
     )
-    ids = {basin for (basin,) in named}
-    places = [station[3:] for station in stations if None not in station[3:]]
-    basins = raw.execute("SELECT id, reach_km, lat, lon FROM basins WHERE lat IS NOT NULL").fetchall()
+    ids = {basin.id for basin in named}
+    places = [(station.lat, station.lon) for station in stations if None not in (station.lat, station.lon)]
+    basins = query(connection, "SELECT id, reach_km, lat, lon FROM basins WHERE lat IS NOT NULL").fetchall()
     if places and basins:
-        distances_km, _ = KDTree(_points(places)).query(_points([basin[2:] for basin in basins]))
-        spare_km = distances_km - [basin[1] for basin in basins]
-        ids |= {basins[i][0] for i in np.flatnonzero(spare_km <= selection.CONTEXT_KM + 1)}
+        distances_km, _ = KDTree(_points(places)).query(_points([(basin.lat, basin.lon) for basin in basins]))
+        spare_km = distances_km - [basin.reach_km for basin in basins]
+        ids |= {basins[i].id for i in np.flatnonzero(spare_km <= selection.CONTEXT_KM + 1)}
     return sorted(ids)
 
 

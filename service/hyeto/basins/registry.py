@@ -14,7 +14,7 @@ from hyeto.access import audit
 from hyeto.basins import geometry, membership
 from hyeto.basins.definition import Definition, validate
 from hyeto.basins.sources import default_feeds
-from hyeto.db.connection import Database, driver, open_database
+from hyeto.db.connection import Database, driver, open_database, query
 from hyeto.errors import Conflict, InvalidInput, NotFound
 from hyeto.observations import groups
 from rmrnn.features.coverage import MIN_COVERAGE
@@ -97,18 +97,20 @@ def unknown(connection: sa.Connection, basin_id: str) -> NotFound:
     asked = "".join(filter(str.isprintable, basin_id[:64]))
     # Only the ids that share most letter pairs are compared closely, which keeps this quick among many basins.
     pairs = [asked.lower()[i : i + 2] for i in range(max(len(asked) - 1, 1))]
-    likely = driver(connection).execute(
-        """SELECT id, lower(name), coalesce(definition ->> 'name_zh', '') FROM basins ORDER BY
+    likely = query(
+        connection,
+        """SELECT id, lower(name) AS name, coalesce(definition ->> 'name_zh', '') AS name_zh FROM basins ORDER BY
            (SELECT count(*) FROM unnest(%s::text[]) pair WHERE strpos(lower(id || name), pair) > 0) DESC, id
            LIMIT 200""",
         (pairs,),
     )
     similarity = {
-        basin: max(
-            difflib.SequenceMatcher(None, asked.lower(), basin.lower()).ratio(),
-            0.7 * (len(asked) > 1 and any(asked.lower() in text for text in (basin.lower(), name, name_zh))),
+        basin.id: max(
+            difflib.SequenceMatcher(None, asked.lower(), basin.id.lower()).ratio(),
+            0.7
+            * (len(asked) > 1 and any(asked.lower() in text for text in (basin.id.lower(), basin.name, basin.name_zh))),
         )
-        for basin, name, name_zh in likely
+        for basin in likely
     }
     near = [basin for basin in sorted(similarity, key=lambda basin: -similarity[basin])[:3] if similarity[basin] >= 0.6]
     return NotFound(f"There is no basin {asked!r}" + (f"; did you mean {' or '.join(near)}?" if near else "."))
@@ -116,19 +118,20 @@ def unknown(connection: sa.Connection, basin_id: str) -> NotFound:
 
 def definitions(connection: sa.Connection, basin_ids: Sequence[str] | None = None) -> list[Definition]:
     """Those of these basins, or of all, in the order of their ids."""
-    query = "SELECT definition::text FROM basins WHERE %s OR id = ANY(%s) ORDER BY id"
-    stored = driver(connection).execute(query, (basin_ids is None, list(basin_ids or ())), prepare=False)
+    select = "SELECT definition::text FROM basins WHERE %s OR id = ANY(%s) ORDER BY id"
+    stored = driver(connection).execute(select, (basin_ids is None, list(basin_ids or ())), prepare=False)
     return [Definition.model_validate_json(definition) for (definition,) in stored]
 
 
 def members(connection: sa.Connection, basin_id: str) -> list[MemberStation]:
-    rows = driver(connection).execute(
+    rows = query(
+        connection,
         """SELECT s.id, s.name, t.step, m.role, s.product, s.lat, s.lon
            FROM tracks t JOIN members m ON m.track_id = t.id JOIN stations s ON s.pk = m.station_pk
            WHERE t.basin_id = %s ORDER BY t.step DESC, m.role, s.id""",
         (basin_id,),
     )
-    return [MemberStation(row[0], row[1], row[2], _ROLES[row[3]], row[4], row[5], row[6]) for row in rows]
+    return [MemberStation(**row._asdict() | {"role": _ROLES[row.role]}) for row in rows]
 
 
 def remove(connection: sa.Connection, basin_id: str, *, actor: str) -> None:
@@ -223,13 +226,16 @@ def _write(connection: sa.Connection, definitions: Sequence[Definition]) -> None
         (ids,),
     )
     membership.relink(connection, ids)
-    unwatched = raw.execute(
+    unwatched = query(
+        connection,
         """SELECT e.basin_id, e.hazard FROM episodes e
            WHERE e.basin_id = ANY(%s) AND e.cleared_at IS NULL AND e.announced
            AND NOT EXISTS (SELECT FROM tracks t WHERE t.basin_id = e.basin_id AND e.hazard = ANY(t.hazards))""",
         (ids,),
     ).fetchone()
     if unwatched:
-        raise Conflict(f"The basin {unwatched[0]} cannot stop watching for {unwatched[1]} while that alarm stands.")
+        raise Conflict(
+            f"The basin {unwatched.basin_id} cannot stop watching for {unwatched.hazard} while that alarm stands."
+        )
     tracks = raw.execute("SELECT id FROM tracks WHERE basin_id = ANY(%s)", (ids,))
     membership.enqueue(connection, [track for (track,) in tracks])

@@ -11,7 +11,7 @@ from hyeto.basins.definition import Area, Definition
 from hyeto.inference import calibrations, layout, tracks
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.climatology.extremes import SUGGESTED_TIMES_A_YEAR, Frequency
-from rmrnn.hazards import Hazard
+from rmrnn.hazards import RAPID_ONSET, Hazard
 from rmrnn.hazards.events import LEVELS
 from rmrnn.steps import StepName
 
@@ -38,8 +38,7 @@ def basin(connection: sa.Connection, definition: Definition) -> Iterator[str]:
             yield from (f"  {line}" for line in calibration(in_use.calibration, track.step))
         for _, hazard in track.watched:
             yield f"  {hazard} is {status.hazards[hazard].state}. {status.hazards[hazard].summary}"
-    if "flood" not in status.hazards:
-        yield "\nThis basin does not watch for flood."
+    yield from (f"\nThis basin does not watch for {name}." for name in RAPID_ONSET if name not in status.hazards)
 
 
 def calibration(fitted: Calibration, step: StepName) -> Iterator[str]:

@@ -130,7 +130,7 @@ class Axis:
 def statistic(
     axis: Axis, steps: range, values: np.ndarray, levels: list[Level], between: Mapping[datetime, float] | None = None
 ) -> Chart:
-    """A statistic against its thresholds, on a log scale. What lies under the scale is drawn along its floor.
+    """A statistic against its thresholds, on a log scale. What lies under the scale is drawn along its bottom.
 
     `between` holds its values at reports between the steps.
     """
@@ -141,11 +141,11 @@ def statistic(
     shown = np.array([points[time] for time in times])
     heights = [level.value for level in levels if level.value > 0] or [1.0]
     finite = shown[np.isfinite(shown)]
-    floor = min(heights) / 10**_DECADES_BELOW
+    bottom = min(heights) / 10**_DECADES_BELOW
     top = max(float(finite.max(initial=0)), *heights)
-    low, high = math.log10(np.clip(finite.min(initial=top), floor, min(heights) / 3)), math.log10(top)
+    low, high = math.log10(np.clip(finite.min(initial=top), bottom, min(heights) / 3)), math.log10(top)
     line = Series(
-        "statistic", list(map(axis.wall, times)), np.maximum(shown, floor).tolist(), [figure(value) for value in shown]
+        "statistic", list(map(axis.wall, times)), np.maximum(shown, bottom).tolist(), [figure(value) for value in shown]
     )
     return _line_chart(axis, steps, values, line, (low - 0.2, high + 0.3), levels, logarithmic=True)
 

@@ -18,7 +18,7 @@ from hyeto.console.language import Words
 from hyeto.console.maps import markers
 from hyeto.console.maps.markers import BasinMarker, Map
 from hyeto.console.page import CurrentRequest
-from hyeto.db.connection import driver
+from hyeto.db.connection import query
 
 PAGE_SIZE = 20
 
@@ -84,8 +84,8 @@ def name_of(definition: Definition, words: Words) -> str:
 
 
 def _rows(connection: sa.Connection, ids: list[str], words: Words) -> list[Row]:
-    stored = driver(connection).execute("SELECT id, definition, lat, lon FROM basins WHERE id = ANY(%s)", (ids,))
-    found = {basin: (Definition.model_validate(definition), lat, lon) for basin, definition, lat, lon in stored}
+    stored = query(connection, "SELECT id, definition, lat, lon FROM basins WHERE id = ANY(%s)", (ids,))
+    found = {row.id: (Definition.model_validate(row.definition), row.lat, row.lon) for row in stored}
     rows = []
     for status in lookup.many(connection, [basin for basin in ids if basin in found], words.language):
         definition, lat, lon = found[status.basin]

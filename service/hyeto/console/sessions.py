@@ -36,7 +36,7 @@ def end(connection: sa.Connection, token: str) -> None:
 async def key_of(reads: ReadConnection, token: str) -> Key | None:
     """None once the session has ended or its key is revoked."""
     rows = await reads.fetch(_KEY, (keys.digest(token),)) if token else []
-    return Key(*rows[0]) if rows else None
+    return Key(**rows[0]._asdict()) if rows else None
 
 
 def form_token(token: str) -> str:

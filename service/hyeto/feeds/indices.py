@@ -27,14 +27,14 @@ def keep(connection: sa.Connection, series: IndexSeries, *, just_published: bool
     raw, today = driver(connection), clock.now().date()
     held = dict(raw.execute("SELECT day, value FROM index_values WHERE name = %s ORDER BY known_from", (series.name,)))
     rows = [
-        (series.name, day, max(today, day) if day in held or (just_published and held) else published, value)
+        (series.name, day, max(today, day) if day in held or (just_published and held) else published, today, value)
         for day, value, published in series.values
         if held.get(day) != value
     ]
     raw.cursor().executemany(
         """INSERT INTO index_values (name, day, known_from, value) VALUES (%s, %s, least(%s, %s), %s)
            ON CONFLICT (name, day, known_from) DO UPDATE SET value = excluded.value""",
-        [(name, day, known_from, today, value) for name, day, known_from, value in rows],
+        rows,
     )
     days = [value.day for value in series.values]
     return f"Index {series.name}: {len(days):,} values from {min(days)} to {max(days)}, {len(rows):,} new or revised."

@@ -93,10 +93,11 @@ class Assigner:
         if (held is None or held.origin in ("shipped", "adjusted")) and (
             found := shipping.read(definition, track.step)
         ):
-            if outgrown(self._connection, track, found[1], span):
+            calibration, product = found
+            if outgrown(self._connection, track, product, span):
                 return self._fit(track, digest, hazards, span.stop, "automatic")
             its_model = digest if named in (None, track.step) else ""
-            held = InUse(0, found[0], its_model, track.step, found[1], "shipped")
+            held = InUse(0, calibration, its_model, track.step, product, "shipped")
         return (
             self._carry_over(track, digest, hazards, span, held)
             if held

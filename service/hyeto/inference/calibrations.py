@@ -129,8 +129,8 @@ def _save_climate(connection: sa.Connection, climate: dict[str, Any]) -> int:
 
 
 def find(connection: sa.Connection, key: str) -> int | None:
-    found = driver(connection).execute("SELECT id FROM calibrations WHERE digest = %s", (key,)).fetchone()
-    return found[0] if found else None
+    found = query(connection, "SELECT id FROM calibrations WHERE digest = %s", (key,)).fetchone()
+    return found.id if found else None
 
 
 def load(connection: sa.Connection, ids: Collection[int]) -> dict[int, InUse]:

@@ -66,7 +66,7 @@ def on_day(connection: sa.Connection, track: Track, last: int) -> DayOutlook | N
 
 def threshold_of(calibration: Calibration) -> float:
     """The SPI-3 under which the basin is in drought."""
-    return next(each.hazard.threshold for each in calibration.hazards if each.hazard.name == "drought")
+    return next(each.hazard.threshold for each in calibration.hazards if each.hazard.of_spi)
 
 
 def stored_indices(connection: sa.Connection) -> dict[str, list[IndexValue]]:

@@ -24,6 +24,7 @@ from hyeto.scheduler import demand
 from hyeto.scheduler.running import explain, job_of
 from hyeto.scheduler.status import describe_age, key_advice, of_indices
 from hyeto.settings import Settings
+from rmrnn.hazards import REGISTERED
 
 _BASINS_NAMED = 8
 _YEARS_ADVISED = {"hourly": 5, "daily": 21}
@@ -112,10 +113,13 @@ def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
                array_agg(t.basin_id ORDER BY t.basin_id) AS basins
            FROM tracks t JOIN track_states s ON s.track_id = t.id JOIN calibrations c ON c.id = s.calibration_id
            JOIN basins b ON b.id = t.basin_id AND NOT b.simulated AND b.definition -> 'feeds' ?| %s
-           WHERE c.product <> t.product OR ('drought' = ANY(t.hazards)
+           WHERE c.product <> t.product OR (t.hazards && %s
                AND (SELECT body ->> 'spi' FROM climates WHERE id = c.climate_id) IS NULL)
            GROUP BY 1, 2 ORDER BY 1, 2""",
-        ([feed for feed, product in FEED_PRODUCTS.items() if product],),
+        (
+            [feed for feed, product in FEED_PRODUCTS.items() if product],
+            [each.name for each in REGISTERED["daily"] if each.of_spi],
+        ),
     )
     today = clock.now().date()
     for row in rows:

@@ -5,26 +5,23 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.alarms import minimum_levels
 from hyeto.basins import registry
-from hyeto.db.connection import Database, driver
+from hyeto.db.connection import Database, driver, query
 from hyeto.feeds import guidance
 from hyeto.feeds.guidance import StoredRun
 from hyeto.inference.calibrations import hazards_in_force
+
+_TAKE = """
+    UPDATE guidance_runs SET judged = true WHERE (basin_id, run_time) =
+        (SELECT basin_id, run_time FROM guidance_runs WHERE NOT judged LIMIT 1 FOR UPDATE SKIP LOCKED)
+    RETURNING basin_id"""
 
 
 def judge_new(database: Database) -> bool:
     """Judge one basin's new guidance, and say whether there was any."""
     with database.begin() as connection:
-        taken = (
-            driver(connection)
-            .execute(
-                """UPDATE guidance_runs SET judged = true WHERE (basin_id, run_time) =
-                   (SELECT basin_id, run_time FROM guidance_runs WHERE NOT judged LIMIT 1 FOR UPDATE SKIP LOCKED)
-               RETURNING basin_id"""
-            )
-            .fetchone()
-        )
-        if taken and (run := guidance.run_at(connection, taken[0], clock.now())):
-            _judge(connection, taken[0], run)
+        taken = query(connection, _TAKE).fetchone()
+        if taken and (run := guidance.run_at(connection, taken.basin_id, clock.now())):
+            _judge(connection, taken.basin_id, run)
     return taken is not None
 
 

@@ -9,7 +9,6 @@ from hyeto.alarms.episodes import EpisodeTracker, Steps
 from hyeto.verification.rain import Rain
 from rmrnn.alarm.calibrated import Calibration
 from rmrnn.hazards import Hazard
-from rmrnn.hazards.drought import Drought
 from rmrnn.hazards.events import ALARM, LEVELS, onsets
 from rmrnn.scoring import comparators
 from rmrnn.scoring.alarms import find_events
@@ -50,7 +49,7 @@ def tuned(rain: Rain, hazard: Hazard, measure: np.ndarray) -> dict[str, np.ndarr
     if allowed < 1:
         return {}
     signals = {"rain_threshold": measure} if hazard.of_heavy_rain else {}
-    if isinstance(hazard, Drought):
+    if hazard.of_spi:
         signals["spi_threshold"] = comparators.simple_signal(hazard, measure)
         signals["cusum_spi3"] = comparators.cusum(measure)
         signals["deficit_threshold"] = comparators.deficit_mm(rain.mm, rain.start, rain.earlier)

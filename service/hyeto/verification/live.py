@@ -6,7 +6,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto.basins import registry
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query
 from hyeto.inference import calibrations, channels, inputs, issued, layout, models, river_flow
 from hyeto.inference.tracks import Track
 from hyeto.verification import backtest, guided, leads, river
@@ -119,7 +119,8 @@ def _announced(
 
     A change counts from the step at which it became known, never earlier.
     """
-    changes = driver(connection).execute(
+    changes = query(
+        connection,
         """SELECT valid_time, stood_from, level, previous_level FROM events
            WHERE basin_id = %(basin)s AND hazard = %(hazard)s AND announced
              AND type IN ('alarm.raised', 'alarm.escalated', 'alarm.eased', 'alarm.cleared')
@@ -128,12 +129,12 @@ def _announced(
     )
     ranks, told = {name: rank for rank, name in enumerate(LEVELS)}, np.zeros(len(rain.mm), np.int8)
     rises: dict[str, list[int]] = {name: [] for name in LEVELS[1:]}
-    for valid_time, stood_from, level, previous in changes:
+    for change in changes:
         # One that came between two steps belongs to the later, and one from late readings to when they came.
-        index = max(track.step_ending(valid_time - timedelta(microseconds=1)) + 1, track.step_ending(stood_from))
-        position = index - rain.start
-        told[max(position, 0) :] = ranks.get(level, 0)
+        holding = track.step_ending(change.valid_time - timedelta(microseconds=1)) + 1
+        position = max(holding, track.step_ending(change.stood_from)) - rain.start
+        told[max(position, 0) :] = ranks.get(change.level, 0)
         if rain.test.start <= position < rain.test.stop:
-            for name in LEVELS[ranks.get(previous, 0) + 1 : ranks.get(level, 0) + 1]:
+            for name in LEVELS[ranks.get(change.previous_level, 0) + 1 : ranks.get(change.level, 0) + 1]:
                 rises[name].append(position)
     return told, {name: np.unique(np.array(positions, dtype=int)) for name, positions in rises.items()}

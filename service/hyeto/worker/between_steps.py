@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -48,6 +49,13 @@ _WORTH_A_LOOK = f"""
        OR EXISTS (SELECT FROM members m JOIN window_totals x USING (station_pk)
                   WHERE m.track_id = t.id AND m.role = {INSIDE} AND x.time >= w.since AND x.rain_mm > w.least_mm / 2)
 """
+
+
+class _Amount(NamedTuple):
+    start_s: int
+    end_s: int
+    rain_mm: float
+    doubtful: bool
 
 
 @dataclass(frozen=True)
@@ -155,10 +163,12 @@ def _read(connection: sa.Connection, track: Track, first: datetime, last: dateti
     site_of = {row.station_pk: row.site for row in query(connection, members, (track.id,))}
     parts = subhourly.read(connection, list(site_of), int(first.timestamp()), int(last.timestamp()))
     # By site and hour. Of two stations at one site, the one that shows more rain in an hour stands for it.
-    hours: dict[tuple[str, int], dict[int, list[tuple[int, int, float, bool]]]] = {}
+    hours: dict[tuple[str, int], dict[int, list[_Amount]]] = {}
     for at in np.flatnonzero(np.isfinite(parts.precip_mm) & (parts.hour_quality < REJECTED)).tolist():
         pk, end_s = int(parts.station_pk[at]), int(parts.time_s[at])
-        amount = (end_s - 60 * int(parts.minutes[at]), end_s, parts.precip_mm[at], parts.hour_quality[at] == DOUBTFUL)
+        amount = _Amount(
+            end_s - 60 * int(parts.minutes[at]), end_s, parts.precip_mm[at], parts.hour_quality[at] == DOUBTFUL
+        )
         hours.setdefault((site_of[pk], int(parts.hour_s[at])), {}).setdefault(pk, []).append(amount)
     for row in query(
         connection,
@@ -169,13 +179,13 @@ def _read(connection: sa.Connection, track: Track, first: datetime, last: dateti
     ):
         end_s = int(row.time.timestamp())
         its = hours.setdefault((site_of[row.station_pk], end_s), {}).setdefault(row.station_pk, [])
-        if (rest_mm := row.rain_mm - sum(amount[2] for amount in its)) > 1e-6 or not its:
-            its.append((end_s - _HOUR_S, end_s, rest_mm, row.quality == DOUBTFUL))
+        if (rest_mm := row.rain_mm - sum(amount.rain_mm for amount in its)) > 1e-6 or not its:
+            its.append(_Amount(end_s - _HOUR_S, end_s, rest_mm, row.quality == DOUBTFUL))
     sites = sorted(set(site_of.values()))
     rows = [
         (sites.index(site), *amount)
         for (site, _), stations in hours.items()
-        for amount in max(stations.values(), key=lambda its: sum(amount[2] for amount in its))
+        for amount in max(stations.values(), key=lambda its: sum(amount.rain_mm for amount in its))
     ]
     summed_mm = {
         (sites.index(site_of[total.station_pk]), int(total.time.timestamp()), total.hours): total.rain_mm

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query_many
 
 EVERY = 24
 KEPT_STEPS = 240  # readings later than this recompute the whole record
@@ -20,16 +20,13 @@ def before(connection: sa.Connection, changed_from: dict[int, int]) -> dict[int,
     """By track id, the newest checkpoint before the given step, as its head and state."""
     if not changed_from:
         return {}
-    rows = (
-        driver(connection)
-        .cursor(binary=True)
-        .execute(
-            """SELECT w.track, c.head, c.state FROM unnest(%s::int[], %s::int[]) w(track, step), LATERAL (
-               SELECT * FROM checkpoints WHERE track_id = w.track AND head < w.step ORDER BY head DESC LIMIT 1) c""",
-            (list(changed_from), list(changed_from.values())),
-        )
+    rows = query_many(
+        connection,
+        """SELECT w.track, c.head, c.state FROM unnest(%s::int[], %s::int[]) w(track, step), LATERAL (
+           SELECT * FROM checkpoints WHERE track_id = w.track AND head < w.step ORDER BY head DESC LIMIT 1) c""",
+        (list(changed_from), list(changed_from.values())),
     )
-    return {track: (head, state) for track, head, state in rows}
+    return {row.track: (row.head, row.state) for row in rows}
 
 
 def oldest(connection: sa.Connection, track_id: int) -> tuple[int, bytes] | None:

@@ -18,7 +18,7 @@ from hyeto.api.schemas import parameters, places
 from hyeto.api.schemas.figures import figure
 from hyeto.api.schemas.paging import Page, SeriesPaging, Window
 from hyeto.api.schemas.parameters import BasinId, From, Span, Step, To
-from hyeto.db.connection import driver
+from hyeto.db.connection import driver, query
 from hyeto.inference import issued, reports, tracks
 from hyeto.inference.issued import Issue
 from hyeto.inference.tracks import Track
@@ -131,14 +131,15 @@ def _times(connection: sa.Connection, track: Track, span: Span, paging: Window) 
 
 def _changes(connection: sa.Connection, track: Track, first: datetime, last: datetime) -> _Changes:
     changes: _Changes = defaultdict(list)
-    for hazard, stood_from, level in driver(connection).execute(
-        """SELECT e.hazard, v.stood_from, CASE WHEN v.type = 'alarm.cleared' THEN 'normal' ELSE v.level END
+    for row in query(
+        connection,
+        """SELECT e.hazard, v.stood_from, CASE WHEN v.type = 'alarm.cleared' THEN 'normal' ELSE v.level END AS level
            FROM episodes e JOIN events v ON v.episode_id = e.id
            WHERE e.basin_id = %s AND NOT e.replayed AND coalesce(e.cleared_at, 'infinity') >= %s AND e.raised_at <= %s
            ORDER BY v.stood_from, v.sequence""",
         (track.basin_id, first, last),
     ):
-        changes[hazard].append((stood_from, level))
+        changes[row.hazard].append((row.stood_from, row.level))
     return changes
 
 

@@ -12,6 +12,7 @@ from hyeto.inference import season, tracks
 from hyeto.inference.season import DayOutlook
 from hyeto.inference.tracks import Track
 from hyeto.translation import N_
+from rmrnn.hazards.drought import DROUGHT
 from rmrnn.season.predictors import DAYS
 
 _NO_TRACK = N_("The outlook needs a daily track.")
@@ -54,7 +55,7 @@ def drought_outlook(connection: sa.Connection, basin_id: str, moment: datetime |
     if track is None or (found := season.on_day(connection, track, track.step_ending(moment))) is None:
         return DroughtOutlook(basin=basin_id, notes=[_NO_FIT if track else _NO_TRACK])
     leads, valid_time = [_lead(track, found, lead) for lead in range(len(DAYS))], track.valid_time(found.day)
-    stale, known = moment > valid_time + track.allowance("drought"), not np.isnan(found.spi3)
+    stale, known = moment > valid_time + track.allowance(DROUGHT.name), not np.isnan(found.spi3)
     notes = {
         _STALE: stale,
         _GAPS: any(lead.probability is None for lead in leads),

@@ -8,6 +8,7 @@ import numpy as np
 from hyeto.console import charts
 from hyeto.console.basin.view import BasinView
 from hyeto.console.charts import Axis, Chart, Level
+from rmrnn.hazards import named
 from rmrnn.nowcast.within_hour import SLOT
 
 
@@ -16,11 +17,12 @@ class Evidence:
     statistics: dict[str, Chart]  # by hazard
     defect: Chart | None
     spi: Chart | None
+    spi_hazard: str | None  # its statistic is shown beside that chart
 
 
 def values(view: BasinView) -> dict[str, Any]:
     """A chart with nothing to show is left out. The defect is that of the finest track that has one."""
-    statistics, defect, spi = {}, None, None
+    statistics, defect, spi, spi_hazard = {}, None, None, None
     status, words = view.status, view.words
     for snapshot in view.snapshots:
         axis = Axis(snapshot.track, words)
@@ -37,9 +39,9 @@ def values(view: BasinView) -> dict[str, Any]:
                 defect = charts.statistic(
                     axis, snapshot.steps, values, [Level("muted", words.gettext("Unusual"), threshold)]
                 )
-            if name == "drought" and hazard.event and _any(values := snapshot.values("spi3")):
-                spi = charts.spi(axis, snapshot.steps, values, hazard.event.threshold)
-    return {"evidence": Evidence(statistics, defect, spi)}
+            if named(hazard.step, name).of_spi and hazard.event and _any(values := snapshot.values("spi3")):
+                spi, spi_hazard = charts.spi(axis, snapshot.steps, values, hazard.event.threshold), name
+    return {"evidence": Evidence(statistics, defect, spi, spi_hazard)}
 
 
 def _any(values: np.ndarray) -> bool:

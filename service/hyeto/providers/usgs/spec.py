@@ -5,9 +5,9 @@ from datetime import timedelta
 
 from pydantic import Field, SecretStr
 
-from hyeto.feeds.countries import USA
 from hyeto.feeds.settings import ProviderSettings, Url
 from hyeto.feeds.spec import GAUGE, Feed, FileFormat, Provider
+from hyeto.providers.countries import USA
 
 
 class UsgsSettings(ProviderSettings):

@@ -6,9 +6,9 @@ from datetime import timedelta
 
 from pydantic import Field
 
-from hyeto.feeds.countries import TAIWAN
 from hyeto.feeds.settings import ProviderSettings, Url
 from hyeto.feeds.spec import Feed, FileFormat, Provider
+from hyeto.providers.countries import TAIWAN
 
 
 class WraSettings(ProviderSettings):
