@@ -24,6 +24,7 @@ class Entry:
 
 
 def record(connection: sa.Connection, actor: str, action: str, subject: str, details: Mapping[str, Any]) -> None:
+    """Add an entry, in the caller's transaction."""
     driver(connection).execute(
         "INSERT INTO audit_log (actor, action, subject, details) VALUES (%s, %s, %s, %s)",
         (actor, action, subject, json.dumps(dict(details), default=str)),

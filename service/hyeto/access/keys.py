@@ -46,6 +46,7 @@ class Key:
 
 
 def digest(secret: str) -> bytes:
+    """What is stored of a secret: its SHA-256."""
     return hashlib.sha256(secret.encode(errors="replace")).digest()
 
 
@@ -69,6 +70,7 @@ def find(connection: sa.Connection, secret: str) -> Key | None:
 
 
 def listed(connection: sa.Connection) -> list[Key]:
+    """Every key, revoked or not, oldest first."""
     return query_as(Key, connection, f"SELECT {COLUMNS} FROM keys ORDER BY id").fetchall()
 
 

@@ -72,6 +72,7 @@ class Steps:
         return range(self.start, self.start + len(self.records))
 
     def within(self, first: int, stop: int) -> "Steps":
+        """Those with an index from `first` up to `stop`, and their reports."""
         part = slice(max(first - self.start, 0), max(stop - self.start, 0))
         step = within_hour.step_of(self.reports)
         reports = self.reports[(step >= first) & (step < stop)]
@@ -86,6 +87,7 @@ class Steps:
         return list(reports[higher & (reports["level"] > 0) & (reports["minute"] % 60 > 0)])
 
     def issue(self, position: int, replayed: bool = False) -> Issue:
+        """The step at `position`, as if it were issued now."""
         valid_time = self.track.valid_time(self.indexes[position])
         record = self.records[position]
         return Issue(valid_time, clock.now(), replayed, int(record["expected"]), record, self.brief)

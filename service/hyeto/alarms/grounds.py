@@ -46,6 +46,7 @@ class Verdict:
 
 
 def fitted_to_another_product(track: Track, brief: Brief) -> bool:
+    """Whether the calibration was made on another kind of rain than now feeds the track."""
     return brief.product is not None and track.product not in (None, brief.product)
 
 
@@ -111,4 +112,5 @@ def verdict(
 
 
 def level_name(rank: int) -> State:
+    """`normal`, `watch`, `alarm` or `severe`, for 0 to 3."""
     return LEVELS[rank]  # type: ignore[return-value]

@@ -34,6 +34,7 @@ _REANALYSIS_LAG = timedelta(days=4)
 
 
 def cause_of(record: np.void, slot: int) -> Cause:
+    """What set the level of one hazard at one step."""
     causes: dict[str, Cause] = {
         "guided": "guidance",
         "doubtful": "doubtful",
@@ -53,6 +54,7 @@ def hazard_status(
     error: str | None = None,
     language: Language = "en",
 ) -> HazardStatus:
+    """What a forecaster is told of one hazard. `error` is why the track's last step failed, if it did."""
     status = HazardStatus(verdict.state, track.step, stale=verdict.stale, lacks=verdict.lacks, since=verdict.lapsed_at)
     if issue is not None:
         _add_step(status, track, slot, issue)
@@ -77,7 +79,7 @@ def hazard_status(
 
 
 def basin_status(track: Track, basin: Any, hazards: dict[str, HazardStatus], language: Language) -> BasinStatus:
-    """`basin` is a row with its `name`, `name_zh` and `simulated`. The caveats are stored, and come, in English."""
+    """A basin's state is that of its most serious hazard."""
     name = basin.name
     if language != "en":
         name = basin.name_zh or name

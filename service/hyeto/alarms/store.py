@@ -59,6 +59,7 @@ def load(connection: sa.Connection, tracks: Sequence[Track]) -> dict[tuple[int, 
 
 
 def save(connection: sa.Connection, trackers: Sequence[EpisodeTracker]) -> None:
+    """Write the episodes that these trackers have changed, and an event for each change."""
     cursor = driver(connection).cursor()
     episodes = [(tracker, episode) for tracker in trackers for episode in tracker.touched.values()]
     # Ended episodes first: only one may be open at a time.
@@ -90,6 +91,7 @@ def save_minimums(connection: sa.Connection, trackers: Iterable[EpisodeTracker])
 
 
 def write_events(connection: sa.Connection, changes: Sequence[tuple[EpisodeTracker, Change]]) -> None:
+    """Store each change. One that is announced goes into the outbox."""
     if not changes:
         return
     now = clock.now()

@@ -30,6 +30,7 @@ _ERRORS = {
 
 
 def install(app: FastAPI, *, open_reads: bool) -> None:
+    """Have the app complete its OpenAPI document when that is first asked for."""
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:

@@ -69,6 +69,7 @@ def install(app: FastAPI, routes: Sequence[APIRoute]) -> None:
 
 
 def reply(status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any) -> Response:
+    """A problem reply. `more` adds fields to its body."""
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail, **more}
     # The detail may quote input that is not valid Unicode.
     return Response(json.dumps(body, ensure_ascii=False).encode(errors="replace"), status, headers, MEDIA_TYPE)
@@ -82,6 +83,7 @@ def is_outage(error: BaseException) -> bool:
 
 
 def present(error: Exception) -> Response:
+    """The problem reply for any error."""
     if is_outage(error):
         _outage_log.note(error)
         return reply(503, _outage_sentence(error), {"Retry-After": "2"})

@@ -55,6 +55,7 @@ def run(
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """A socket that is bound and listening, on IPv4 where the host has both kinds of address."""
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)

@@ -70,6 +70,7 @@ def relink(connection: sa.Connection, basin_ids: Sequence[str]) -> None:
 
 
 def enqueue(connection: sa.Connection, track_ids: Sequence[int], earliest: datetime | None = BEGINNING) -> None:
+    """Have a worker look at these tracks, and compute them again from `earliest` unless that is None."""
     driver(connection).execute(
         "INSERT INTO pending (track_id, earliest, daily) SELECT unnest(%s::int[]), %s, false",
         (list(track_ids), earliest),

@@ -84,6 +84,7 @@ def add(connection: sa.Connection, definitions: Sequence[Definition], *, actor: 
 
 
 def get(connection: sa.Connection, basin_id: str) -> Definition:
+    """A basin's definition. The error for an unknown id names those that were probably meant."""
     stored = None
     if basin_id.isprintable():
         stored = connection.scalar(sa.text("SELECT definition FROM basins WHERE id = :id"), {"id": basin_id})
@@ -124,6 +125,7 @@ def definitions(connection: sa.Connection, basin_ids: Sequence[str] | None = Non
 
 
 def members(connection: sa.Connection, basin_id: str) -> list[MemberStation]:
+    """The stations that each of its tracks reads."""
     rows = query(
         connection,
         """SELECT s.id, s.name, t.step, m.role, s.product, s.lat, s.lon

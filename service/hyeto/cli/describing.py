@@ -17,6 +17,7 @@ from rmrnn.steps import StepName
 
 
 def basin(connection: sa.Connection, definition: Definition) -> Iterator[str]:
+    """The lines of `hyeto basin show`."""
     yield f"{definition.id}: {definition.name or definition.id}" + " [simulated]" * definition.simulated
     yield f"Area: {_area(definition.area)}"
     if river := definition.river:
@@ -42,6 +43,7 @@ def basin(connection: sa.Connection, definition: Definition) -> Iterator[str]:
 
 
 def calibration(fitted: Calibration, step: StepName) -> Iterator[str]:
+    """The lines for each hazard's thresholds, and then the notes."""
     yield (
         "Calibration: provisional"
         if fitted.provisional
@@ -77,6 +79,7 @@ def _how_often(hazard: Hazard, found: Frequency) -> str:
 
 
 def when(step: StepName, index: int) -> str:
+    """A step as its end in UTC, or as its date."""
     return f"{clock.stamp(step, index):%Y-%m-%dT%H:%MZ}" if step == "hourly" else f"{clock.stamp(step, index):%Y-%m-%d}"
 
 

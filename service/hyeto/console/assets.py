@@ -33,6 +33,7 @@ class _Asset:
 
 
 def url(name: str) -> str:
+    """The address of a static file. It changes with the file, so a browser may keep it."""
     return f"/console/static/{name}?v={_load(name).version}"
 
 

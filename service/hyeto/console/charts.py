@@ -151,6 +151,7 @@ def statistic(
 
 
 def spi(axis: Axis, steps: range, values: np.ndarray, threshold: float) -> Chart:
+    """SPI-3 against the threshold of drought."""
     line = Series("statistic", axis.along(steps), values.tolist(), [f"SPI-3 {value:z.2f}" for value in values])
     reach = max(2.5, float(np.abs(values[np.isfinite(values)]).max(initial=0)) + 0.2)
     levels = [Level("alarm", axis.words.name("drought"), threshold)]

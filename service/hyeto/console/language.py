@@ -181,6 +181,7 @@ class Words:
 
 
 def offset(local: datetime) -> str:
+    """A time's distance from UTC, such as `UTC+8`."""
     hours, minutes = f"{local:%z}"[:3], f"{local:%z}"[3:5]
     if not local.utcoffset():
         return "UTC"

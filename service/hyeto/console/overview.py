@@ -80,6 +80,7 @@ def overview(
 
 
 def name_of(definition: Definition, words: Words) -> str:
+    """The basin's name in the reader's language, or else its id."""
     return (words.chinese and definition.name_zh) or definition.name or definition.id
 
 

@@ -76,6 +76,7 @@ class PageRequest:
 
 
 def address(path: str, /, **query: object) -> str:
+    """`path` with those of `query` that have a value."""
     given = {name: value for name, value in query.items() if value not in (None, "")}
     return f"{path}?{urlencode(given, doseq=True, safe=':/')}" if given else path
 

@@ -20,6 +20,7 @@ _KEY = f"""SELECT {keys.COLUMNS} FROM keys WHERE revoked_at IS NULL
 
 
 def begin(connection: sa.Connection, key: Key) -> str:
+    """A new session for this key, as the token that its cookie holds."""
     token, raw = secrets.token_urlsafe(32), driver(connection)
     raw.execute("DELETE FROM sessions WHERE expires_at <= now()")
     raw.execute(

@@ -90,6 +90,7 @@ def open_database(
 
 
 def describe_outage(error: BaseException) -> str:
+    """One of `OUTAGES` as a sentence for the user."""
     cause = str(getattr(error, "orig", None) or error).strip().splitlines() or [type(error).__name__]
     return f"The database cannot be used: {cause[0].rstrip('.')}."
 

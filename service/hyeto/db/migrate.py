@@ -31,6 +31,7 @@ def revisions() -> list[str]:
 
 
 def current(connection: sa.Connection) -> str | None:
+    """The database's migration, or None if it has had none."""
     if connection.scalar(sa.text("SELECT to_regclass('alembic_version')")) is None:
         return None
     return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))

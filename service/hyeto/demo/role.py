@@ -92,6 +92,7 @@ class Simulator:
 
 
 def install(connection: sa.Connection) -> None:
+    """Add the basin `demo`, unless one has that id."""
     try:
         if not registry.get(connection, "demo").simulated:
             log.warning("There is a real basin named demo, so no weather is simulated.")

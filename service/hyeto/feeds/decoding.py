@@ -22,10 +22,12 @@ def text_of(data: bytes) -> str:
 
 
 def text_in(path: Path) -> str:
+    """`text_of` a file."""
     return text_of(path.read_bytes())
 
 
 def table_in(path: Path) -> str:
+    """`table_of` a file."""
     return table_of(text_in(path))
 
 

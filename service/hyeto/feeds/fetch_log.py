@@ -18,6 +18,7 @@ class _Piece(NamedTuple):
 
 
 def back_off(failures: int) -> timedelta:
+    """The wait after so many failures in a row. It doubles each time, up to a limit."""
     return min(_FIRST_BACK_OFF * 2 ** min(failures - 1, 20), _LONGEST_BACK_OFF)
 
 

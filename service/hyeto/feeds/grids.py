@@ -36,6 +36,7 @@ class Grid:
 
 
 def degrees_east(lon: float | np.ndarray, of: float) -> np.ndarray:
+    """How far `lon` lies east of the longitude `of`, from -180 to 180."""
     return (np.asarray(lon, dtype=float) - of + 180) % 360 - 180
 
 
@@ -51,6 +52,7 @@ def place_of(lat: float, lon: float) -> Place:
 
 
 def cell_station(product: str, place: Place, named: str | None = None) -> Station:
+    """The station that stands for a cell. Its id is the product and the place, unless it is `named`."""
     return Station(named or f"{product}:{place.lat:g},{place.lon:g}", lat=place.lat, lon=place.lon, product=product)
 
 
@@ -64,10 +66,12 @@ def asked_place(options: ReadOptions, lats: np.ndarray, lons: np.ndarray, origin
 
 
 def extent(lats: np.ndarray, lons: np.ndarray) -> str:
+    """A grid's bounds, in words."""
     return f"latitudes {lats.min():.3f} to {lats.max():.3f} and longitudes {lons.min():.3f} to {lons.max():.3f}"
 
 
 def spacing(lats: np.ndarray, lons: np.ndarray) -> float | None:
+    """The width of a cell in degrees; None for a grid of one cell."""
     axis = lats if len(lats) > 1 else lons
     return round(abs(float(degrees_east(axis[1], float(axis[0])))), 3) if len(axis) > 1 else None
 
@@ -84,6 +88,7 @@ def cells_near(place: Place, lats: np.ndarray, lons: np.ndarray, width: float) -
 
 
 def no_cell(place: Place, lats: np.ndarray, lons: np.ndarray, width: float, origin: str) -> InvalidInput:
+    """The error for a place at which a grid has no value."""
     where = f"latitude {place.lat:g}, longitude {place.lon:g}"
     if cells_near(place, lats, lons, width):
         return InvalidInput(f"{origin} has no value at or beside {where}: that is sea, or the file is empty there.")

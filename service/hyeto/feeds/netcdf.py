@@ -42,6 +42,7 @@ def place_of(cell: xr.Dataset) -> Place:
 
 
 def remark_if_moved(cell: xr.Dataset, asked: Place, width: float) -> Iterator[Remark]:
+    """Tell the user if the cell that was taken is not the one that holds their place."""
     taken = place_of(cell)
     if max(abs(taken.lat - asked.lat), abs(float(grids.degrees_east(taken.lon, asked.lon)))) > 0.51 * width:
         yield Remark(f"That place is sea in this grid, so the land cell at {taken.lat:g}, {taken.lon:g} was read.")

@@ -33,6 +33,7 @@ def number(value: object) -> float:
 
 
 def known(value: float) -> float | None:
+    """None for NaN."""
     return None if math.isnan(value) else value
 
 

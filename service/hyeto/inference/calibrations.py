@@ -77,6 +77,7 @@ def _frequency(stored: dict[str, Any] | None) -> Frequency | None:
 
 
 def brief_of(calibration: Calibration, model_name: str, product: str | None) -> Brief:
+    """The part of a calibration that a status needs."""
     slots = tuple(
         SlotBrief(
             threshold=each.hazard.threshold,
@@ -129,11 +130,13 @@ def _save_climate(connection: sa.Connection, climate: dict[str, Any]) -> int:
 
 
 def find(connection: sa.Connection, key: str) -> int | None:
+    """The id of the calibration whose digest is `key`, if it is stored."""
     found = query(connection, "SELECT id FROM calibrations WHERE digest = %s", (key,)).fetchone()
     return found.id if found else None
 
 
 def load(connection: sa.Connection, ids: Collection[int]) -> dict[int, InUse]:
+    """These calibrations by id, each with its climate."""
     rows = query(
         connection,
         """SELECT c.id, c.body || k.body AS body, c.model_digest, m.name, c.product, c.origin
@@ -165,5 +168,6 @@ def hazards_in_force(connection: sa.Connection, definition: Definition, step: St
 
 
 def use(connection: sa.Connection, track_id: int, calibration_id: int) -> None:
+    """Make it the track's calibration from the next step on."""
     query = "UPDATE track_states SET calibration_id = %s WHERE track_id = %s"
     driver(connection).execute(query, (calibration_id, track_id))

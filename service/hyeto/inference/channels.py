@@ -21,6 +21,7 @@ _HOUR_S = 3600
 
 
 def of(model: Model) -> list[str]:
+    """The names of the extra channels that the model takes."""
     return [name for name, _, _ in model.config.indices]
 
 

@@ -130,6 +130,7 @@ def noted(fitted: Calibration, model: Model, record: Gauges) -> Calibration:
 
 
 def put_to_use(connection: sa.Connection, track: Track, fitted: Calibration, digest: str) -> None:
+    """Store a calibration that was made with the model `digest`, and move the track on to both."""
     stored = calibrations.save(connection, fitted, digest, track.product, "fitted")
     calibrations.use(connection, track.id, stored)
     # The definition names the model, so that it stays true and can be carried to another install.

@@ -13,6 +13,7 @@ from rmrnn.steps import StepName
 
 
 def home_folder(name: str) -> Path:
+    """The folder of a user's model. Raises InvalidInput for a name that no model can have."""
     if not re.fullmatch(ID_PATTERN, name):
         raise InvalidInput(
             f"{name!r} cannot name a model: use up to 64 letters, digits, dots, hyphens and underscores."

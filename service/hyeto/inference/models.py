@@ -57,6 +57,7 @@ def register(connection: sa.Connection, folder: Path) -> str:
 
 
 def load(connection: sa.Connection, digest: str) -> Model:
+    """A model from the database, or from memory if it was loaded before."""
     if model := _loaded.get(digest):
         return model
     [(name, archive)] = driver(connection).execute("SELECT name, archive FROM models WHERE digest = %s", (digest,))

@@ -52,6 +52,7 @@ def write_river(basin_id: str, step: StepName, calibration: Calibration) -> None
 
 
 def write(basin_id: str, step: StepName, calibration: Calibration, product: str) -> None:
+    """Save a shipped basin's calibration beside the shipped model."""
     path = _path(basin_id, step)
     path.parent.mkdir(exist_ok=True)
     stored = {"product": product, "calibration": calibration.to_dict()}

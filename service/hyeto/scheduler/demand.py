@@ -83,6 +83,7 @@ class Served(ServedBasin):
 
 
 def served_by(connection: sa.Connection, feed: Feed, only: Sequence[str] = ()) -> list[Served]:
+    """The basins that name this feed, or those of them that are in `only`."""
     statement = f"SELECT definition, lat, lon, reach_km, created_at {_NAMING} AND (%s OR id = ANY(%s)) ORDER BY id"
     return [
         Served(

@@ -38,6 +38,7 @@ class Finding:
 
 
 def examine() -> Iterator[Finding]:
+    """The findings of `hyeto doctor`, each as soon as it is known."""
     try:
         database = registry.open_basins()
         with database.begin() as connection:

@@ -54,6 +54,7 @@ class RoundOutcome:
 
 
 def job_of(feed: Feed) -> FeedJob:
+    """The feed's job module, which is imported only now."""
     return load(feed.job)
 
 

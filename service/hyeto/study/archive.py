@@ -24,6 +24,7 @@ class Archive:
             return None
 
     def require(self, run: Run) -> Outcome:
+        """The outcome of a run that is known to have finished."""
         outcome = self.load(run)
         if outcome is None:
             raise NotFound(f"{self._path(run)} went missing while the study ran: run the same command again.")

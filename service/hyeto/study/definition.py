@@ -162,6 +162,7 @@ class Study(_Part):
 
 
 def read(path: Path, replications: int | None = None) -> Study:
+    """A study from its file. `replications` takes the place of the file's own number."""
     try:
         given = {"title": path.stem} | tomllib.loads(path.read_text("utf-8-sig"))
         return Study.model_validate(given if replications is None else given | {"replications": replications})

@@ -22,6 +22,7 @@ def _lines(table: pd.DataFrame, line: str, x: str, y: str) -> list[Chart]:
 
 
 def skill(study: Study, results: pd.DataFrame) -> Chart:
+    """Each model's CRPS skill against the lead."""
     leads = axis(f"Lead ({study.unit})", type="log", tickvals=study.scored_leads)
     return chart(_lines(results, "model", "lead", "crps_skill"), 420, xaxis=leads, yaxis=axis("CRPS skill"))
 
@@ -53,6 +54,7 @@ def run_lengths(study: Study, curves: pd.DataFrame, target: float) -> Chart:
 
 
 def coherence(study: Study, found: pd.DataFrame, defect: str) -> Chart:
+    """One kind of defect against the lag, as a share of the hidden state's variance."""
     shares = found.assign(share=found[defect] / found["variance"])
     lags = axis(f"Lag ({study.unit})", type="log", tickvals=found["lag"].unique().tolist())
     defects = axis("Squared defect / variance of h", type="log", exponentformat="power")

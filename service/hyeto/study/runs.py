@@ -92,6 +92,7 @@ def code_digest() -> str:
 
 
 def execute(run: Run, dataset: Dataset) -> Outcome:
+    """Train and score one run, on one thread."""
     if run.code != code_digest():
         raise InvalidInput("A worker has another version of Hyeto than this one: install the same on every machine.")
     with _ONE_AT_A_TIME, threadpool_limits(1):
@@ -113,6 +114,7 @@ def execute(run: Run, dataset: Dataset) -> Outcome:
 
 
 def problem_of(run: Run, dataset: Dataset, progress: Progress | None = None) -> ForecastProblem:
+    """The run's training years, with its resample of them."""
     pasts = [record.rows(0, run.test.start - int(record.start[0])) for record in dataset.records]
     generator = np.random.default_rng([run.options.seed, run.block_days, 1])
     resample = bootstrap.draw(pasts, run.block_days * PER_DAY[run.step], bootstrap.PURGE_STEPS[run.step], generator)

@@ -40,6 +40,7 @@ def spread(values: pd.Series, places: int) -> str:
 
 
 def summary(title: str, table: pd.DataFrame, by: Sequence[str], columns: Columns) -> SummaryTable:
+    """A row for each group of `by`, with the mean and spread of each of `columns`."""
     shown = {name: column for name, column in columns.items() if name in table}
     rows = [
         [*map(str, labels), *(spread(group[name], places) for name, (_, places) in shown.items())]
@@ -51,6 +52,7 @@ def summary(title: str, table: pd.DataFrame, by: Sequence[str], columns: Columns
 
 
 def by_lead(study: Study, title: str, results: pd.DataFrame, score: str, places: int) -> SummaryTable:
+    """One score, with a row for each model and a column for each lead."""
     wide = results.pivot(index=["replication", "model"], columns="lead", values=score)
     rows = [
         [model, *(spread(wide.xs(model, level="model")[lead], places) for lead in wide.columns)]

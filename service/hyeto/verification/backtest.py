@@ -68,6 +68,7 @@ class Backtest:
 
 
 def load(connection: sa.Connection, track: Track) -> Subject:
+    """The track's model, calibration and whole record."""
     model, in_use = assignment.current(connection, track)
     record = inputs.record(connection, track, channels=channels.of(model))
     definition = registry.get(connection, track.basin_id)
@@ -235,7 +236,8 @@ def _notes(subject: Subject, rain: Rain, trials: dict[str, Trial]) -> list[str]:
         if each.hazard.of_river and trial is None:
             notes.append("High flow is not scored: that needs a threshold and a record of flow.")
         elif trial is None:
-            notes.append(f"Drought is not scored: the SPI needs {FEWEST_SPI_YEARS} years of rain before the period.")
+            lack = f"the SPI needs {FEWEST_SPI_YEARS} years of rain before the period"
+            notes.append(f"{name.capitalize()} is not scored: {lack if each.hazard.of_spi else 'it has no measure'}.")
         elif not each.hazard.of_river and len(trial.raised.keys() & {"rain_threshold", "spi_threshold"}) == 0:
             notes.append(f"Too little record comes before the period to set the plain rules for {name} on it.")
         if trial and 0 < len(trial.events.tested_onsets) < _FEW_EVENTS:

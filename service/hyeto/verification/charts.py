@@ -84,6 +84,7 @@ def run_lengths(calibrated: HazardCalibration, seen_arl0: float | None, unit: st
 
 
 def skill(leads: list[LeadFigures]) -> Chart:
+    """CRPS skill at each lead, with its interval."""
     known = [lead for lead in leads if lead.crps_skill.value is not None]
     value, low, high = (
         np.array([getattr(lead.crps_skill, end) for lead in known], float) for end in ("value", "low", "high")
@@ -117,6 +118,7 @@ def _reliability(curves: Mapping[str, Reliability | ChanceFigures], said: str, s
 
 
 def values(series: np.ndarray) -> list[float | None]:
+    """A series for JSON: four significant digits, and None for NaN."""
     return [float(f"{value:.4g}") if value == value else None for value in series.tolist()]
 
 
@@ -125,6 +127,7 @@ def axis(title: str, **more: object) -> Chart:
 
 
 def rule(axis_name: str, at: float, colour: str, name: str | None = None) -> Chart:
+    """A dashed horizontal line across a chart."""
     place = {"xref": "paper", "x0": 0, "x1": 1, "yref": axis_name, "y0": at, "y1": at}
     line = {"color": colour, "dash": "dash", "width": 1}
     return {"type": "line", "line": line, "name": (name or "").capitalize(), "showlegend": bool(name), **place}

@@ -60,5 +60,6 @@ def tuned(rain: Rain, hazard: Hazard, measure: np.ndarray) -> dict[str, np.ndarr
 
 
 def rain_classes(rain: Rain, hazard: Hazard) -> dict[str, np.ndarray]:
+    """Where the rain enters each of CWA's classes, for a hazard of heavy rain."""
     names = comparators.CWA_CLASSES if hazard.of_heavy_rain else ()
     return {f"cwa_{name}": onsets(comparators.cwa_class(rain.step, rain.mm, name), hazard.gap) for name in names}

@@ -48,6 +48,7 @@ def compare(
 
 
 def notes(rain: Rain) -> list[str]:
+    """What the reader should know of the climatology that the forecasts are scored against."""
     if rain.earlier_days >= _LEAST_CLIMATE_DAYS:
         return []
     return ["Less than a year of rain comes before the period, so climatology is taken from the period too."]

@@ -30,6 +30,7 @@ def before(connection: sa.Connection, changed_from: dict[int, int]) -> dict[int,
 
 
 def oldest(connection: sa.Connection, track_id: int) -> tuple[int, bytes] | None:
+    """The step and the state of the track's oldest checkpoint."""
     statement = "SELECT head, state FROM checkpoints WHERE track_id = %s ORDER BY head LIMIT 1"
     return driver(connection).execute(statement, (track_id,)).fetchone()
 

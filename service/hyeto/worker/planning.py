@@ -110,6 +110,7 @@ class Planner:
         return {track: found[calibration] for track, calibration in chosen.items()}
 
     def recall(self, connection: sa.Connection, ids: Iterable[int | None]) -> dict[int, InUse]:
+        """These calibrations by id. Those that were read before come from memory."""
         if len(self._calibrations) > _CALIBRATIONS_KEPT:
             self._calibrations = {}
         known, wanted = self._calibrations, {each for each in ids if each is not None}

@@ -35,6 +35,7 @@ class BatchRun:
     reports: np.ndarray  # judgements within these steps, whose `basin` is the track's position
 
     def of_track(self, position: int) -> Steps:
+        """The steps of the track at `position`."""
         track, brief = self.layout.tracks[position], self.in_use[position].brief
         return Steps(
             track, self.steps.start, self.records[position], brief, self.reports[self.reports["basin"] == position]
@@ -60,6 +61,7 @@ def compute(
     steps: range,
     live_from: Sequence[int | None] | None = None,
 ) -> BatchRun:
+    """Read the tracks' gauges over `steps`, and advance them from `states`. Nothing is written."""
     gauges = inputs.read(connection, layout, steps, channels.of(model))
     if live_from is not None:
         gauges = replace(gauges, live_from=np.array([np.inf if step is None else step for step in live_from]))

@@ -42,10 +42,12 @@ Format = Annotated[FormatName, Depends(_format)]
 
 
 def observations(form: FormatName, series: ObservedSeries) -> Response:
+    """The series as a file to download."""
     return _file(form, _WRITERS[form].observations(series), series.place, series.span.step)
 
 
 def forecast(form: FormatName, basin: Location, outlooks: list[Outlook], flow: Flow | None) -> Response:
+    """The forecast of rain, and of flow if there is a river, as a file to download."""
     return _file(form, _WRITERS[form].forecast(basin, outlooks, flow), basin, "forecast")
 
 

@@ -60,6 +60,7 @@ class Authenticator:
 
 
 def require(key: Key, role: Role) -> None:
+    """Answer 403 unless the key has at least this role."""
     if not key.may(role):
         enough = " or ".join(keys.ROLES[keys.ROLES.index(role) :])
         raise HTTPException(403, f"This needs a key with the role {enough}, and yours has the role {key.role}.")

@@ -39,6 +39,7 @@ class RequestCounts:
         return taken
 
     def put_back(self, tallies: Tallies) -> None:
+        """Keep counts that were taken but could not be stored, for the next try."""
         for labels, earlier in tallies.items():
             tally = self._tallies.setdefault(labels, DurationCounts())
             tally.buckets = [a + b for a, b in zip(tally.buckets, earlier.buckets, strict=True)]
@@ -46,6 +47,7 @@ class RequestCounts:
 
 
 def add(connection: sa.Connection, tallies: Tallies) -> None:
+    """Add one process's counts to the totals in the database."""
     # In one order, so that two processes cannot deadlock.
     rows = [(*labels, tallies[labels].buckets, tallies[labels].seconds) for labels in sorted(tallies)]
     driver(connection).cursor().executemany(

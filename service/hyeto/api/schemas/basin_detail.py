@@ -126,6 +126,7 @@ def describe(connection: sa.Connection, basin_id: str, language: Language = "en"
 
 
 def not_watched(definition: Definition, its_tracks: list[Track]) -> dict[str, str]:
+    """For each usual hazard that the basin does not watch, a sentence that says why."""
     reasons = {}
     for hazard in dict.fromkeys(hazard.name for rules in HAZARDS.values() for hazard in rules):
         steps = [step for step, rules in HAZARDS.items() if hazard in (rule.name for rule in rules)]

@@ -63,6 +63,7 @@ class Wanted:
     end: datetime | None = None
 
     def condition(self) -> str:
+        """The SQL condition on `episodes e`. Its parameters are this object's fields."""
         conditions = {
             "id": "e.id = %(id)s",
             "basin": "e.basin_id = %(basin)s",

@@ -80,6 +80,7 @@ class Outlook:
         return clock.stamp("hourly", hour) if hour else None
 
     def totals(self) -> list[Lead]:
+        """The distribution of rain at each lead; none before the first step."""
         if self.issue is None:
             return []
         forecast = Forecast(self.track.step, self.issue.record["forecast"])
@@ -137,6 +138,7 @@ def best(found: list[Outlook]) -> list[Outlook]:
 
 
 def with_lead(found: list[Outlook], text: str) -> tuple[Outlook, str]:
+    """The forecast that has the lead which `text` names, and that lead as the API spells it."""
     lead = text.lower().replace(" ", "")
     for outlook in found:
         if lead in outlook.leads:

@@ -19,6 +19,7 @@ class Location:
 
 
 def basin(connection: sa.Connection, basin_id: str) -> Location:
+    """Where a basin is, and what it is called."""
     statement = "SELECT id, name, lat, lon, simulated, timezone FROM basins WHERE id = %s"
     place = query_as(Location, connection, statement, (basin_id,)).fetchone() if basin_id.isprintable() else None
     if place is None:

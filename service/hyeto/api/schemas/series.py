@@ -59,6 +59,7 @@ class ObservedSeries:
 
 
 def at_station(connection: sa.Connection, station_pk: int, span: Span) -> list[Observation]:
+    """One for each step of the span, blank where the station has no reading."""
     observations = _blank(span)
     rows = query(
         connection,
@@ -82,6 +83,7 @@ def at_station(connection: sa.Connection, station_pk: int, span: Span) -> list[O
 
 
 def over_basin(connection: sa.Connection, track: Track, span: Span) -> list[Observation]:
+    """The basin's rain at each step of the span, with its river's flow if it has one."""
     observations = _blank(span)
     for each, rain_mm in zip(observations, issued.basin_rain_mm(connection, track, span.steps).tolist(), strict=True):
         if math.isfinite(rain_mm):

@@ -76,6 +76,7 @@ def load(connection: sa.Connection, outlook: Outlook, at: datetime | None) -> Sn
 
 
 def observed_rain(connection: sa.Connection, snapshot: Snapshot, back: int) -> ObservedRain:
+    """Basin rain over the last `back` steps. For a past moment, also the rain that followed."""
     ahead = LEADS[snapshot.track.step][-1] if snapshot.past else 0
     steps = range(snapshot.index - back + 1, snapshot.index + 1 + ahead)
     rain_mm = issued.basin_rain_mm(connection, snapshot.track, steps).copy()

@@ -53,6 +53,7 @@ class Map:
 
 
 def basin(basin_id: str, name: str, state: str, area: Area, centre: tuple[float, float], words: Words) -> BasinMarker:
+    """A basin as the map draws it, with its outline thinned."""
     shape = geometry.as_geojson(area, centre) or {}
     polygons = {"MultiPolygon": shape["coordinates"], "Polygon": [shape["coordinates"]], "Point": []}[shape["type"]]
     rings = [_thinned(ring, centre[1]) for polygon in polygons for ring in polygon]
@@ -77,6 +78,7 @@ def gauge_url(station_id: str) -> str:
 
 
 def rain_classes_mm(words: Words) -> list[float]:
+    """Where each of the map's colours of rain begins. They are round numbers in the reader's unit."""
     return [words.rain.size * least for least in (_RAIN_CLASSES_IN if words.us_units else _RAIN_CLASSES_MM)]
 
 

@@ -9,6 +9,7 @@ _FORBIDDEN = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]"
 
 
 def add(parent: Element, tag: str, text: str | None = None, **attributes: str) -> Element:
+    """A new child of `parent`. A character that XML forbids in its text is replaced."""
     child = ElementTree.SubElement(parent, tag, attributes)
     child.text = text and _FORBIDDEN.sub("\ufffd", text)
     return child

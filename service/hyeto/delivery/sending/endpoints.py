@@ -109,6 +109,7 @@ class Endpoints:
         return await (await cursor.execute(_DUE, (_json(asked),))).fetchall()
 
     async def record(self, results: Sequence[AttemptResult]) -> None:
+        """Store the outcome of these attempts, for each delivery and for its endpoint."""
         failures: dict[int, list[AttemptResult]] = defaultdict(list)
         for result in results:
             if result.error:

@@ -46,6 +46,7 @@ def final_paths(product: str, day: date) -> list[str]:
 
 
 def preliminary_paths(product: str, day: date) -> list[str]:
+    """Where a day's preliminary file may be, in the order in which to try."""
     if product == "chirps-v2":
         tif = f"CHIRPS-2.0/prelim/global_daily/tifs/p05/{day.year}/chirps-v2.0.{day:%Y.%m.%d}.tif"
         return [f"{tif}.gz", tif]

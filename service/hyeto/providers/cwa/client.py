@@ -32,6 +32,7 @@ def past_snapshot(client: Client, moment: datetime) -> bytes:
 
 
 def in_codis(station: str) -> bool:
+    """Whether the id is of a kind of station that CODiS, CWA's archive, holds."""
     return len(station) == 6 and (station[:2] in _CODIS_KINDS or bool(_AGRICULTURAL.match(station)))
 
 

@@ -56,6 +56,7 @@ def wanted(basins: Sequence[ServedBasin], gauges: Sequence[SnapshotGauge]) -> li
 
 
 def history_keys(basins: Sequence[ServedBasin], hours: Sequence[datetime]) -> list[str]:
+    """A key in the fetch log for each hour. They change with the basins, so a new basin gets its own past."""
     served = signature((basin.id, basin.area) for basin in basins)
     return [f"{served} {hour.timestamp():.0f}" for hour in hours]
 
