@@ -37,7 +37,7 @@ def test_the_engine_gives_the_target_arl0_on_fresh_weather(hourly):
     assert calibration.hazards[0].supported
 
 
-def test_a_target_that_only_drizzle_could_meet_stops_at_the_floor_and_says_so(hourly):
+def test_a_target_that_only_drizzle_could_meet_stops_at_the_lowest_threshold_and_says_so(hourly):
     hazard = replace(FLOOD, arl0=(100, 150, 1000), least_chance=(0, 0, 0))
     flood = calibrate(hourly, gauges(showers("hourly", 200)), [hazard, LONG_RAIN]).hazards[0]
     assert flood.thresholds[1] == 0.01
