@@ -36,7 +36,7 @@ class Goal:
         return value >= self.aim if self.least is not None else value <= self.aim
 
     @property
-    def floor(self) -> str:
+    def pass_mark(self) -> str:
         """The bounds in words."""
         if self.most is None:
             return "" if self.least is None else f"{self.least:g}"
@@ -44,28 +44,28 @@ class Goal:
 
 
 def rain_skill(unit: str, marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
-    """The rain forecast's CRPS skill: a floor and an aim at each lead."""
+    """The rain forecast's CRPS skill: a pass mark and an aim at each lead."""
     return tuple(
-        Goal(f"CRPS skill, {lead} {unit}", ("rain_crps_skill", str(lead)), floor, aim=aim)
-        for lead, (floor, aim) in marks.items()
+        Goal(f"CRPS skill, {lead} {unit}", ("rain_crps_skill", str(lead)), least, aim=aim)
+        for lead, (least, aim) in marks.items()
     )
 
 
 def outlook_skill(marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
-    """The drought outlook's Brier skill: a floor and an aim at each lead."""
+    """The drought outlook's Brier skill: a pass mark and an aim at each lead."""
     return tuple(
-        Goal(f"outlook, Brier skill, {days} d", ("outlook_brier_skill", str(days)), floor, aim=aim)
-        for days, (floor, aim) in marks.items()
+        Goal(f"outlook, Brier skill, {days} d", ("outlook_brier_skill", str(days)), least, aim=aim)
+        for days, (least, aim) in marks.items()
     )
 
 
 def flow_skill(unit: str, marks: dict[int, tuple[float, float]]) -> tuple[Goal, ...]:
     """At each lead, for the median basin: the flow's CRPS skill, its range's coverage, and its NSE."""
     goals = []
-    for lead, (floor, aim) in marks.items():
+    for lead, (least, aim) in marks.items():
         at, name = ("flow", str(lead)), f"{lead} {unit}"
         goals += [
-            Goal(f"flow, CRPS skill, {name}", (*at, "crps_skill"), floor, aim=aim),
+            Goal(f"flow, CRPS skill, {name}", (*at, "crps_skill"), least, aim=aim),
             Goal(f"flow, inside the 90 % range, {name}", (*at, "inside_90"), 0.8, 0.96),
             Goal(f"flow, NSE less the regression's, {name}", (*at, "nse"), -0.01, less=(*at, "nse_of_regression")),
         ]
@@ -85,6 +85,6 @@ def served(
     return Goal(words, (hazard, "served", figure), least, most, aim)
 
 
-def margin(hazard: str, floor: float, aim: float | None = None) -> Goal:
+def margin(hazard: str, least: float, aim: float | None = None) -> Goal:
     """The served alarm's margin over the best rule."""
-    return Goal(f"{hazard.replace('_', ' ')}, margin over the best rule", (hazard, "margin"), floor, aim=aim)
+    return Goal(f"{hazard.replace('_', ' ')}, margin over the best rule", (hazard, "margin"), least, aim=aim)

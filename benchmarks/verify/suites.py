@@ -89,7 +89,7 @@ _TEXAS = (
 )
 _HORN = ("gode", "filtu", "negele", "yabelo", "moyale", "ginir", "jijiga", "degehabur", "kebri_dehar", "hawassa")
 
-# For each: the test's first and last day, the floor of the margin, and the floor and the aim of the CRPS skill at 1 h.
+# For each: the test's first and last day, the least margin, and the pass mark and the aim of the CRPS skill at 1 h.
 _HOURLY = {
     "rio-hourly": (("2017-01-01", "2024-12-31"), 0.03, (0.345, 0.38)),
     "texas-hill-hourly": (("2012-01-01", "2019-12-31"), 0.03, (0.24, 0.28)),
@@ -127,9 +127,9 @@ SUITES = (
             "hourly",
             listed("suites.toml"),
             period,
-            (*rain_skill("h", {1: marks}), margin("flood", floor, aim=0.10), served("flood", "arl0", 750)),
+            (*rain_skill("h", {1: marks}), margin("flood", least, aim=0.10), served("flood", "arl0", 750)),
         )
-        for name, (period, floor, marks) in _HOURLY.items()
+        for name, (period, least, marks) in _HOURLY.items()
     ),
     *(
         Suite(
@@ -138,13 +138,13 @@ SUITES = (
             listed("suites.toml", name),
             period,
             (
-                *rain_skill("h", {1: (round(floor - _NEAR_TRAINED, 3), aim), 24: (0, 0.15), 72: (0, 0.1)}),
+                *rain_skill("h", {1: (round(least - _NEAR_TRAINED, 3), aim), 24: (0, 0.15), 72: (0, 0.1)}),
                 served("flood", "arl0", 750),
             ),
             records=(name,),
             trained=False,
         )
-        for name, (period, _, (floor, aim)) in _HOURLY.items()
+        for name, (period, _, (least, aim)) in _HOURLY.items()
     ),
     Suite(
         "rio-15min",

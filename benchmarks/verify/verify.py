@@ -1,6 +1,6 @@
 """Runs each suite with Hyeto's defaults, scores it with the reference scorers, and prints the tables.
 
-Exits with 1 if any floor is missed.
+Exits with 1 if any pass mark is missed.
 """
 
 import json
@@ -80,7 +80,7 @@ def goal_rows(result: Result) -> Iterator[list[object]]:
         value = goal.value(result.scores)
         verdict = _MISS if not goal.is_met(value) else "pass, at aim" if goal.is_at_aim(value) else "pass"
         figure, aim = shown(value, 3 if abs(value or 0) < 100 else 0), "" if goal.aim is None else f"{goal.aim:g}"
-        yield [suite.name * (not position), goal.measure, figure, goal.floor, aim, verdict]
+        yield [suite.name * (not position), goal.measure, figure, goal.pass_mark, aim, verdict]
     fitting = "training" if suite.trained else "slowest calibration"
     times = ((fitting, result.training, TRAINING_S), ("slowest backtest", result.backtest, suite.backtest_s))
     for name, took, limit_s in times:
@@ -168,7 +168,7 @@ def main() -> int:
     results = [run(by_name[name], given.reference, given.keep) for name in given.suite or by_name]
     rule_heads = ("Events", "Warned (best rule)", "Margin (95 %)", "Verdict", "Median lead (best rule)")
     for rows, heads in (
-        (goal_rows, ("Measure", "Result", "Floor", "Aim", "Verdict")),
+        (goal_rows, ("Measure", "Result", "Pass mark", "Aim", "Verdict")),
         (rule_rows, (*rule_heads, "False-alarm ratio", "Quiet time under alarm", "Best rule")),
         (level_rows, ("Level", "Early", "ARL0 seen", "Quiet time under it")),
         (detector_rows, tuple(_DETECTORS)),

@@ -1,4 +1,4 @@
-"""A neighbourhood whose radius follows the weather type.
+"""A ring of gauges whose radius follows the weather type.
 
 The radius bounds the ring that the network sees. The gauges inside stay as they are, or a basin's rain, and with it
 what counts as a flood, would change its meaning from hour to hour.

@@ -23,7 +23,7 @@ class ReadConnection:
     def __init__(self, conninfo: str) -> None:
         self._conninfo = conninfo
         self._connection: psycopg.AsyncConnection[Any] | None = None
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._overdue: set[asyncio.Task[Rows]] = set()
 
     async def fetch(self, query: str, values: Sequence[Any] = ()) -> Rows:
@@ -44,7 +44,7 @@ class ReadConnection:
             await self._connection.close()
 
     async def _run(self, query: str, values: Sequence[Any]) -> Rows:
-        async with self._turn:
+        async with self._lock:
             if self._connection is not None and not self._connection.closed:
                 try:
                     return await _rows(self._connection, query, values)

@@ -51,11 +51,11 @@ else:
     HazardName = Literal[NAMES]
 
 
-class Part(BaseModel):
+class DefinitionTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
 
 
-class Area(Part):
+class Area(DefinitionTable):
     """Where the basin's rain is measured: a circle, a list of gauges, or an outline."""
 
     lat: Latitude | None = None
@@ -82,7 +82,7 @@ class Area(Part):
         return self
 
 
-class River(Part):
+class River(DefinitionTable):
     """The gauge of the basin's river, or of a reservoir's inflow."""
 
     station: Text
@@ -105,7 +105,7 @@ class River(Part):
         return rows
 
 
-class RunLengths(Part):
+class RunLengths(DefinitionTable):
     """Quiet steps for each false alarm (ARL0) at each level."""
 
     watch: RunLength | None = None
@@ -113,7 +113,7 @@ class RunLengths(Part):
     severe: RunLength | None = None
 
 
-class LeastChances(Part):
+class LeastChances(DefinitionTable):
     """The onset probability under which the forecast raises no such level."""
 
     watch: Chance | None = None
@@ -121,7 +121,7 @@ class LeastChances(Part):
     severe: Chance | None = None
 
 
-class HazardSettings(Part):
+class HazardSettings(DefinitionTable):
     """What a basin can set for any hazard. Each kind adds its threshold, under its own name."""
 
     arl0: RunLengths = RunLengths()
@@ -143,7 +143,7 @@ _SETTINGS = {kind: _settings_of(kind) for kind in map(kind_of, NAMES)}
 _A_TABLE_EACH: dict[str, Any] = {name: (_SETTINGS[kind_of(name)] | None, None) for name in NAMES}
 
 
-class TrackSettings(create_model("HazardTables", __base__=Part, **_A_TABLE_EACH)):  # type: ignore[misc]
+class TrackSettings(create_model("HazardTables", __base__=DefinitionTable, **_A_TABLE_EACH)):  # type: ignore[misc]
     """A basin at one step, with a table of settings under each hazard's name."""
 
     model: Text | None = Field(None, description="The model to start on; the shipped one for the step if unset.")
@@ -154,7 +154,7 @@ class TrackSettings(create_model("HazardTables", __base__=Part, **_A_TABLE_EACH)
     hazards: tuple[HazardName, ...] | None = Field(None, min_length=1)
 
 
-class Definition(Part):
+class Definition(DefinitionTable):
     """A basin."""
 
     format: Literal[1] = 1
@@ -297,7 +297,7 @@ def _least_chances(hazard: Hazard, given: LeastChances) -> tuple[float, float, f
 
 
 def _field_names() -> list[str]:
-    parts: list[type[BaseModel]] = [*Part.__subclasses__(), *_SETTINGS.values(), TrackSettings, Instruction]
+    parts: list[type[BaseModel]] = [*DefinitionTable.__subclasses__(), *_SETTINGS.values(), TrackSettings, Instruction]
     return [name for part in parts for name in part.model_fields]
 
 

@@ -13,7 +13,7 @@ from hyeto.basins import registry
 from hyeto.basins.definition import validate
 from hyeto.db.connection import Database
 from hyeto.db.loop import run_until_stopped
-from hyeto.demo import river, weather
+from hyeto.demo import weather
 from hyeto.errors import NotFound
 from hyeto.inference.layout import day_of_hour
 from hyeto.observations.batch import SECONDS, Batch
@@ -31,7 +31,7 @@ _FIRST_DAY = date(1985, 1, 1)  # early enough for the SPI to be fitted on years 
 # In the open Pacific, so that no real basin takes in these gauges.
 _PLACES = {"N": (22.05, 126.0), "E": (22.0, 126.06), "S": (21.95, 126.01), "W": (22.01, 125.94), "C": (22.0, 126.0)}
 STATIONS = [Station(f"DEMO_{key}", f"Simulated gauge {key}", *place) for key, place in _PLACES.items()]
-RIVER = Station("DEMO_RIVER", "Simulated river gauge", 21.94, 125.96, area_km2=river.AREA_KM2)
+RIVER = Station("DEMO_RIVER", "Simulated river gauge", 21.94, 125.96, area_km2=weather.AREA_KM2)
 DEFINITION = {
     "id": "demo",
     "name": "Demo Creek (simulated)",
@@ -122,7 +122,7 @@ def _hours(hours: range, storm: int) -> Batch:
 def _flows(hours: range, storm: int) -> Batch:
     """The creek has forgotten what fell before the last two weeks."""
     rain_mm = weather.rain_mm(range(hours.start - _HISTORY_HOURS - storm, hours.stop - storm), len(STATIONS))
-    flows = {"flow_m3s": river.flow_m3s(rain_mm.mean(axis=1))[_HISTORY_HOURS:]}
+    flows = {"flow_m3s": weather.flow_m3s(rain_mm.mean(axis=1))[_HISTORY_HOURS:]}
     return Batch("hourly", "simulator", True, [RIVER], np.zeros(len(hours), int), np.array(hours) * 3600, flows)
 
 

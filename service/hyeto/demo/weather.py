@@ -1,6 +1,10 @@
-"""Made-up weather: showers, with a great storm every few days. Each hour depends only on the seed and the hour."""
+"""Made-up weather, and the creek that it feeds. Each hour's rain depends only on the seed and the hour.
+
+There are showers, with a great storm every few days.
+"""
 
 import numpy as np
+from scipy.signal import lfilter
 
 SEED = 2026
 STORM_EVERY_HOURS = 5 * 24
@@ -8,6 +12,9 @@ STORM_EVERY_HOURS = 5 * 24
 _STORM_MM = {-5: 0.4, -4: 0.8, -3: 1.5, -2: 11.0, -1: 24.0, 0: 43.0, 1: 31.0, 2: 17.0, 3: 9.0, 4: 4.0, 5: 1.5}
 _SPELL_HOURS = 12
 _WET_SEASON_DAYS = 120
+AREA_KM2 = 80.0
+_BASE_M3S = 2.5
+_SOAKED_MM = 25.0  # with this much recent rain in the ground, half of new rain runs off
 
 
 def rain_mm(hours_from_storm: range, gauges: int, seed: int = SEED) -> np.ndarray:
@@ -46,3 +53,13 @@ def _shower_mm(hour: int, seed: int) -> float:
 
 def _generator(seed: int, stream: int, number: int) -> np.random.Generator:
     return np.random.default_rng([seed, stream, number % 2**32])
+
+
+def flow_m3s(rain_mm: np.ndarray) -> np.ndarray:
+    """The flow in each hour. What runs off drains through three stores in a row, and peaks about three hours on."""
+    wetness_mm = lfilter([1], [1, -0.97], rain_mm)
+    quick = runoff_mm = rain_mm * wetness_mm / (wetness_mm + _SOAKED_MM)
+    for _ in range(3):
+        quick = lfilter([0.4], [1, -0.6], quick)
+    slow = lfilter([0.02], [1, -0.98], runoff_mm)
+    return np.asarray(_BASE_M3S + (0.7 * quick + 0.3 * slow) * AREA_KM2 / 3.6).round(3)

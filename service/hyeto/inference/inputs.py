@@ -196,6 +196,7 @@ def side_by_side(parts: Sequence[tuple[Gauges, int]]) -> Gauges:
 
 
 def _fetch(connection: sa.Connection, stations: np.ndarray, step: StepName, steps: range) -> _Table:
+    """The readings of `stations`, which are sorted. They come packed: a backtest reads millions, and a step 50,000."""
     table = _Table.missing(len(steps), len(stations))
     bounds = {"daily": step == "daily", "first": clock.stamp(step, steps.start), "stop": clock.stamp(step, steps.stop)}
     step_s = int(clock.LENGTH[step].total_seconds())

@@ -57,7 +57,7 @@ class Planner:
             if (changed := claim.changed_from) is not None and claim.head is not None and changed <= claim.head
         }
         restarts = checkpoints.before(connection, late)
-        jobs, cold, postponed, for_history, budget = [], [], [], [], _LONG_STEPS_AT_ONCE
+        plans, cold, postponed, for_history, budget = [], [], [], [], _LONG_STEPS_AT_ONCE
         for position, (claim, first, target) in enumerate(zip(taken, layout.spans[0].tolist(), targets, strict=True)):
             if target is None:
                 stop(connection, claim, None)
@@ -76,7 +76,7 @@ class Planner:
                 steps = range(head + 1, steps.stop)
             if len(steps) > _HISTORY_STEPS and not history and (state is None or claim.live_from is None):
                 for_history.append(claim)
-                jobs += _interim(connection, position, claim, held, restarts.get(track.id), steps.stop)
+                plans += _interim(connection, position, claim, held, restarts.get(track.id), steps.stop)
             elif len(steps) > checkpoints.EVERY and budget <= 0:
                 postponed.append(claim)
             elif steps:
@@ -84,14 +84,14 @@ class Planner:
                 if in_use is None or state is None:
                     cold.append((position, claim, steps))
                 else:
-                    jobs.append(TrackPlan(position, claim, in_use, state, steps))
+                    plans.append(TrackPlan(position, claim, in_use, state, steps))
         claims.put_back(connection, postponed, clock.now(), history=history)
         claims.put_back(connection, for_history, clock.now(), history=True)
         if for_history:
             notify(connection, "worker")
         chosen = self.assign(connection, [(claim, steps) for _, claim, steps in cold])
-        jobs += [TrackPlan(position, claim, chosen[claim.track.id], None, steps) for position, claim, steps in cold]
-        return sorted(jobs, key=lambda job: job.position)
+        plans += [TrackPlan(position, claim, chosen[claim.track.id], None, steps) for position, claim, steps in cold]
+        return sorted(plans, key=lambda plan: plan.position)
 
     def assign(self, connection: sa.Connection, starting: Sequence[tuple[Claim, range]]) -> dict[int, InUse]:
         """By track id, the calibration that suits the record of each track that starts from its first reading."""

@@ -70,13 +70,13 @@ class Worker:
         targets, waits = readiness.targets(connection, layout, clock.now())
         claims.wake_at(connection, waits)
         batches = defaultdict(list)
-        for job in self._planner.plan(connection, layout, taken, targets, history=history):
-            zone = job.claim.track.timezone if job.claim.track.step == "daily" else None
-            alike = (zone, len(job.in_use.calibration.hazards))
-            batches[job.in_use.model_digest, job.steps, job.state is None, job.interim, alike].append(job)
-        for (digest, steps, cold, interim, _), jobs in batches.items():
-            part, its_claims = layout.only([job.position for job in jobs]), [job.claim for job in jobs]
-            in_use, states = [job.in_use for job in jobs], [job.state for job in jobs]
+        for plan in self._planner.plan(connection, layout, taken, targets, history=history):
+            zone = plan.claim.track.timezone if plan.claim.track.step == "daily" else None
+            alike = (zone, len(plan.in_use.calibration.hazards))
+            batches[plan.in_use.model_digest, plan.steps, plan.state is None, plan.interim, alike].append(plan)
+        for (digest, steps, cold, interim, _), plans in batches.items():
+            part, its_claims = layout.only([plan.position for plan in plans]), [plan.claim for plan in plans]
+            in_use, states = [plan.in_use for plan in plans], [plan.state for plan in plans]
             live_from = [claim.live_from for claim in its_claims]
             run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps, live_from)
             outcomes.commit(connection, run, its_claims, cold=cold, interim=interim)

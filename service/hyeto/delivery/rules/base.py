@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import sqlalchemy as sa
 from pydantic import Field
 
-from hyeto.basins.definition import Part, Text
+from hyeto.basins.definition import DefinitionTable, Text
 from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
 from hyeto.inference.issued import Issue
@@ -18,7 +18,7 @@ from hyeto.translation import Language
 from rmrnn.steps import StepName
 
 
-class Rule(Part):
+class Rule(DefinitionTable):
     """A rule is known by its fields, so no two kinds may have the same set of them."""
 
     # Marked with N_, each with the placeholder {basin}.

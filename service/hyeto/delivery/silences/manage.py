@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, BaseModel, Field, model_validator
 from hyeto import clock
 from hyeto.access import audit
 from hyeto.basins import registry
-from hyeto.basins.definition import Part, Text
+from hyeto.basins.definition import DefinitionTable, Text
 from hyeto.db.connection import query, query_as
 from hyeto.errors import Conflict, InvalidInput, NotFound
 from rmrnn.features.gauges import INSIDE, RIVER
@@ -36,7 +36,7 @@ _INSERT = """
 _END = "UPDATE silences SET starts_at = least(starts_at, now()), ends_at = now() WHERE id = %s AND ends_at > now()"
 
 
-class SilenceRequest(Part):
+class SilenceRequest(DefinitionTable):
     """Hold back the messages about one basin, or one gauge, for a time."""
 
     basin: Text | None = Field(None, examples=["tamsui"])

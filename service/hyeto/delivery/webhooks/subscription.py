@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 from hyeto.alarms.state import SERIOUSNESS, HazardName, State
-from hyeto.basins.definition import ID_PATTERN, Part
+from hyeto.basins.definition import ID_PATTERN, DefinitionTable
 from hyeto.basins.instructions import Level
 from hyeto.delivery.rules.kinds import AnyRule
 from hyeto.delivery.sending.apprise_urls import HIDDEN, hidden
@@ -62,7 +62,7 @@ Minutes = Annotated[float, Field(gt=0, le=7 * 24 * 60)]
 Headers = Annotated[dict[str, str], Field(max_length=20), AfterValidator(_own_headers)]
 
 
-class Subscription(Part):
+class Subscription(DefinitionTable):
     """Where to send messages, and which."""
 
     url: Url
@@ -93,7 +93,7 @@ class Subscription(Part):
         return SERIOUSNESS.index(level) >= SERIOUSNESS.index(self.min_level)
 
 
-class Changes(Part):
+class Changes(DefinitionTable):
     """The fields to change. `null` turns off a heartbeat, reminders, escalation or a rule, and nothing else."""
 
     url: Url | None = None
