@@ -23,14 +23,17 @@ def register(app: typer.Typer) -> None:
 
 def add(
     basin: Annotated[
-        str, typer.Argument(metavar="ID|FILE", help="A new id, a TOML definition, or GeoJSON catchments.")
+        str, typer.Argument(metavar="ID|FILE", help="A new id, a TOML definition, or a file of catchments.")
     ],
     step: Annotated[list[Step] | None, typer.Option(help="The track to run; give it twice for both.")] = None,
     lat: Annotated[float | None, typer.Option(help="The centre's latitude.")] = None,
     lon: Annotated[float | None, typer.Option(help="The centre's longitude.")] = None,
     radius_km: Annotated[float | None, typer.Option(help="Take the stations this near the centre.")] = None,
     gauges: Annotated[str | None, typer.Option(metavar="A,B", help="Take these stations.")] = None,
-    outline: Annotated[Path | None, typer.Option(help="Take the stations within this GeoJSON shape.")] = None,
+    outline: Annotated[
+        Path | None,
+        typer.Option(help="Take the stations within this shape: GeoJSON, zipped shapefile, GeoPackage or KML."),
+    ] = None,
     dem: Annotated[
         Path | None,
         typer.Option(help="Measure --radius-km upstream of the centre, along flow paths over this GeoTIFF."),
@@ -49,8 +52,8 @@ def add(
         bool, typer.Option("--replace", help="Redefine a basin that exists; its history stays.")
     ] = False,
 ) -> None:
-    """Add a basin, or every catchment of a GeoJSON file."""
-    from hyeto.basins import files, registry
+    """Add a basin, or every catchment in a file of shapes."""
+    from hyeto.basins import files, outlines, registry
     from hyeto.basins.definition import validate
 
     area = _given(lat=lat, lon=lon, radius_km=radius_km, gauges=_split(gauges), min_gauges=min_gauges)
@@ -65,7 +68,7 @@ def add(
         raise InvalidInput("Say which track to run: --step hourly, --step daily, or both.")
     else:
         shared["tracks"] = {each.value: _given(model=model) for each in step}
-        if suffix in (".geojson", ".json"):
+        if suffix in outlines.SUFFIXES:
             if river:
                 raise InvalidInput(f"{basin} may hold many basins, and --river is one basin's gauge.")
             if area or outline or dem:

@@ -1,6 +1,5 @@
 """One CAP 1.2 document. The order of elements is the schema's."""
 
-import math
 from datetime import datetime
 from typing import get_args
 from uuid import UUID
@@ -9,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
+from hyeto.basins import rings
 from hyeto.db.connection import driver
 from hyeto.delivery import wording
 from hyeto.delivery.cap import store
@@ -95,17 +95,12 @@ def _shapes(connection: sa.Connection, basin: NamedBasin) -> list[tuple[str, str
     """Polygons without their holes, which CAP lacks, or else a circle. Latitude comes first."""
     outline, spread_km = driver(connection).execute(_SHAPE, (basin.id,)).fetchone() or (None, None)
     if outline:
-        return [("polygon", _polygon(polygon[0])) for polygon in outline]
+        simple = [ring for polygon in outline for ring in rings.simple(polygon[0], _MOST_CORNERS, decimals=4)]
+        return [("polygon", " ".join(f"{lat:.4f},{lon:.4f}" for lon, lat in ring)) for ring in simple]
     if basin.lat is None:
         return []
     radius_km = basin.radius_km or (spread_km or 0) + _GAUGE_REACH_KM
     return [("circle", f"{basin.lat:.4f},{basin.lon:.4f} {radius_km:.2f}")]
-
-
-def _polygon(ring: list[list[float]]) -> str:
-    corners = ring[:-1] if ring[0] == ring[-1] else ring
-    corners = corners[:: math.ceil(len(corners) / _MOST_CORNERS)]
-    return " ".join(f"{lat:.4f},{lon:.4f}" for lon, lat in (*corners, corners[0]))
 
 
 def _local(moment: datetime, basin: NamedBasin) -> str:
