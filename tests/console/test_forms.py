@@ -31,6 +31,22 @@ def test_an_upload_is_refused_then_checked_then_stored(user, database):
     assert "Choose a file." in text(user.post("/console/upload"))
 
 
+def test_an_upload_that_needs_an_answer_asks_with_a_field_and_a_preview(user, database):
+    user.sign_in("ingest")
+    rows = "".join(f"2024-07-{day},<b>,{tenths}\n" for day, tenths in zip(range(20, 23), (0, 127, 41), strict=True))
+    file = {"file": ("dam.csv", f"date,note,PRCP\n{rows}".encode())}
+    asked = user.post("/console/upload", files=file)
+    assert '<select name="units" form="upload">' in asked.text and "<td>&lt;b&gt;</td>" in asked.text
+    assert "In which unit is the rain?" in text(asked) and "--units" not in text(asked)
+
+    checked = text(user.post("/console/upload", files=file, units=["", "0.1mm"], dry_run="on"))
+    assert "Wettest day 13 mm · 21 Jul 2024 · dam" in checked and "2,045 mm a year" in checked
+
+    user.client.headers["Accept-Language"] = "zh-TW"
+    in_chinese = text(user.post("/console/upload", files=file))
+    assert "'PRCP' 未註明單位" in in_chinese and "雨量的單位是什麼？" in in_chinese
+
+
 def test_a_basin_is_added_and_a_mistake_keeps_what_was_typed(user):
     user.sign_in("admin", "Chen")
     circle = {**BASIN, "lat": "25.07", "lon": "121.7", "radius_km": "15"}

@@ -7,7 +7,9 @@ import pytest
 
 from hyeto.errors import InvalidInput
 from hyeto.files.intake import import_paths, take_in
+from hyeto.observations import checks
 from hyeto.observations.options import ReadOptions
+from rmrnn import hazards
 from tests.observations.gauges import query
 
 
@@ -51,6 +53,10 @@ def test_the_commands_import_overrule_and_export(hyeto, database, tmp_path):
     assert query(database, "SELECT id, lat, lon FROM stations") == [("dam", 24.9, 121.6)]
     hyeto("flag", "dam", "rejected", "--at", "2024-07-24T20:00+08:00")
     assert hyeto("export", "dam", "--step", "hourly").stdout == content.replace(",8.0,", ",,")
+
+
+def test_the_checks_know_the_flood_threshold_without_loading_the_hazards():
+    assert {step: hazards.named(step, "flood").threshold for step in ("hourly", "daily")} == checks.FLOOD_MM
 
 
 def test_taking_readings_in_needs_no_pandas():

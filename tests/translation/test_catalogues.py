@@ -84,7 +84,7 @@ def test_each_sentence_is_still_one_that_some_stage_writes(sources, entries):
     """
     source = re.sub(r'"\s*\n\s*f?"', "", "".join(sources.values()))
     written = [entry.id for entry in entries if entry.context == "sentence" and "stored" not in entry.auto_comments]
-    assert [text for text in written if max(re.split(r"\{\w+\}", text), key=len).strip() not in source] == []
+    assert [text for text in written if max(re.split(r"\{\w+\}", text), key=len).strip(" .:") not in source] == []
 
 
 def test_a_message_is_translated_with_its_figures():

@@ -31,7 +31,8 @@ def import_files(
     lon: Annotated[float | None, Option(help="The station's longitude; of a grid, picks the cell.")] = None,
     timezone: Annotated[str | None, Option(help="The zone of times that name none: Asia/Taipei, UTC, +08:00.")] = None,
     units: Annotated[
-        Literal["mm", "in"] | None, Option(case_sensitive=False, help="The unit of rain, where the file names none.")
+        Literal["mm", "in", "0.1mm", "0.01in", "cm", "m"] | None,
+        Option(case_sensitive=False, help="The unit of rain, where the file names none."),
     ] = None,
     step: Annotated[
         Literal["hourly", "daily"] | None, Option(case_sensitive=False, help="Where the times do not show it.")
@@ -46,10 +47,23 @@ def import_files(
         Literal["start", "end"] | None, Option(help="Which end of its interval a time marks; the end if unset.")
     ] = None,
     rain_column: Annotated[str | None, Option(help="The heading of the column that holds the rain.")] = None,
-    wraps_at: Annotated[float | None, Option(help="The total at which a counter starts again from zero.")] = None,
+    wraps_at: Annotated[float | None, Option(help="Where a counter starts again from zero, in its own unit.")] = None,
+    values: Annotated[
+        Literal["amounts", "counter", "tips"] | None,
+        Option(case_sensitive=False, help="Whether each row holds an amount, a running total or one tip."),
+    ] = None,
+    tip_mm: Annotated[float | None, Option(help="The rain of one tip, for a file that counts tips.")] = None,
+    absent: Annotated[
+        Literal["missing", "dry"] | None,
+        Option(case_sensitive=False, help="What a step is that is left out or blank; missing if unset."),
+    ] = None,
+    station_column: Annotated[str | None, Option(help="The heading of the column that names the station.")] = None,
+    columns: Annotated[
+        str | None, Option(metavar="NAME,NAME,...", help="The columns of a file with no heading; - skips one.")
+    ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
 ) -> None:
-    """Check and store readings from CSV, TSV, xlsx, JSON and providers' files. All are stored, or none."""
+    """Check and store readings from CSV, text, Excel, JSON, PI-XML and providers' files. All are stored, or none."""
     gc.disable()  # Loading the libraries leaves no garbage, and searching them for some is a fifth of the start.
     from hyeto.basins import mismatches
     from hyeto.basins.registry import open_basins
@@ -71,6 +85,11 @@ def import_files(
         stamped=stamped,
         rain_column=rain_column,
         wraps_at=wraps_at,
+        values=values,
+        tip_mm=tip_mm,
+        absent=absent,
+        station_column=station_column,
+        columns=columns,
     )
     # A forecast's file is stored as guidance for the basins that it covers, so the shipped ones must be there.
     with open_basins().begin() as connection:

@@ -11,8 +11,10 @@ from hyeto.basins import mismatches
 from hyeto.console import forms, security
 from hyeto.console.forms import FormValues, SentForm
 from hyeto.console.page import CurrentRequest
+from hyeto.console.upload_questions import Asked
 from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
+from hyeto.files.questions import cause_of
 from hyeto.files.report import Report
 from hyeto.observations.options import ReadOptions
 
@@ -28,23 +30,28 @@ router = security.page_router("ingest")
 
 @router.get("/console/upload")
 def upload_form(request: CurrentRequest) -> Response:
-    return request.render("upload.html", form=FormValues.of(), problem=None, report=None, next_gauges=[])
+    return request.render("upload.html", form=FormValues.of(), problem=None, asked=None, report=None, next_gauges=[])
 
 
 @router.post("/console/upload")
 def upload(request: CurrentRequest, connection: Transaction, form: SentForm) -> Response:
-    report = None
+    # The field of a question stands after the form's own field of that name, and overrules it.
+    answers = {name: text.strip() for name in ReadOptions.model_fields for text in form.ticked(name) if text.strip()}
+    report = asked = None
     with forms.attempt(connection) as outcome:
-        report = _take_in(connection, form)
-    # A refusal names a query parameter, which here is a box of the form.
-    problem, settled_by_a_box = _PARAMETER.subn("", outcome.problem or "")
+        try:
+            report = _take_in(connection, form, ReadOptions.model_validate(answers))
+        except InvalidInput as error:
+            asked = Asked.by(error)
+            raise
     return request.render(
         "upload.html",
         outcome.status,
-        form=form,
-        problem=problem,
-        hint=settled_by_a_box,
+        form=FormValues.of(**answers),
+        problem=cause_of(_PARAMETER.sub("", outcome.problem or "")),
+        asked=Asked.after(report.notes) if report else asked,
         report=report,
+        notes=list(map(cause_of, report.notes)) if report else [],
         next_gauges=_gauges(connection, report.stations) if report and not report.dry_run else [],
     )
 
@@ -54,12 +61,11 @@ def _gauges(connection: sa.Connection, station_ids: list[str]) -> list[Any]:
     return query(connection, _GAUGES, (station_ids,)).fetchall()
 
 
-def _take_in(connection: sa.Connection, form: FormValues) -> Report:
+def _take_in(connection: sa.Connection, form: FormValues, options: ReadOptions) -> Report:
     from hyeto.files.intake import take_in
 
     if (file := form.file("file")) is None:
         raise InvalidInput("Choose a file.")
-    options = ReadOptions(**form.given(*ReadOptions.model_fields))
     return take_in(
         connection,
         file.file,

@@ -4,15 +4,18 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
 
-from hyeto.files.headings import RAIN_UNITS
+import numpy as np
+
 from hyeto.files.table import shown
+from hyeto.files.vocabulary import RAIN_UNITS
 from hyeto.observations.variables import VARIABLES
 
 Decimal = Literal["point", "comma"]
 
-MM_PER = {"mm": 1.0, "0.1 mm": 0.1, "cm": 10.0, "in": 25.4}
+MM_PER = {"mm": 1.0, "0.1 mm": 0.1, "cm": 10.0, "m": 1000.0, "in": 25.4, "0.01 in": 0.254}
 TRACE = -math.inf  # stands for a trace until it is stored as zero with a mark; no cell can spell it
 
 # X, &, V and / are how Taiwan's CWA marks a fault, rain counted later, no steady wind and an unknown cause.
@@ -20,9 +23,10 @@ MISSING_MARKS = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "none", "missing", "m", "nd", "n.d.", "no data", "nodata",
      "-", "--", "---", "—", "–", ".", "..", "...", "?", "*", "**", "***", "/", "//", "///", "x", "&", "v", "\\n",
      "缺", "缺測", "缺值", "無資料", "故障", "#value!", "#div/0!", "#ref!",
-     "#num!", "----", "****", "s/d", "ice", "eqp", "ssn"]
+     "#num!", "----", "****", "s/d", "ice", "eqp", "ssn", "-----",
+     "------", "*****", "--.-", "---.-", "////", "s/i", "mv", "欠測", "缺测"]
 )  # fmt: skip
-_TRACE_MARK = re.compile(r"t|tr\.?|trace|tce|微量|雨跡|< ?0[.,]\d+|-9998(\.0+)?|-9[.,]80*")
+_TRACE_MARK = re.compile(r"t|tr\.?|trace|tce|ip|spur|ttu|tz|微量|雨跡|< ?0[.,]\d+|-9998(\.0+)?|-9[.,]80*")
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * at for at, point in enumerate(_POINTS.split())}
 _COMPASS |= dict.fromkeys(("calm", "var", "vrb", "variable"), math.nan)
@@ -87,9 +91,7 @@ def number(cell: str, decimal: Decimal | None) -> tuple[float, str]:
     digits = found[1].strip()
     if either := _EITHER.fullmatch(digits):
         if decimal is None and either[1] == ",":
-            raise BadCell(
-                cell, "may hold a decimal comma or a thousands comma; say which with --decimal comma or point"
-            )
+            raise BadCell(cell, "may hold a decimal comma or a thousands comma; give --decimal comma or point")
         if either[1] != ("," if decimal == "comma" else "."):
             digits = digits.replace(either[1], "")
     elif grouped := _GROUPED.fullmatch(digits):
@@ -104,15 +106,26 @@ def number(cell: str, decimal: Decimal | None) -> tuple[float, str]:
 
 
 def rain_mm(cell: str, decimal: Decimal | None, unit: str) -> float:
+    """A cell of rain in `unit`, or in the unit written after it. NaN if it is missing, and `TRACE` for a trace."""
     if _TRACE_MARK.fullmatch(_tidied(cell)):
         return TRACE
     value, written = number(cell, decimal)
     if written and written not in RAIN_UNITS:
         raise BadCell(cell, "is not an amount in mm or inches")
-    if _MISSING_CODE.fullmatch(repr(value)):
+    if _MISSING_CODE.fullmatch(repr(value)) or (unit == "in" and value in (99.99, 999.9, 999.99)):
         return math.nan
     scale = MM_PER[RAIN_UNITS.get(written, unit)]
     return value + 0.0 if scale == 1 else round(value * scale, 6) + 0.0  # Adding zero turns -0.0 into 0.0.
+
+
+def numbers_among(cells: Iterable[str]) -> np.ndarray:
+    """The cells that are amounts, as they are written. For a look at a column before its unit is known."""
+    numbers = []
+    for cell in cells:
+        with suppress(BadCell):
+            numbers.append(rain_mm(cell, "comma" if re.search(r",\d+\s*$", cell) else "point", "mm"))
+    found = np.array(numbers, float)
+    return found[np.isfinite(found)]
 
 
 def unit_in(cell: str) -> str | None:
@@ -128,6 +141,7 @@ def with_unit(cell: str, unit: str) -> str:
 
 
 def measure(cell: str, decimal: Decimal | None, scale: float, shift: float) -> float:
+    """A cell of any measure but rain, times `scale` plus `shift`."""
     value, written = number(cell, decimal)
     if written not in ("", "%", "°"):
         raise BadCell(cell, "is not a number")
@@ -135,6 +149,7 @@ def measure(cell: str, decimal: Decimal | None, scale: float, shift: float) -> f
 
 
 def direction_deg(cell: str, decimal: Decimal | None) -> float:
+    """A direction in degrees or by the compass."""
     named = _COMPASS.get(_tidied(cell))
     return measure(cell, decimal, 1.0, 0.0) if named is None else named
 

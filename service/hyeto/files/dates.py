@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import unicodedata
 from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
@@ -10,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hyeto import clock
+from hyeto.files.headings import folded
+from hyeto.files.vocabulary import MONTHS
 from hyeto.observations.options import DateOrder
 
 NO_ZONE = 2**20  # in place of an offset from UTC
@@ -18,18 +19,16 @@ ROC_YEAR_ZERO = 1911
 
 _EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25569
-_FULL_MONTHS = "january february march april may june july august september october november december"
-_MONTHS = {name[:size]: at for at, name in enumerate(_FULL_MONTHS.split(), 1) for size in (3, 4, 9)}
 _CLOCK = re.compile(
-    r"(?:(?P<before>上午|下午)\s*)?(?<![\d:])(?P<hour>\d{1,2})"
-    r"(?:[:時点點h](?P<minute>\d\d)(?:[:分](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?[分秒]?|[時点點]|(?=\s*[ap]m))"
-    r"\s*(?P<after>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt)?\s*(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?(?= \d{4}$|$)"
+    r"(?:(?P<before>上午|下午|午前|午後|오전|오후)\s*)?(?<![\d:])(?P<hour>\d{1,2})"
+    r"(?:[:時时点點h](?P<minute>\d\d)(?:[:分](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?[分秒]?|[時时点點시h]|(?=\s*[ap]m))"
+    r"\s*(?P<after>[ap](?:\.? ?m\.?)?)?\s*(?P<zone>z|utc|gmt)?\s*(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?(?= \d{4}$|$)"
 )
 _COMPACT = re.compile(r"(\d{8}|\d{7}(?=[ t]))[ t_]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?")
 _BARE_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ t]+(\d{1,2})(?:\.?(\d\d))?(z| utc|)")
 _SPAN = re.compile(r"(.{6,20} )(\d\d?):(\d\d) ?[-–~] ?(\d\d?):(\d\d)")
 _FILLER = re.compile(
-    r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|t$)|\bof\b|\bat\b|(星期|週)."
+    r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|t$)|\b(of|at|de|um)\b|(星期|週)."
 )
 _ISO_SHAPES = re.compile(rb"0000-00-00(?:[T ]00:00(?::00)?(Z?))?\n")
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
@@ -130,7 +129,7 @@ def offset_s(text: str) -> int:
 
 
 def _tidied(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell[:80]).replace("\u200b", "").lower().split())
+    return " ".join(folded(cell[:80]).replace("\u200b", "").split())
 
 
 def _read_count(text: str) -> Stamp | None:
@@ -156,7 +155,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
 def _fields(day: str) -> list[str]:
     if day.isdigit() and 6 <= len(day) <= 8:
         return [day[:-4], day[-4:-2], day[-2:]]
-    return re.split(r"[-/., 年月]+", re.sub("^(中華)?民國 ?|日$", "", day))
+    return re.split(r"[-/., 年月년월]+", re.sub("^(中華)?民國 ?|[日일]$", "", day))
 
 
 def _read_day(day: str, order: DateOrder | None) -> date:
@@ -165,9 +164,9 @@ def _read_day(day: str, order: DateOrder | None) -> date:
         order = "roc"
     elif len(first) in (3, 4) and first.isdigit():
         order = "ymd" if len(first) == 4 else "roc"
-    elif first in _MONTHS:
+    elif first in MONTHS:
         order = "mdy"
-    elif second in _MONTHS and order != "ymd":
+    elif second in MONTHS and order != "ymd":
         order = "dmy"
     if order is None:
         raise ValueError(day)
@@ -175,7 +174,7 @@ def _read_day(day: str, order: DateOrder | None) -> date:
     year, month, day_of_month = places.get(order, (first, second, third))
     if len(day_of_month) > 2 or not year.isdigit():
         raise ValueError(day)
-    return date(_full_year(year, order), _MONTHS.get(month) or int(month), int(day_of_month))
+    return date(_full_year(year, order), MONTHS.get(month) or int(month), int(day_of_month))
 
 
 def _full_year(year: str, order: DateOrder) -> int:
@@ -193,7 +192,7 @@ def _seconds_of_day(time: re.Match[str]) -> int:
     if half := time["before"] or time["after"]:
         if hour > 12:
             raise ValueError(time[0])
-        hour = hour % 12 + (12 if half[0] in "p下" else 0)
+        hour = hour % 12 + (12 if half[0] in "p下" or half[-1] in "後후" else 0)
     seconds = hour * 3600 + minute * 60 + second + round(float(f"0.{time['fraction'] or 0}"))
     if minute > 59 or second > 59 or seconds > 86400:
         raise ValueError(time[0])

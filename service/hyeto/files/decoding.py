@@ -31,7 +31,12 @@ def decode(data: bytes, name: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def detect(file: BinaryIO, name: str, given: str | None = None, remedy: str = "name it with --encoding") -> str:
+def detect(
+    file: BinaryIO,
+    name: str,
+    given: str | None = None,
+    remedy: str = "give --encoding, such as cp932, cp949, gbk or cp1251",
+) -> str:
     """A codec that decodes the whole file. A byte-order mark outranks the encoding given."""
     file.seek(0)
     head = file.read(4096)

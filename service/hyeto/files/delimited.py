@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import TextIO
 
 from hyeto.errors import InvalidInput, TooLarge
-from hyeto.files import headings
+from hyeto.files import crosstab, fixed_width, headings
 from hyeto.files.decoding import NAMES
 from hyeto.files.limits import CHUNK_CHARACTERS, MAX_LINE_CHARACTERS, MAX_TITLE_ROWS
 from hyeto.files.table import EvenRows, Rows, Table, in_chunks
@@ -17,16 +17,32 @@ from hyeto.files.unpacking import Member
 
 SEPARATORS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "CSV with bars", " ": "text with spaces"}
 _TOP_CHARACTERS = 8192
+_USUAL_TITLE_ROWS = 60
 _CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
 
-def read(member: Member, codec: str) -> Table:
+def read(member: Member, codec: str, named_columns: int = 0) -> Table:
+    """`named_columns` is how many columns the user has named, for a file with no heading."""
     with member.path.open(encoding=codec) as file:
         top = list(islice(lines(blocks(file, member.name, _TOP_CHARACTERS)), MAX_TITLE_ROWS))
-    present = [separator for separator in SEPARATORS if any(separator in line for line in top)] or [","]
-    separator = max(present, key=partial(_merit, top)) if len(present) > 1 else present[0]
+    separator = _separator(top, named_columns)
     kind = f"{SEPARATORS[separator]} in {NAMES.get(codec, codec.upper())}"
-    return Table(member.name, kind, "line", member.stem, partial(_chunks, member, codec, separator))
+    chunks = partial(_chunks, member, codec, separator, named_columns)
+    if separator == " " and not named_columns and (ruler := fixed_width.find(top)):
+        kind, chunks = kind.replace("with spaces", "of fixed width"), partial(_aligned_chunks, member, codec, ruler)
+    return Table(member.name, kind, "line", member.stem, chunks, separator=separator)
+
+
+def _separator(top: list[str], named_columns: int) -> str:
+    present = [separator for separator in SEPARATORS if any(separator in line for line in top)] or [","]
+    if len(present) == 1:
+        return present[0]
+    # Few preambles are long, so the first lines mostly settle it.
+    for count in (_USUAL_TITLE_ROWS, MAX_TITLE_ROWS):
+        merits = {separator: _merit(top[:count], separator, named_columns) for separator in present}
+        if max(merits.values())[0] or len(top) <= count:
+            break
+    return max(present, key=merits.__getitem__)
 
 
 def lines(blocks: Iterable[str]) -> Iterator[str]:
@@ -43,26 +59,44 @@ def blocks(file: TextIO, name: str, size: int | None = None) -> Iterator[str]:
         yield (block + rest).replace("\ufeff", "").replace("\x1a", "")
 
 
-def _merit(top: list[str], separator: str) -> tuple[bool, bool, int]:
+def _merit(top: list[str], separator: str, named_columns: int) -> tuple[bool, bool, bool, int]:
     """The right separator gives a heading, and rows as wide as it. Spaces are the last resort: titles hold them too."""
     try:
         rows = list(csv.reader(top, delimiter=separator, skipinitialspace=True))
     except csv.Error:
-        return False, False, 0
+        return False, False, False, 0
+    rows = [_without_gaps(row) for row in rows] if separator == " " else rows
+    if named_columns:
+        fitting = sum(
+            len(row) - named_columns in (0, 1, 2) and any(map(headings.NUMBER.fullmatch, row)) for row in rows
+        )
+        return 2 * fitting > len(rows), False, separator != " ", fitting
     at = headings.find_row(rows)
+    if crosstab.find(rows, at):
+        return True, True, separator != " ", len(rows)
     if at is None:
-        return False, separator != " ", sum(len(row) > 1 for row in rows)
-    return True, separator != " ", sum(len(row) == len(rows[at]) for row in rows[at:])
+        readings = [len(row) for row in rows if len(row) > 1 and headings.is_reading(row)]
+        return False, False, separator != " " and bool(readings), max(map(readings.count, set(readings)), default=0)
+    fitting = sum(len(row) == len(rows[at]) for row in rows[at:])
+    return headings.has_readings_under(rows, at), True, separator != " ", fitting
 
 
-def _chunks(member: Member, codec: str, separator: str) -> Iterator[Rows]:
+def _aligned_chunks(member: Member, codec: str, ruler: fixed_width.Ruler) -> Iterator[Rows]:
+    with member.path.open(encoding=codec) as file:
+        numbered = enumerate(lines(blocks(file, member.name)), 1)
+        yield from in_chunks(
+            (at, ruler.cells(line) if at > ruler.heading_at else line.split()) for at, line in numbered
+        )
+
+
+def _chunks(member: Member, codec: str, separator: str, named_columns: int) -> Iterator[Rows]:
     """Plain blocks are simply split. From the first that has a quote or a ragged row, the csv module takes over."""
     with member.path.open(encoding=codec) as file:
         remaining, done = blocks(file, member.name), 0
         for block in remaining:
             if (even := _split(block, separator, done)) is None:
                 rows = _numbered(lines(chain([block], remaining)), member.name, separator, done)
-                yield from in_chunks(_with_clocks_rejoined(rows) if separator == " " else rows)
+                yield from in_chunks(_with_clocks_rejoined(rows, named_columns) if separator == " " else rows)
                 return
             yield even
             done += len(even)
@@ -93,13 +127,25 @@ def _numbered(text: Iterator[str], name: str, separator: str, done: int) -> Iter
         raise InvalidInput(f"{name}, line {start}: a quote is never closed.")
 
 
-def _with_clocks_rejoined(rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-    """Where spaces part the cells, `2024-07-24 10:00` is one cell unless the heading has a name for each half."""
-    width = None
+def _without_gaps(row: list[str]) -> list[str]:
+    """The cells of a line that spaces part, less the # that may open its heading. A tab among them is a space too."""
+    cells = [part for cell in row for part in cell.split("\t") if part]
+    return cells[1:] if cells[:1] == ["#"] and headings.find_row([cells[1:]]) is not None else cells
+
+
+def _with_clocks_rejoined(rows: Iterator[tuple[int, list[str]]], width: int) -> Iterator[tuple[int, list[str]]]:
+    """Where spaces part the cells, `2024-07-24 10:00 AM` is one cell unless the heading has a name for each part."""
+    begun = bool(width)
     for number, row in rows:
-        cells = [cell for cell in row if cell]
-        if width is None:
-            width = len(cells) if headings.find_row([cells]) is not None else None
-        elif len(cells) > width and (at := next((i for i, c in enumerate(cells) if _CLOCK.fullmatch(c)), 0)):
-            cells[at - 1 : at + 1] = [f"{cells[at - 1]} {cells[at]}"]
+        cells = _without_gaps(row)
+        if not begun and headings.find_row([cells]) is not None:
+            width = len(cells)
+        elif width and (at := next((i for i, cell in enumerate(cells) if _CLOCK.fullmatch(cell)), 0)):
+            begun = True
+            if len(cells) > width and "".join(cells[at + 1 : at + 2]).lower() in ("am", "pm"):
+                cells[at : at + 2] = [f"{cells[at]} {cells[at + 1]}"]
+            if len(cells) > width:
+                cells[at - 1 : at + 1] = [f"{cells[at - 1]} {cells[at]}"]
+        else:
+            begun = begun or (bool(width) and headings.is_reading(cells[:3]))
         yield number, cells

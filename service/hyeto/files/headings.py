@@ -1,124 +1,46 @@
-"""What a column's heading says that it holds."""
+"""What a column's heading says that it holds, and which row of a table is the heading."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
+from hyeto.files import vocabulary
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
-from hyeto.observations.variables import FLOW, LEVEL
+from hyeto.files.vocabulary import METRES, MORE_RAIN, RAIN, RAIN_UNITS, UNITS
 
-# Spelled in lower case with nothing between the words. For a role that several columns claim, the earlier name wins.
-_NAMES = {
-    "station": "stationid stationno stationcode stationnumber stnid stno siteid siteno sitecode gaugeid gageid "
-    "gaugeno stationsid staid numposte "
-    "站號 站碼 測站代碼 測站代號 測站編號 站号 station stn site gauge gage sensorid sensor locationid "
-    "測站 雨量站 estacion estacao code id",
-    "name": "stationname sitename gaugename name 站名 測站名稱 location nombre",
-    "time": "datetime timestamp obstime observationtime observedat validtime endtime timeend time obsdatetime "
-    "dateandtime datatime recordtime 日期時間 觀測時間 資料時間 時間 时间 "
-    "fechahora datahora zeit uhrzeit heure hora messdatum aaaammjjhh epoch unixtime ts",
-    "date": "date obsdate observationdate yyyymmdd 日期 觀測日期 年月日 民國日期 aaaammjj fecha datum data",
-    "year": "year yr yyyy 年 年份 民國年 西元年",
-    "month": "month mon mo 月 月份",
-    "day": "day dy dd 日",
-    "hour": "hour hr hh hourending 時 小時",
-    "minute": "minute 分",
-    "step": "step",
-    "unit": "unit units 單位",
-    "lat": "lat latitude 緯度",
-    "lon": "lon longitude long lng 經度",
-    "elevation_m": "elevation elev altitude alt 海拔 高程 海拔高度",
-    "product": "product",
-    "area_km2": "area catchmentarea drainagearea basinarea 集水面積 集水區面積 流域面積",
-    "wraps_at_mm": "wrapsat",
-    "minutes": "minutes intervalminutes",
-    "counter_mm": "counter raincounter",
-    "flow_m3s": "flow inflow discharge streamflow riverflow meanflow meandischarge flowrate q qobs caudal vazao debit "
-    "abfluss durchfluss portata 入流量 進水量 入庫流量 流量",
-    "level_m": "level waterlevel riverlevel stage riverstage gageheight gaugeheight nivel niveau wasserstand pegel "
-    "水位 河川水位 水庫水位",
-    "temp_c": "temp temperature airtemp airtemperature tavg tmean meantemp t2m 氣溫 溫度",
-    "tmax_c": "tmax maxtemp tempmax maxtemperature 最高氣溫",
-    "tmin_c": "tmin mintemp tempmin mintemperature 最低氣溫",
-    "rh_pct": "rh humidity relativehumidity 相對濕度 相對溼度 濕度 溼度",
-    "dewpoint_c": "dewpoint dewpointtemperature td 露點 露點溫度",
-    "specific_humidity": "specifichumidity",
-    "pressure_hpa": "pressure stnpres stationpressure airpressure 氣壓 測站氣壓",
-    "wind_ms": "wind windspeed ws 風速",
-    "wind_dir_deg": "winddir winddirection wd 風向",
-    "soil_moisture": "soilmoisture",
-    "vorticity_850": "vorticity850",
-}
-_ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
-_RAIN = re.compile(
-    r"precipitation|precipitacion|precipitacao|precipitazion[ei]|precip|precp|rainfall|rain|niederschlag(?:shohe)?|"
-    r"regen|neerslag|nedbør|nederbord|lluvia|chuva|pluie|pioggia|(?:curah)?hujan|降水量|降雨量|雨量|降水|降雨"
-)
-_SHORT_FOR_RAIN = {
-    "prcp",
-    "pcp",
-    "ppt",
-    "pr",
-    "rr",
-    "rf",
-    "p",
-    "pp01",
-    "rr1",
-    "rsk",
-    "prectotcorr",
-    "value",
-    "amount",
-    "",
-}
-_SAYS_NOTHING_MORE = re.compile(
-    r"(hourly|daily|total|sum|amount|amt|depth|observed|obs|1h(r|our)?|\d+min|小時|時|日|s)*"
-)
+_ROLES = {name: (role, rank) for role, names in vocabulary.NAMES.items() for rank, name in enumerate(names.split())}
 _PERIOD = re.compile(r"(?P<hour>hourly|(?<!\d)1h|/h|(?<!\d小)時)|(?P<day>daily|/d|(?<!\d)日)|(?P<minutes>\d+) ?min")
-# Measures and remarks that stand beside rain, and that are no gauge in a table with one column a gauge.
-_OTHER = re.compile(
-    r"\b(flow|inflow|discharge|level|stage|battery|voltage|solar|radiation|sunshine|evap\w*|snow(fall|depth)?|gust|qc|flags?|"
-    r"quality|status|source|notes?|remarks?|comments?|mean|average|avg|total|sum|max|min|index|no|row|unnamed|"
-    r"attributes|cum(ul\w*)?|accum\w*|prob(ab\w*)?|rate|intensity|duration|hours|temp(erat\w*|[cf]|\d\w*)?|record|"
-    r"weekday|raw)\b|"
-    r"平均|合計|總計|備註|水位|流量|累積|累計|時數|序號"
-)
-RAIN_UNITS = {
-    **dict.fromkeys(("mm", "millimetres", "millimeters", "毫米", "公釐", "mm/h", "mm/hr", "mm/d", "mm/day"), "mm"),
-    **dict.fromkeys(("in", "inch", "inches", '"', "英吋", "in/h", "in/hr", "in/day"), "in"),
-    **dict.fromkeys(("0.1 mm", "0.1mm", "1/10 mm", "tenths of mm", "tenths mm"), "0.1 mm"),
-    **dict.fromkeys(("millimetre", "millimeter", "l/m2", "kg/m2", "kg m-2", "mm/10min", "mm/15min"), "mm"),
-    "cm": "cm",
-}
-UNITS = {*RAIN_UNITS, "c", "f", "k", "degc", "degf", "pct", "%", "hpa", "mb", "kpa", "pa", "inhg", "ms", "m/s"}
-UNITS |= {"kmh", "km/h", "kph", "mbar", "mph", "kt", "knots", "deg", "m", "ft"}
-UNITS |= {"km2", "mi2", FLOW.unit, *FLOW.other_units, *LEVEL.other_units}
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*([+-]\d{1,2}(?::?\d\d)?))?(?![a-z])")
-_GLUED_UNIT = re.compile(rf"^({_RAIN.pattern}|prcp)(mm|cm|in|inch|inches)$")
-DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
+_GLUED_UNIT = re.compile(rf"^({RAIN.pattern}|prcp)(mm|cm|in|inch|inches)$")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute")
+DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
+NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?\s*", re.I)
+TIME_ROLES = ("time", "date", "year", "month", "day", "day_of_year", "hour", "minute")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`role` is a key of `_NAMES`; or `rain`; `rain_of`, as in "Pinglin rain"; `other`; or `unknown`."""
+    """`role` is a key of `vocabulary.NAMES`, or one of these.
+
+    `rain`; `rain_of`, as in "Pinglin rain"; `rain_total`, as in "Cumulative rain"; `weather`, a measure that is not
+    read; `other`; `unknown`. Of several columns with one role, the lowest `rank` wins.
+    """
 
     text: str
     role: str
     rank: int = 0
     unit: str | None = None
     zone: str | None = None
+    short: bool = False  # an abbreviation for rain that may also mean something else
 
     @property
     def period_s(self) -> int | None:
         """How long each amount took to fall, where the heading says, as "Hourly rain" and "mm/day" do."""
         said = self.text.lower() if self.role == "rain" else self.unit if self.unit in RAIN_UNITS else ""
-        if not (found := _PERIOD.search(said or "")):
-            return None
-        return 3600 if found["hour"] else 86400 if found["day"] else 60 * int(found["minutes"])
+        return period_s(said or "")
 
     @property
     def gauge(self) -> str:
@@ -126,20 +48,32 @@ class Heading:
         text = _BRACKETED.sub(lambda m: "" if m[1].strip().lower() in RAIN_UNITS else m[0], _plain(self.text))
         text = re.sub(r"[\s_](mm|in|inches)\s*$", "", text, flags=re.I)
         if self.role == "rain_of":
-            text = re.sub(_RAIN.pattern, "", text, flags=re.I)
+            text = re.sub(RAIN.pattern, "", text, flags=re.I)
         return text.strip(" _-:")
+
+    @property
+    def has_another_unit(self) -> bool:
+        """Whether its unit is one that no rain has. One letter in brackets may be a gauge's code."""
+        unit = self.unit or ""
+        if unit in RAIN_UNITS or unit in METRES:
+            return False
+        return (unit in UNITS and len(unit) > 1) or "°" in self.text or bool(re.search(r"%|/(s|m2|h)$", unit))
+
+
+def period_s(text: str) -> int | None:
+    """The span that a heading or a unit names."""
+    if not (found := _PERIOD.search(text)):
+        return None
+    return 3600 if found["hour"] else 86400 if found["day"] else 60 * int(found["minutes"])
 
 
 @lru_cache(maxsize=4096)
 def understand(text: str) -> Heading:
+    """The role, unit and zone that a heading names."""
     text = text.strip()
     if not text or len(text) > 200:
         return Heading(text[:200], "other")
-    lowered = _GLUED_UNIT.sub(r"\1 \2", _without_accents(_plain(text)).lower())
-    lowered = re.sub(r"tenths([ _]of)?[ _]mm$", "(tenths mm)", lowered)
-    lowered = re.sub(
-        r"cubic f(ee|oo)t per second", "cfs", re.sub(r"cubic met(re|er)s per second|m3_s$", "m3s", lowered)
-    )
+    lowered = _with_plain_units(_GLUED_UNIT.sub(r"\1 \2", folded(text)))
     zone = None
     if found := _ZONE.search(lowered):
         zone, lowered = found[1] or "UTC", lowered.replace(found[0], " ")
@@ -150,12 +84,28 @@ def understand(text: str) -> Heading:
         words.pop()
     if unit is None and words and _ends_in_a_unit(words):
         unit = words.pop()
-        words = words[:-1] if words[-1:] == ["in"] else words
+        words = words[:-1] if words[-1:] in (["in"], ["en"], ["em"]) else words
     name, unit = "".join(words), unit or next(filter(None, remarks), None)
-    role, rank = _ROLES.get(re.sub("^local|local$|lst$", "", name)) or (_kind_of_measure(name, words, unit), 0)
+    role, rank = _ROLES.get(re.sub("^local|local$|lst$", "", name)) or _kind_of_measure(name, words, unit)
     if zone and not name:
         role = "time"
-    return Heading(text, role, rank, unit, zone)
+    short = name in vocabulary.SHORT_FOR_RAIN or name in vocabulary.MORE_SHORT_FOR_RAIN
+    heading = Heading(text, role, rank, unit, zone, short)
+    return Heading(text, "weather", unit=unit) if short and heading.has_another_unit else heading
+
+
+def folded(text: str) -> str:
+    """In lower case and without accents, as the vocabulary is."""
+    if text.isascii():
+        return text.lower()
+    letters = (char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    return unicodedata.normalize("NFC", "".join(letters)).lower().replace("ı", "i")
+
+
+def _with_plain_units(text: str) -> str:
+    text = re.sub(r"tenths([ _]of)?[ _]mm$|(?<=[ _])0[.,]1 ?mm$", "(tenths mm)", text)
+    text = re.sub(r"\(?hundredths([ _]of)?( an)?[ _]in(ch(es)?)?\)?$|(?<=[ _])0\.01 ?in(ch)?$", "(hundredths in)", text)
+    return re.sub(r"cubic f(ee|oo)t per second", "cfs", re.sub(r"cubic met(re|er)s per second|m3_s$", "m3s", text))
 
 
 def _ends_in_a_unit(words: list[str]) -> bool:
@@ -164,41 +114,85 @@ def _ends_in_a_unit(words: list[str]) -> bool:
     return words[-1] in RAIN_UNITS or (words[-1] in UNITS and name in _ROLES)
 
 
-def _kind_of_measure(name: str, words: list[str], unit: str | None) -> str:
-    if name in _SHORT_FOR_RAIN:
-        return "rain" if name or unit in RAIN_UNITS else "other"
+def _kind_of_measure(name: str, words: list[str], unit: str | None) -> tuple[str, int]:
+    if not name or name in vocabulary.SHORT_FOR_RAIN:
+        return "rain" if name or unit in RAIN_UNITS else "other", 0
+    bare, spaced = re.sub("mm$", "", name), " ".join(words)
+    if RAIN.search(name) and vocabulary.SAYS_NOTHING_MORE.fullmatch(RAIN.sub("", bare)):
+        return "rain", 0
+    rest = MORE_RAIN.sub("", bare)
+    # The two letters of `Rain DE` are a place.
+    if rest != bare and vocabulary.SAYS_LITTLE_MORE.fullmatch(rest) and not (len(rest) == 2 and rest.isascii()):
+        return "rain", 1
+    if name in vocabulary.MORE_SHORT_FOR_RAIN:
+        return "rain", 1
     # "Rainier" and "Braintree" are places.
-    rainy = any(_RAIN.search(word) and (not word.isascii() or _RAIN.fullmatch(word)) for word in words)
-    if _RAIN.search(name) and _SAYS_NOTHING_MORE.fullmatch(_RAIN.sub("", re.sub("mm$", "", name))):
-        return "rain"
-    if _OTHER.search(" ".join(words)) or (rainy and re.search(r"\d+(h|hr|hours?|d|days?|小時)", name)):
-        return "other"
-    return "rain_of" if rainy else "unknown"
+    rainy = any(RAIN.search(word) and (not word.isascii() or RAIN.fullmatch(word)) for word in words)
+    if rainy and re.search(r"\d+(h|hr|hours?|d|days?|小時)", name):
+        return "other", 0
+    if rest != bare and (vocabulary.RUNNING_TOTAL.search(spaced) or vocabulary.RUNNING_TOTAL.match(rest)):
+        return "rain_total", 0
+    if vocabulary.WEATHER.search(spaced) and not rainy:
+        return "weather", 0
+    return "other" if vocabulary.OTHER.search(spaced) else "rain_of" if rainy else "unknown", 0
 
 
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def _without_accents(text: str) -> str:
-    return "".join(char for char in unicodedata.normalize("NFD", text) if not unicodedata.combining(char))
-
-
 def find_row(rows: Sequence[Sequence[str]]) -> int | None:
-    """Which of a table's first rows is its heading: of those that could be, the one that names the most."""
-    best, most = None, 0
+    """Which of a table's first rows is its heading.
+
+    Of those that could be, it is the one that names the most. One that has readings under it beats one that has not.
+    """
+    best, best_score, timed = None, (False, 0), False
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
         named = [cell for cell in row[:MAX_COLUMNS] if cell.strip()]
         # TS opens the row of units that Campbell's loggers put under the heading.
-        if best is not None and (named[:1] == ["TS"] or any(DATE.match(cell) for cell in named[:3])):
+        if best is not None and (named[:1] == ["TS"] or _readings_begin(rows, at, numbers_too=timed)):
             break
-        roles = {understand(cell).role for cell in named} - {"other"}
-        timed = roles & {"time", "date"} or {"year", "month", "day"} <= roles or {"day", "rain"} <= roles
-        placed = {"lat", "lon"} <= roles and roles & {"station", "name"}
-        dated = any(DATE.match(cell) for cell in named)  # "Date:, 2024-07-24" is a title
-        if len(named) > 1 and (timed or placed) and not dated and len(roles) > most:
-            best, most = at, len(roles)
-    return best if best is not None else _row_above_dates(rows[:MAX_TITLE_ROWS])
+        if len(named) < 2 or any(DATE.match(cell) for cell in named):  # "Date:, 2024-07-24" is a title
+            continue
+        # A sentence is no name, and a number is at most a gauge's.
+        short = [cell for cell in named if cell.count(" ") < 8]
+        roles = {"unknown" if NUMBER.fullmatch(cell) else understand(cell).role for cell in short} - {"other"}
+        if names_a_time(roles) or ({"lat", "lon"} <= roles and roles & {"station", "name"}):
+            score = (has_readings_under(rows, at), len(roles))
+            if score > best_score:
+                best, best_score, timed = at, score, names_a_time(roles)
+    if not best_score[0] and (above := _row_above_dates(rows[:MAX_TITLE_ROWS])) is not None:
+        return above if best is None or above > best + 4 else best
+    return best
+
+
+def names_a_time(roles: set[str]) -> bool:
+    """Whether columns with these roles can give each row a date."""
+    return bool(
+        roles & {"time", "date"}
+        or {"year", "month", "day"} <= roles
+        or {"year", "day_of_year"} <= roles
+        or ("rain" in roles and roles & {"day", "spare_time", "start", "end"})
+        or ("spare_time" in roles and roles & {"station", "rain_of", "rain_total", "tips"})
+    )
+
+
+def has_readings_under(rows: Sequence[Sequence[str]], at: int) -> bool:
+    """Whether one of the next few rows is a reading, and is about as wide as this row."""
+    filled = (row for row in rows[at + 1 : at + 20] if any(cell.strip() for cell in row))
+    return any(abs(len(row) - len(rows[at])) <= 1 and is_reading(row) for row in islice(filled, 5))
+
+
+def is_reading(row: Sequence[str]) -> bool:
+    """Whether a row has a date, or several numbers, as no title or heading has."""
+    return any(map(DATE.match, row[:12])) or sum(NUMBER.fullmatch(cell) is not None for cell in row[:12]) >= 2
+
+
+def _readings_begin(rows: Sequence[Sequence[str]], at: int, *, numbers_too: bool) -> bool:
+    """One dated row may be a line of the preamble; two running are readings."""
+    filled = ([cell for cell in row[:20] if cell.strip()] for row in rows[at : at + 4])
+    pair = list(islice(filter(None, filled), 2))
+    return bool(pair) and all(any(map(DATE.match, row[:3])) or (numbers_too and is_reading(row[:4])) for row in pair)
 
 
 def _row_above_dates(rows: Sequence[Sequence[str]]) -> int | None:

@@ -13,18 +13,16 @@ import sqlalchemy as sa
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.feeds import storing
 from hyeto.feeds.parsed import Extra
-from hyeto.files import decoding, delimited, documents, tabular, unpacking, workbook, zones
+from hyeto.files import decoding, delimited, documents, pi_xml, questions, tabular, unpacking, workbook, zones
 from hyeto.files.limits import MAX_BODY_BYTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_UPLOAD_BYTES, MIB
 from hyeto.files.report import Report, Understanding
 from hyeto.files.table import NoReadings, Table
 from hyeto.files.unpacking import Member
-from hyeto.observations.batch import Batch
+from hyeto.observations.batch import Batch, from_readings
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings, Stored
 from hyeto.observations.store import store
 from hyeto.providers import formats
-
-_FLAG = re.compile(rf"(?<= )--({'|'.join(name.replace('_', '-') for name in ReadOptions.model_fields)})\b|^--(\w+)")
 
 # Adds notes that need more than the readings. It runs while they are stored, in a dry run too.
 Annotate = Callable[[sa.Connection, Stored], Iterable[str]]
@@ -68,14 +66,15 @@ def take_in(
         try:
             return _store(connection, Reading(options, source, MAX_UNPACKED_UPLOAD_BYTES), [member], dry_run, annotate)
         except InvalidInput as error:
-            raise type(error)(_with_parameters(str(error))) from None
+            error.args = (_with_parameters(str(error)),)
+            raise
 
 
 def _with_parameters(message: str) -> str:
     """Name the query parameter beside the flag that a message asks for."""
-    if not (flag := _FLAG.search(message)):
+    if not (names := [f"`{name}`" for name in questions.options_in(message)]):
         return message
-    return f"{message.rstrip('.')} (in a request, the query parameter `{(flag[1] or flag[2]).replace('-', '_')}`)."
+    return f"{message.rstrip('.')} (in a request, the query parameter{'s' * (len(names) > 1)} {' and '.join(names)})."
 
 
 def _members(path: Path) -> list[Member]:
@@ -117,11 +116,14 @@ class Reading:
         self.extras: list[Extra] = []
         self.passed_over: list[InvalidInput] = []
 
-    def of(self, members: Iterable[Member]) -> Iterator[Readings | Batch]:
+    def of(self, members: Iterable[Member]) -> Iterator[Batch]:
+        """The readings of these files, and of all that they hold."""
         for packed in members:
             for member in unpacking.unpack(packed, self.limit_bytes):
                 try:
-                    yield from self._file(member)
+                    for batch in self._file(member):
+                        self.understood.rain.add(batch)
+                        yield batch
                 except (NoReadings, decoding.NotText) as error:
                     if not member.among_others:
                         raise
@@ -131,9 +133,11 @@ class Reading:
         for cause in self.passed_over:
             self.understood.note(f"Skipped: {cause}")
 
-    def _file(self, member: Member) -> Iterator[Readings | Batch]:
-        if member.workbook:
-            for table in workbook.read(member):
+    def _file(self, member: Member) -> Iterator[Batch]:
+        with member.path.open("rb") as file:
+            old_workbook = workbook.is_xls(file.read(4))
+        if member.workbook or old_workbook:
+            for table in workbook.read_xls(member) if old_workbook else workbook.read(member):
                 try:
                     yield from self._table(table)
                 except NoReadings as error:
@@ -144,26 +148,28 @@ class Reading:
             for table in self._text_tables(member):
                 yield from self._table(table)
 
-    def _provided(self, provided: Iterable[Readings]) -> Iterator[Readings]:
+    def _provided(self, provided: Iterable[Readings]) -> Iterator[Batch]:
         self.providers_files += 1
         for readings in provided:
             self.understood.formats.add(readings.source)
             if "precip_mm" in readings.frame:
                 self.understood.units.add("mm")
-            yield readings
+            yield from_readings(readings)
 
     def _table(self, table: Table) -> Iterator[Batch]:
-        return tabular.read(table, self.options, self.source, self.understood)
+        # In a document that has a layout of its own, the flag has already chosen the series.
+        options = self.options.model_copy(update={"rain_column": None}) if table.layout else self.options
+        return tabular.read(table, options, self.source, self.understood)
 
     def _text_tables(self, member: Member) -> Iterator[Table]:
         with member.path.open("rb") as file:
-            if file.read(4) == b"\xd0\xcf\x11\xe0":
-                raise InvalidInput(f"{member.name} is an old or locked Excel file; save it as xlsx or CSV.")
             codec = decoding.detect(file, member.name, self.options.encoding)
         with member.path.open(encoding=codec) as text:
             head = text.read(4096)
         if documents.is_json(head):
             yield from documents.read(member, codec)
             self.understood.formats.add("JSON")  # An empty list is a post with nothing to say.
+        elif pi_xml.is_xml(head):
+            yield from pi_xml.read(member, codec, self.options, self.understood)
         else:
-            yield delimited.read(member, codec)
+            yield delimited.read(member, codec, len(self.options.column_names))

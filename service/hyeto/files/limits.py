@@ -9,11 +9,12 @@ MAX_PACKING_RATIO = 300  # readings pack 5 to 50 times; deflate's best, on a run
 MAX_ARCHIVE_DEPTH = 3
 MAX_ARCHIVE_MEMBERS = 20_000
 MAX_JSON_BYTES = 64 * MIB  # a document is parsed whole; JSON Lines is not, and has no such limit
+MAX_XLS_BYTES = 64 * MIB  # parsed whole too
 MAX_JSON_DEPTH = 32
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_COLUMNS = 20_000
 MAX_JSON_FIELDS = 500
-MAX_TITLE_ROWS = 100
+MAX_TITLE_ROWS = 400  # the Met Office explains each column on three lines
 
 # How much is read at a time, which is what bounds the memory.
 CHUNK_CELLS = 150_000

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from hyeto.files.summary import RainSummary, WettestStep
 from hyeto.observations import notes
 from hyeto.observations.readings import Stored
 from rmrnn.steps import StepName
@@ -50,9 +51,13 @@ class Understanding:
 
     formats: set[str] = field(default_factory=set)
     units: set[str] = field(default_factory=set)
+    layouts: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    rain: RainSummary = field(default_factory=RainSummary)
+    absent_steps: int = 0  # that files of wet steps leave out
 
     def note(self, sentence: str) -> None:
+        """Add a sentence to the report, once."""
         if sentence not in self.notes and len(self.notes) < NOTES_KEPT:
             self.notes.append(sentence)
 
@@ -64,6 +69,7 @@ class Report(BaseModel):
 
     dry_run: bool = Field(description="True if nothing was kept: the counts are what a real run would give.")
     formats: list[str] = Field(description="The kinds of file that were read.", examples=[["CSV in Big5"]])
+    layouts: list[str] = Field(description="The agencies' and loggers' layouts that were recognised.")
     station_count: int = Field(description="How many stations were named.")
     stations: list[str] = Field(description=f"The first {STATIONS_LISTED} of their ids.", examples=[["C0A530"]])
     new_stations: list[str] = Field(description=f"The first {STATIONS_LISTED} of those that were not known before.")
@@ -71,10 +77,15 @@ class Report(BaseModel):
     first: dt.datetime | None = Field(description="The oldest reading: the end of its hour, or its date at 00:00 UTC.")
     last: dt.datetime | None = Field(description="The newest reading.")
     units: list[str] = Field(description="The units that the rain came in. It is stored in mm.", examples=[["mm"]])
+    yearly_total_mm: float | None = Field(
+        description="The rain that was given, scaled to one station and one year. A wrong unit shows here."
+    )
+    measured_days: float = Field(description="How many days of readings that rests on, over all the stations.")
+    wettest: WettestStep | None = Field(description="The hour or the day with the most rain, before any check.")
     readings: int = Field(description="How many readings were given. Each part of an hour is one.")
     stored: int = Field(description="Those that were new or revised.")
     unchanged: int = Field(description="Those that were stored already.")
-    missing: int = Field(description="Those with no rain value.")
+    missing: int = Field(description="Those with no rain value, and the steps that a file of wet steps leaves out.")
     flagged: int = Field(description="Doubtful and rejected readings of these stations in the span given for each.")
     doubtful: int = Field(description="Of the flagged, those that are possible.")
     rejected: int = Field(description="Of the flagged, those that count as missing.")
@@ -82,11 +93,13 @@ class Report(BaseModel):
 
     @classmethod
     def of(cls, stored: Stored, understood: Understanding, dry_run: bool) -> "Report":
+        """From what the store did and what the readers understood."""
         for sentence in notes.on_storing(stored):
             understood.note(sentence)
         return cls(
             dry_run=dry_run,
             formats=sorted(understood.formats),
+            layouts=sorted(understood.layouts),
             station_count=len(stored.stations),
             stations=list(stored.stations[:STATIONS_LISTED]),
             new_stations=list(stored.new_stations[:STATIONS_LISTED]),
@@ -94,10 +107,13 @@ class Report(BaseModel):
             first=stored.first,
             last=stored.last,
             units=sorted(understood.units),
+            yearly_total_mm=understood.rain.yearly_total_mm,
+            measured_days=understood.rain.measured_days,
+            wettest=understood.rain.wettest,
             readings=stored.rows,
             stored=stored.stored,
             unchanged=stored.unchanged,
-            missing=stored.missing,
+            missing=stored.missing + understood.absent_steps,
             flagged=stored.doubtful + stored.rejected,
             doubtful=stored.doubtful,
             rejected=stored.rejected,
@@ -109,12 +125,16 @@ class Report(BaseModel):
         stamp = "%Y-%m-%d" if self.steps == ["daily"] else "%Y-%m-%dT%H:%MZ"
         more = ", ..." if self.station_count > 8 else ""
         stored = "would be stored" if self.dry_run else "stored"
+        basis = f"at the rate of {self.measured_days:,g} day{'s' * (self.measured_days != 1)} of readings"
         facts = {
             "Read": "; ".join(self.formats),
+            "Layout": "; ".join(self.layouts),
             "Stations": f"{self.station_count:,} ({', '.join(self.stations[:8])}{more})",
             "Span": f"{self.first:{stamp}} to {self.last:{stamp}}" if self.first and self.last else "",
             "Step": " and ".join(self.steps),
             "Unit": " and ".join(self.units),
+            "Yearly": "" if self.yearly_total_mm is None else f"{self.yearly_total_mm:,.0f} mm a year, {basis}",
+            "Wettest": str(self.wettest or ""),
             "Readings": f"{self.readings:,}: {self.stored:,} {stored}, {self.unchanged:,} unchanged",
             "Missing": f"{self.missing:,}",
             "Flagged": f"{self.flagged:,}: {self.rejected:,} rejected, {self.doubtful:,} doubtful",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from hyeto.errors import InvalidInput
+from hyeto.files.layouts import Layout
 from hyeto.files.limits import CHUNK_CELLS, MAX_TITLE_ROWS
 
 
@@ -70,8 +71,14 @@ class Table:
     stem: str | None
     chunks: Callable[[], Iterator[Rows]]
     strict: bool = False  # a program wrote it: the first row is the heading, and every other is a reading
+    separator: str = " "  # what stood between the cells of a line of text
+    sheet: str = ""  # its title in a workbook
+    file_stem: str | None = None  # where `stem` is the sheet's
+    heading_at: int | None = None  # where that is known
+    layout: Layout | None = None  # likewise
 
     def fault(self, number: int, cause: str) -> InvalidInput:
+        """The error for a row."""
         return InvalidInput(f"{self.name}, {self.row_word} {number}: {cause}.")
 
 

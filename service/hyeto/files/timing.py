@@ -1,16 +1,17 @@
 """When each row of a table was measured: the order of its dates, its step and its zone."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import dates, zones
+from hyeto.files import body, dates, zones
+from hyeto.files.columns import Columns
 from hyeto.files.dates import NO_ZONE, Stamps
 from hyeto.files.headings import TIME_ROLES
-from hyeto.files.layout import Layout, body
 from hyeto.files.table import Rows, Table, shown
 from hyeto.observations.batch import EARLIEST_S, latest_s
 from hyeto.observations.options import DateOrder, ReadOptions
@@ -19,42 +20,68 @@ from rmrnn.steps import StepName
 HOUR_S, DAY_S = 3600, 86400
 _FEW_POSTED = 12  # readings: too few to show a step that the others must keep to
 _START = re.compile(r"start|begin|^from$|開始", re.I)
+_END = re.compile(r"(?<![a-z])end|結束", re.I)
+# As the USGS abbreviates them, in hours from UTC.
+_ZONE_CODES = {"UTC": 0, "GMT": 0, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7}
+_ZONE_CODES |= {"MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "SST": -11, "GST": 10, "CHST": 10}
 _STEPS: dict[str, StepName] = {"hourly": "hourly", "daily": "daily"}
 
 
 @dataclass
 class Timing:
+    """How the times of one table are read."""
+
     table: Table
-    layout: Layout
+    columns: Columns
     step: StepName
     interval_s: int  # of one row, which may be a part of the step
     zone: tzinfo | None
     stamped_at_start: bool
     newest_first: bool
     any_minute: bool = False  # a reading may be stamped at any minute, as a logger's post may be
+    may_be_off_step: bool = False  # there are enough rows to show what times off the step mean
+    midnight_ends_day: bool | None = False  # of a daily row stamped 00:00. None if that is only assumed not to be so
     shifted: bool = False  # some hours did not end on a whole hour of UTC
+    off_step: bool = False  # some times were not on the step
     _seen_once: set[tuple[str, int]] = field(default_factory=set)
 
     def ends_s(self, rows: Rows, stamps: Stamps, minutes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each row, the end of its interval in UTC, or its date; and the minutes by which that was moved back."""
         self.refuse(rows, (stamps.wall_s < EARLIEST_S), "is before the year 1700")
         self.refuse(rows, stamps.wall_s > latest_s("daily") + 400 * DAY_S, "is in the future")
-        if "step" in self.layout.single:
-            steps = rows.column(self.layout.single["step"])
+        if "step" in self.columns.single:
+            steps = rows.column(self.columns.single["step"])
             odd = {cell for cell in set(steps) if cell.strip().lower() not in ("", self.step)}
             self.refuse(rows, np.isin(steps, list(odd)), f"is not {self.step} like the rows before it")
         if self.step == "daily":
             return self._days_s(rows, stamps), np.zeros(len(rows))
         return self._instants_s(rows, stamps, minutes)
 
+    def notes(self) -> Iterator[str]:
+        """What was assumed of the times."""
+        if self.step == "hourly" and self.zone and "zone" not in self.columns.single:
+            yield f"Times that name no zone were read in {self.zone}."
+        if self.step == "hourly" and self.stamped_at_start:
+            yield "Each time was read as the start of its interval."
+        if self.shifted:
+            yield "Intervals that end between two of UTC were stored under the earlier."
+        if self.midnight_ends_day:
+            yield "Each time of 00:00 was read as the end of the day before."
+        elif self.midnight_ends_day is None:
+            yield "Each time of 00:00 was read as the start of its day; give --stamped end if it ends the day before."
+
     def _days_s(self, rows: Rows, stamps: Stamps) -> np.ndarray:
+        if self.interval_s < DAY_S:
+            return (_rounded(stamps.wall_s) - (not self.stamped_at_start)) // DAY_S * DAY_S
         days_s = stamps.wall_s // DAY_S * DAY_S
+        if self.midnight_ends_day:
+            days_s -= DAY_S * (stamps.wall_s - days_s <= 300)  # A logger may write its row a little late.
         if stamps.clocked.any():
             # A day that ends at 24:00 is the day that was written.
             days_s -= (
-                DAY_S * np.array(["24:00" in cell for cell in self.layout.times(rows)]) * (stamps.wall_s == days_s)
+                DAY_S * np.array(["24:00" in cell for cell in self.columns.times(rows)]) * (stamps.wall_s == days_s)
             )
-            order = np.lexsort((stamps.wall_s, station := _station_numbers(self.layout, rows)))
+            order = np.lexsort((stamps.wall_s, station := _station_numbers(self.columns, rows)))
             again = (np.diff(station[order]) == 0) & (np.diff(days_s[order]) == 0) & (np.diff(stamps.wall_s[order]) > 0)
             self.refuse(rows, np.isin(np.arange(len(order)), order[1:][again]), "is a second daily reading for its day")
         return days_s
@@ -68,7 +95,9 @@ class Timing:
         instants_s = wall_s - self._offsets_s(rows, wall_s, stamps.offset_s)
         grid = "a whole hour" if self.interval_s == HOUR_S else f"the file's step of {self.interval_s // 60} minutes"
         off_grid = (instants_s % self.interval_s != 0) & (wall_s % self.interval_s != 0)
-        self.refuse(rows, off_grid & (not self.any_minute), f"is not on {grid}")
+        if off_grid.any() and not self.any_minute:
+            self.refuse(rows, off_grid & (not self.may_be_off_step), f"is not on {grid}")
+            self.off_step = True
         # India's and Nepal's hours end between two of UTC. The earlier one keeps a live reading out of the future.
         shift_s = instants_s % HOUR_S * (self.interval_s == HOUR_S and not (wall_s % HOUR_S).any())
         self.shifted |= bool(shift_s.any())
@@ -78,15 +107,22 @@ class Timing:
         return instants_s - shift_s + length_s * self.stamped_at_start, shift_s / 60
 
     def _offsets_s(self, rows: Rows, wall_s: np.ndarray, written_s: np.ndarray) -> np.ndarray:
+        if "zone" in self.columns.single:
+            cells = rows.column(self.columns.single["zone"])
+            coded_s = {cell: HOUR_S * _ZONE_CODES.get(cell.strip().upper(), NO_ZONE / HOUR_S) for cell in set(cells)}
+            in_column_s = np.round([coded_s[cell] for cell in cells]).astype(np.int64)
+            written_s = np.where(written_s == NO_ZONE, in_column_s, written_s)
         naive = written_s == NO_ZONE
         if self.zone is None or not naive.any():
             self.refuse(rows, naive, "names no time zone; give --timezone, such as UTC or Asia/Taipei")
             return written_s
         before, after = zones.offsets_s(self.zone, wall_s)
-        skipped = f"does not exist in {self.zone}; if the logger ignores summer time, give --timezone as an offset"
-        self.refuse(rows, naive & (before < after), skipped)
+        if (skipped := naive & (before < after)).any():
+            offset = zones.spelled(int(before[skipped][0]))
+            advice = f"give --timezone {offset} if the logger ignores summer time"
+            self.refuse(rows, skipped, f"does not exist in {self.zone}; {advice}")
         twice = np.flatnonzero(naive & (before > after))
-        stations = _stations(self.layout, rows) if len(twice) else []
+        stations = _stations(self.columns, rows) if len(twice) else []
         for row in twice:
             key = (stations[row], int(wall_s[row]))
             if (key in self._seen_once) != self.newest_first:
@@ -95,25 +131,26 @@ class Timing:
         return np.where(naive, before, written_s)
 
     def refuse(self, rows: Rows, wrong: np.ndarray, cause: str) -> None:
+        """Refuse the table at the first of the rows that is `wrong`, if any is."""
         if wrong.any():
             row = rows.take([int(wrong.argmax())])
-            whose = f" of {shown(station)}" if (station := _stations(self.layout, row)[0]) else ""
-            raise self.table.fault(row.numbers[0], f"{shown(self.layout.times(row)[0])}{whose} {cause}")
+            whose = f" of {shown(station)}" if (station := _stations(self.columns, row)[0]) else ""
+            raise self.table.fault(row.numbers[0], f"{shown(self.columns.times(row)[0])}{whose} {cause}")
 
 
-def date_order(table: Table, layout: Layout, first: Rows) -> DateOrder | None:
+def date_order(table: Table, columns: Columns, first: Rows) -> DateOrder | None:
     """The order that the file's own dates prove, read as far as it takes. None if its dates need none."""
-    cells = layout.times(first)
+    cells = columns.times(first)
     days = set() if dates.read_column(cells, None).valid.all() else dates.open_days(set(cells))
     if not days:
         return None
     if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", day) for day in days):
-        raise table.fault(first.numbers[0], f"{shown(cells[0])} may be a month; if it is a day, give --date-order")
+        raise table.fault(first.numbers[0], f"{shown(cells[0])} may be a month; give --date-order only if it is a day")
     roc_beside = any(re.match(r"\s*1\d\d[-/.]", cell) for cell in cells)
     orders = dates.likely_orders(days, roc_beside)
-    more = body(table, layout, table.chunks())
+    more = body.rows_of(table, columns, table.chunks())
     while len(orders) > 1 and (rows := next(more, None)):
-        days |= dates.open_days(set(layout.times(rows)))
+        days |= dates.open_days(set(columns.times(rows)))
         orders = dates.likely_orders(days, roc_beside)
     if len(orders) == 1:
         return orders[0]
@@ -124,83 +161,155 @@ def date_order(table: Table, layout: Layout, first: Rows) -> DateOrder | None:
     raise table.fault(first.numbers[at], cause)
 
 
-def find(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: ReadOptions) -> Timing:
-    declared = _declared_step(table, layout, first)
+def find(table: Table, columns: Columns, first: Rows, stamps: Stamps, options: ReadOptions) -> Timing:
+    """From a table's first chunk of readings."""
+    declared, layout = _declared_step(table, columns, first), columns.layout
     if declared and options.step and declared != options.step:
         raise table.fault(first.numbers[0], f"the step is {declared}, but --step says {options.step}")
     moments = _distinct(_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
-    step = declared or options.step or _evident_step(table, layout, first, stamps, options)
+    tips = options.values == "tips"
+    told_step = declared or options.step or layout.step or ("hourly" if tips else None)
+    step = told_step or _evident_step(table, columns, first, stamps, options)
     interval_s = HOUR_S if step == "hourly" else DAY_S
-    told = bool(layout.covariates.keys() & {"minutes", "counter_mm"})
-    any_minute = table.strict or told or (table.stem is None and len(moments) < _FEW_POSTED)
-    if step == "hourly" and (any_minute or not declared) and len(moments) > 1:
+    if told_step == "daily" and not declared:
+        interval_s = _interval_of_days(table, _gaps_s(columns, first, stamps), stamps, options)
+    told = bool(columns.covariates.keys() & {"minutes", "counter_mm"})
+    any_minute = not tips and (table.strict or told or (table.stem is None and len(moments) < _FEW_POSTED))
+    if step == "hourly" and (any_minute or not declared) and len(moments) > 1 and not (tips or layout.specials):
         gaps, counts = np.unique(np.diff(moments), return_counts=True)
         usual = int(gaps[counts.argmax()])
+        if options.absent == "dry" and (grid := int(np.gcd.reduce(np.r_[gaps, HOUR_S]))) >= 300:
+            usual = grid  # The rows that are listed may never be neighbours.
         interval_s = usual if usual % 60 == 0 and HOUR_S % usual == 0 else HOUR_S
-    in_heading = next((layout.columns[at].zone for at in layout.single.values() if layout.columns[at].zone), None)
-    name = in_heading or options.timezone
-    newest_first = bool(np.sign(np.diff(stamps.wall_s)).sum() < 0)
-    zone = zones.named(name) if name else None
-    said = " ".join(layout.columns[at].text for role, at in layout.single.items() if role in TIME_ROLES)
-    at_start = options.stamped == "start" if options.stamped else bool(_START.search(said))
-    return Timing(table, layout, step, interval_s, zone, at_start, newest_first, any_minute)
+    said = " ".join(columns.headings[at].text for role, at in columns.single.items() if role in TIME_ROLES)
+    stamped = options.stamped or layout.stamped or ("start" if _START.search(said) else None)
+    return Timing(
+        table,
+        columns,
+        step,
+        interval_s,
+        _zone(columns, first, stamps, said, options),
+        stamped_at_start=stamped == "start" and not tips,
+        newest_first=bool(np.sign(np.diff(stamps.wall_s)).sum() < 0),
+        any_minute=any_minute and not layout.specials,
+        may_be_off_step=len(moments) >= 3 or layout.specials or options.values is not None,
+        midnight_ends_day=interval_s == DAY_S and _midnight_ends_day(table, columns, stamps, stamped, said),
+    )
 
 
-def _declared_step(table: Table, layout: Layout, first: Rows) -> StepName | None:
-    cell = first.row(0)[layout.single["step"]].strip() if "step" in layout.single else ""
+def _zone(columns: Columns, first: Rows, stamps: Stamps, said: str, options: ReadOptions) -> tzinfo | None:
+    named = (columns.headings[at].zone for at in columns.single.values())
+    in_column = first.row(0)[columns.single["zone"]].strip() if "zone" in columns.single else ""
+    name = next(filter(None, named), None) or (in_column if "/" in in_column else None)
+    if not (name := name or options.timezone or columns.layout.zone):
+        return None
+    if columns.layout.standard_time or re.search(r"(?<![A-Za-z])LST\b", said):
+        return zones.standard(zones.named(name), int(stamps.wall_s.max()))
+    return zones.named(name)
+
+
+def _midnight_ends_day(table: Table, columns: Columns, stamps: Stamps, stamped: str | None, said: str) -> bool | None:
+    """Programs write a bare date as 00:00 of that day, but a logger writes a day's total when the day is over."""
+    if stamped == "start" or not (stamps.wall_s % DAY_S <= 300).any():
+        return False
+    if columns.layout.stamped == "end":
+        return True
+    timed = bool(columns.single.keys() & {"time", "hour"})
+    # A workbook keeps every date with a time of day.
+    if not stamps.clocked.any() or (table.row_word == "row" and not timed):
+        return False
+    if stamped == "end" or _END.search(said):
+        return True
+    if any(columns.headings[at].text.endswith("_Tot") for at in columns.rain):
+        cause = "its days are stamped 00:00, which may be their start or their end"
+        raise InvalidInput(f"{table.name}: {cause}; give --stamped end, as for most loggers, or --stamped start.")
+    return None if "time" in columns.single and not table.strict else False
+
+
+def _declared_step(table: Table, columns: Columns, first: Rows) -> StepName | None:
+    cell = first.row(0)[columns.single["step"]].strip() if "step" in columns.single else ""
     if cell and cell.lower() not in _STEPS:
         raise table.fault(first.numbers[0], f"the step must be hourly or daily, not {shown(cell)}")
     return _STEPS.get(cell.lower())
 
 
-def _evident_step(table: Table, layout: Layout, first: Rows, stamps: Stamps, options: ReadOptions) -> StepName:
+def _evident_step(table: Table, columns: Columns, first: Rows, stamps: Stamps, options: ReadOptions) -> StepName:
     """Totals of six hours, of a day or of a month must not pass for those of a shorter step."""
-    if stamps.clocked.any() and layout.covariates.keys() & {"minutes", "counter_mm"}:
+    if stamps.clocked.any() and columns.covariates.keys() & {"minutes", "counter_mm"}:
         return "hourly"
-    gaps_s = np.diff(_distinct((_station_numbers(layout, first) << 40) + _rounded(stamps.wall_s)))
-    gaps_s = gaps_s[gaps_s < 2**39]  # from each reading to the next of its station
-    daily = not stamps.clocked.any() or _once_a_day(layout, stamps, gaps_s)
-    if not len(gaps_s) or not (_a_longer_beat(gaps_s, options) if daily else _several_hours_apart(gaps_s)):
+    gaps_s = _gaps_s(columns, first, stamps)
+    daily = not stamps.clocked.any() or _once_a_day(columns, stamps, gaps_s)
+    if not len(gaps_s) or not (_steadily_days_apart(gaps_s, options) if daily else _several_hours_apart(gaps_s)):
         return "daily" if daily else "hourly"
     hours = round(float(np.median(gaps_s)) / HOUR_S)
-    raise InvalidInput(
-        f"{table.name}: its readings are {f'{hours // 24} days' if hours >= 48 else f'{hours} hours'} apart; if each "
-        "is one hour's or one day's rain, say which with --step hourly or daily."
-    )
+    if hours >= 48:
+        raise _longer_than_days(table, gaps_s)
+    if hours >= 20:
+        advice = "; give --step daily if each is one day's rain"
+    elif _divides_a_day(gaps_s):
+        advice = "; give --step daily to add them up to days"
+    else:
+        advice = ", and so are the rain of neither hours nor days"
+    raise InvalidInput(f"{table.name}: its readings are {hours} hours apart{advice}.")
 
 
-def _a_longer_beat(gaps_s: np.ndarray, options: ReadOptions) -> bool:
-    """As weeks, dekads and months have. Twelve days read month first are months apart, as whoever said so meant."""
+def _gaps_s(columns: Columns, first: Rows, stamps: Stamps) -> np.ndarray:
+    """From each reading to the next of its station."""
+    gaps_s = np.diff(_distinct((_station_numbers(columns, first) << 40) + _rounded(stamps.wall_s)))
+    return gaps_s[gaps_s < 2**39]
+
+
+def _interval_of_days(table: Table, gaps_s: np.ndarray, stamps: Stamps, options: ReadOptions) -> int:
+    """The rows of a table that is said to be daily may be totals of a few hours, but not of dekads or months."""
+    if not len(gaps_s):
+        return DAY_S
+    if gaps_s.min() >= 8 * DAY_S and _steadily_days_apart(gaps_s, options):
+        raise _longer_than_days(table, gaps_s)
+    return int(np.median(gaps_s)) if stamps.clocked.any() and _divides_a_day(gaps_s) else DAY_S
+
+
+def _divides_a_day(gaps_s: np.ndarray) -> bool:
+    usual_s = np.median(gaps_s)
+    return bool(usual_s / HOUR_S in (2, 3, 4, 6, 8, 12) and len(gaps_s) >= 3 and not (gaps_s % HOUR_S).any())
+
+
+def _longer_than_days(table: Table, gaps_s: np.ndarray) -> InvalidInput:
+    days = round(float(np.median(gaps_s)) / DAY_S)
+    return InvalidInput(f"{table.name}: its readings are {days} days apart, and only hours and days can be imported.")
+
+
+def _steadily_days_apart(gaps_s: np.ndarray, options: ReadOptions) -> bool:
+    """As weeks, dekads and months are. Twelve days read month first are months apart, as whoever said so meant."""
     steady = gaps_s.min() >= 5 * DAY_S and np.median(gaps_s) <= 1.4 * gaps_s.min()
     return bool(steady and len(gaps_s) >= (12 if options.date_order else 5))
 
 
 def _several_hours_apart(gaps_s: np.ndarray) -> bool:
-    """At a steady beat, or about a day: an observer is not always punctual, and summer time moves the hour in UTC."""
+    """Steadily, or about a day: an observer is not always punctual, and summer time moves the hour in UTC."""
     usual_s = np.median(gaps_s)
     daylike = (gaps_s % DAY_S == 0) | (np.abs(gaps_s - DAY_S) <= 4 * HOUR_S)
     steady = len(gaps_s) >= 5 and usual_s > HOUR_S and (gaps_s % usual_s == 0).mean() > 0.8
     return bool(steady or daylike.mean() > 0.8)
 
 
-def _once_a_day(layout: Layout, stamps: Stamps, gaps_s: np.ndarray) -> bool:
+def _once_a_day(columns: Columns, stamps: Stamps, gaps_s: np.ndarray) -> bool:
     """Any two of three signs tell days from hours, and so does a run of five days."""
     times_of_day = _distinct(stamps.wall_s % DAY_S)
-    headed_date = not layout.single.keys() & {"time", "hour"}
+    headed_date = not columns.single.keys() & {"time", "hour"}
     midnight = times_of_day[0] == 0 and (headed_date or stamps.offset_s[0] == NO_ZONE)
     signs = sum((headed_date, midnight, len(gaps_s) > 0))
     return len(times_of_day) == 1 and bool(signs >= 2 or (gaps_s == DAY_S).sum() >= 4)
 
 
-def _stations(layout: Layout, rows: Rows) -> list[str]:
-    at = layout.single.get("station")
+def _stations(columns: Columns, rows: Rows) -> list[str]:
+    at = columns.single.get("station")
     return [""] * len(rows) if at is None else rows.column(at)
 
 
-def _station_numbers(layout: Layout, rows: Rows) -> np.ndarray:
-    if "station" not in layout.single:
+def _station_numbers(columns: Columns, rows: Rows) -> np.ndarray:
+    if "station" not in columns.single:
         return np.zeros(len(rows), np.int64)
-    cells = _stations(layout, rows)
+    cells = _stations(columns, rows)
     numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
     return np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
 

@@ -33,6 +33,17 @@ def named(name: str) -> tzinfo:
     raise InvalidInput(f"--timezone {shown(name)} is not a zone such as {zones[near[0]] if near else 'Asia/Taipei'}.")
 
 
+def standard(zone: tzinfo, wall_s: int) -> tzinfo:
+    """The zone as it is at this time, but without summer time."""
+    moment = _EPOCH + timedelta(seconds=min(max(wall_s, 0), 2**32))
+    return timezone((zone.utcoffset(moment) or timedelta()) - (zone.dst(moment) or timedelta()))
+
+
+def spelled(offset_s: int) -> str:
+    """An offset as `--timezone` takes it."""
+    return f"{'-' if offset_s < 0 else '+'}{abs(offset_s) // 3600:02d}:{abs(offset_s) // 60 % 60:02d}"
+
+
 @cache
 def _zones() -> dict[str, str]:
     return {zone.lower(): zone for zone in zoneinfo.available_timezones()}

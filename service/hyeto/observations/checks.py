@@ -11,12 +11,12 @@ from enum import IntEnum
 import numpy as np
 
 from hyeto.observations.readings import DOUBTFUL, GOOD, REJECTED
-from rmrnn.hazards import HAZARDS
 from rmrnn.steps import StepName
 
 # What a full register or a logger's code for "no value" reads, where that is less than the world record.
 SENTINELS_MM = (999.0, 999.9, 999.99, 888.8, 777.7)
-FLOOD = {step: next(hazard for hazard in hazards if hazard.name == "flood") for step, hazards in HAZARDS.items()}
+# The flood hazard's usual threshold. Importing it from rmrnn would load SciPy at the start of every import of a file.
+FLOOD_MM: dict[StepName, float] = {"hourly": 50, "daily": 80}
 COARSE_TIP_MM = 2.54  # a tenth of an inch, the step of many gauges in the USA
 # A check that gives one of these may be wrong, so a basin for which the reading could be a flood still heeds it.
 ON_SUSPICION = ("spike", "repeated", "quarantined")
@@ -143,7 +143,7 @@ def judge(
 
 def spare_floods(step: StepName, rain_mm: np.ndarray, quality: np.ndarray) -> np.ndarray:
     """A possible reading that would be a flood by itself is at worst doubtful: a false all-clear costs the most."""
-    return np.where((quality == REJECTED) & (rain_mm >= FLOOD[step].threshold), DOUBTFUL, quality).astype(np.int8)
+    return np.where((quality == REJECTED) & (rain_mm >= FLOOD_MM[step]), DOUBTFUL, quality).astype(np.int8)
 
 
 class _Network:

@@ -5,6 +5,10 @@ const result = document.getElementById("result");
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
+  // The question goes with the next result, so its answer is kept in the form's own field.
+  for (const answer of result.querySelectorAll("input[form], select[form]")) {
+    if (answer.value) form.querySelector(`[name="${answer.name}"]`).value = answer.value;
+  }
   const body = new FormData(form, event.submitter);
   const buttons = form.querySelectorAll("button");
   for (const button of buttons) button.disabled = true;
@@ -14,7 +18,6 @@ form.addEventListener("submit", async (event) => {
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     const shown = page.getElementById("result")?.childNodes;
     result.replaceChildren(...(shown ?? [page.querySelector("[data-problem]")?.textContent ?? form.dataset.failed]));
-    if (!reply.ok) form.querySelector("details").open = true;
   } catch {
     result.textContent = form.dataset.failed;
   }

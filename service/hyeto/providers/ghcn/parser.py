@@ -23,6 +23,7 @@ SOURCE = "ghcn"
 _TEMPERATURES = {"TAVG": "temp_c", "TMAX": "tmax_c", "TMIN": "tmin_c"}
 _RAIN = ("PRCP", "MDPR")
 _ELEMENTS = (*_RAIN, "DAPR", *_TEMPERATURES)
+_TOLD_UNITS = {"mm": "mm", "in": "in", "0.1mm": "tenths"}
 _UNIT_NAMES = {
     "tenths": "tenths of a mm and of a degree Celsius",
     "mm": "mm and degrees Celsius",
@@ -97,7 +98,7 @@ def parse_wide(text: str, origin: str, options: ReadOptions) -> Iterator[Parsed]
         raise ValueError("a row is cut short")
     # Only NOAA's raw values are padded with spaces.
     padded = any(re.fullmatch(r" +\d+", str(row.get("PRCP"))) for row in rows)
-    units = "tenths" if padded else options.units or _units(rows, origin)
+    units = "tenths" if padded else _TOLD_UNITS.get(options.units or "") or _units(rows, origin)
     yield Remark(f"{origin} was read as GHCN-Daily in {_UNIT_NAMES[units]}.")
     entries, stations = [], {}
     for row in rows:

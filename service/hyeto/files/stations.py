@@ -9,7 +9,7 @@ import numpy as np
 
 from hyeto.errors import InvalidInput
 from hyeto.files import amounts
-from hyeto.files.layout import Layout
+from hyeto.files.columns import Columns
 from hyeto.files.table import Rows, Table, shown
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Station
@@ -24,26 +24,27 @@ _AS_TYPED = {
 }
 
 
-class Roster:
+class StationIndex:
     """Numbers the stations as they appear. Each is described by the first row that names it."""
 
-    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+    def __init__(self, table: Table, columns: Columns, options: ReadOptions) -> None:
         self.stations: list[Station] = []
-        self._table, self._layout, self._options = table, layout, options
+        self._table, self._columns, self._options = table, columns, options
+        self.mm_per_unit = 1.0  # of the rain, in which `--wraps-at` is given
         self._numbers: dict[str, int] = {}
-        self._describing = {role: layout.single[role] for role in _DESCRIBING if role in layout.single}
+        self._describing = {role: columns.single[role] for role in _DESCRIBING if role in columns.single}
 
     def number(self, rows: Rows) -> np.ndarray:
         """The station of each reading: row by row, and in a wide table column after column."""
-        if self._layout.wide:
-            gauges = [self._enter(self._layout.columns[at].gauge, rows, None) for at in self._layout.rain]
+        if self._columns.gauges:
+            gauges = [self._enter(id, rows, None) for id in self._columns.gauges]
             return np.repeat(gauges, len(rows))
-        if "station" not in self._layout.single:
+        if "station" not in self._columns.single:
             id = self._options.station or self._table.stem
             if id is None:
-                raise self._table.fault(rows.numbers[0], "the station is not named; add it, or give --station")
+                raise self._table.fault(rows.numbers[0], "the station is not named; give --station, or add a column")
             return np.full(len(rows), self._enter(id, rows, 0))
-        cells = rows.column(self._layout.single["station"])
+        cells = rows.column(self._columns.single["station"])
         first_rows = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
         numbers = {cell: self._enter(cell, rows, first_rows[cell]) for cell in dict.fromkeys(cells)}
         return np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
@@ -75,14 +76,14 @@ class Roster:
 
     def _described(self, id: str, row: list[str]) -> Station:
         cells = {role: row[at].strip() for role, at in self._describing.items()}
-        unit = self._layout.columns[self._describing["elevation_m"]].unit if "elevation_m" in cells else None
+        unit = self._columns.headings[self._describing["elevation_m"]].unit if "elevation_m" in cells else None
         scale, _ = amounts.CONVERSIONS["elevation_m"][unit or "m"]
         decimal = self._options.decimal or ("comma" if "," in cells.get("lat", "") else "point")
         elevation_m = amounts.number(cells.get("elevation_m", ""), decimal)[0] * scale
         area_km2, wraps_at_mm = (amounts.number(cells.get(role, ""), decimal)[0] for role in _DESCRIBING[-2:])
         if "area_km2" in cells:
             area_km2 *= amounts.CONVERSIONS["area_km2"][
-                self._layout.columns[self._describing["area_km2"]].unit or "km2"
+                self._columns.headings[self._describing["area_km2"]].unit or "km2"
             ][0]
         return Station(
             id,
@@ -97,12 +98,13 @@ class Roster:
 
     def _as_told(self, station: Station) -> Station:
         options = self._options
-        station = replace(station, wraps_at_mm=options.wraps_at) if options.wraps_at else station
+        station = replace(station, wraps_at_mm=options.wraps_at * self.mm_per_unit) if options.wraps_at else station
         if options.station is None and options.lat is None:
             return station
         if self.stations:
             both = f"{shown(next(iter(self._numbers)))} and {shown(station.id)}"
-            raise InvalidInput(f"{self._table.name} holds {both}, but --station, --lat and --lon are for one station.")
+            advice = "give --station, --lat and --lon only for a file of one station"
+            raise InvalidInput(f"{self._table.name} holds {both}; {advice}.")
         if options.lat is not None:
             station = replace(station, lat=options.lat, lon=options.lon)
         return replace(station, id=options.station or station.id)
