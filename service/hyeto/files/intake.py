@@ -5,6 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -91,14 +92,14 @@ def _store(
     connection: sa.Connection, reading: "Reading", members: list[Member], dry_run: bool, annotate: Annotate | None
 ) -> Report:
     # A dry run does it all and takes it back: only so can it tell what is new, and what the neighbours make of it.
-    trial = connection.begin_nested() if dry_run else None
-    stored = store(connection, reading.of(members))
-    for sentence in storing.keep(connection, reading.extras):
-        reading.understood.note(sentence)
-    for sentence in annotate(connection, stored) if annotate else ():
-        reading.understood.note(sentence)
-    if trial:
-        trial.rollback()
+    with connection.begin_nested() if dry_run else nullcontext() as trial:
+        stored = store(connection, reading.of(members))
+        for sentence in storing.keep(connection, reading.extras):
+            reading.understood.note(sentence)
+        for sentence in annotate(connection, stored) if annotate else ():
+            reading.understood.note(sentence)
+        if trial:
+            trial.rollback()
     return Report.of(stored, reading.understood, dry_run)
 
 
