@@ -128,6 +128,12 @@ class Gauges:
             sub_hourly=self.sub_hourly and self.sub_hourly.rows(*part.indices(self.steps)[:2]),
         )
 
+    def from_centre(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each [G]: the distance in km, 25 where unknown, and the east and north parts of the unit vector."""
+        distance_km = np.nan_to_num(np.hypot(self.east_km, self.north_km), nan=RING_KM / 2)
+        east, north = (np.nan_to_num(km) / np.maximum(distance_km, 0.1) for km in (self.east_km, self.north_km))
+        return distance_km, east, north
+
     def total(self, values: np.ndarray) -> np.ndarray:
         """[..., B] the sum of `values` [..., G] over each basin's columns."""
         return np.add.reduceat(values, self._first_columns, axis=-1, dtype=float)

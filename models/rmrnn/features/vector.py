@@ -12,7 +12,7 @@ import numpy as np
 from rmrnn.climatology.usual_rain import SEASON_FEATURES, WET_MM
 from rmrnn.features import covariates
 from rmrnn.features.areal_rainfall import BasinRain, basin_rain
-from rmrnn.features.gauges import RING, RING_KM, Gauges, ratio
+from rmrnn.features.gauges import RING, Gauges, ratio
 from rmrnn.features.windows import RainHistory
 from rmrnn.network.config import ModelConfig
 from rmrnn.steps import MEMORY, YEAR_DAYS, StepName, day_of_year
@@ -117,8 +117,7 @@ def _ring(gauges: Gauges, scale: np.ndarray) -> np.ndarray:
     """Rain around the basin: overall, close by, and to the east, north, west and south."""
     usable = (gauges.role == RING) & ~gauges.doubtful & np.isfinite(gauges.rain_mm)
     rain_mm = np.where(usable, gauges.rain_mm, 0.0).clip(min=0)
-    distance_km = np.nan_to_num(np.hypot(gauges.east_km, gauges.north_km), nan=RING_KM / 2)
-    east, north = (np.nan_to_num(km) / np.maximum(distance_km, 0.1) for km in (gauges.east_km, gauges.north_km))
+    distance_km, east, north = gauges.from_centre()
     nearness = np.exp(-distance_km / 20)
 
     def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rmrnn.features.areal_rainfall import basin_rain
-from rmrnn.features.gauges import BY_STEP_AND_GAUGE, INSIDE, RING, RING_KM, Gauges, ratio
+from rmrnn.features.gauges import BY_STEP_AND_GAUGE, INSIDE, RING, Gauges, ratio
 from rmrnn.features.sub_hourly import EARLIER_HOURS, MARK_MINUTES, MARKS, SubHourly
 
 WINDOWS_MINUTES = (15, 30, 60, 90, 120, 150, 180, 360)
@@ -236,8 +236,7 @@ def _around(gauges: Gauges, pairs: _Pairs, latest: _Latest) -> tuple[list[np.nda
 
 def _ring_weights(gauges: Gauges) -> list[np.ndarray]:
     """[G] for each of _NEAR_KM, and then for the east, north, west and south."""
-    distance_km = np.nan_to_num(np.hypot(gauges.east_km, gauges.north_km), nan=RING_KM / 2)
-    east, north = (np.nan_to_num(km) / np.maximum(distance_km, 0.1) for km in (gauges.east_km, gauges.north_km))
+    distance_km, east, north = gauges.from_centre()
     # From the outermost gauge inside, so that the gauges next to a large basin are near it too.
     edge_km = gauges.greatest(np.where((gauges.role == INSIDE) & np.isfinite(gauges.east_km), distance_km, 0))
     beyond_km = (distance_km - edge_km[gauges.basin]).clip(min=0)

@@ -32,7 +32,7 @@ def lock(connection: sa.Connection, basin_id: str, hazard: str) -> LockedHazard 
     """None if the basin does not watch that hazard."""
     for track in tracks.of_basin(connection, basin_id):
         if hazard in track.hazards:
-            query(connection, "SELECT FROM track_states WHERE track_id = %s FOR NO KEY UPDATE", (track.id,))
+            tracks.lock(connection, track.id)
             present = "SELECT lacks, lapsed_at FROM hazard_states WHERE track_id = %s AND hazard = %s"
             found, slot = query(connection, present, (track.id, hazard)).fetchone(), track.hazards.index(hazard)
             if found is not None:

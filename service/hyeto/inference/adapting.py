@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto import clock
 from hyeto.access import audit
 from hyeto.basins import registry
-from hyeto.db.connection import Database, driver
+from hyeto.db.connection import Database
 from hyeto.errors import Conflict
 from hyeto.inference import assignment, calibrations, channels, fitting, inputs, models, tracks
 from hyeto.inference.calibrations import InUse
@@ -166,7 +166,7 @@ def _settled(
     track = subject.track
     name = f"{track.basin_id[:48]}-{track.step}-adapted"
     with database.begin() as connection:
-        driver(connection).execute("SELECT FROM track_states WHERE track_id = %s FOR NO KEY UPDATE", (track.id,))
+        tracks.lock(connection, track.id)
         if (now := calibrations.of_track(connection, track.id)) is None or now.id != subject.in_use.id:
             raise Conflict(f"The model or calibration of {track.basin_id} changed during the trial: run it again.")
         fitting.put_to_use(

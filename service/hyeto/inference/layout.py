@@ -93,7 +93,7 @@ class GaugeLayout:
 
 
 def load(connection: sa.Connection, tracks: Sequence[Track]) -> GaugeLayout:
-    """The members of tracks that share a step. Each column comes as one array: 10,000 basins have 100,000 rows."""
+    """The members of tracks that share a step. Each column comes as one array: 10,000 basins have 50,000 rows."""
     step, ids = tracks[0].step, np.array([track.id for track in tracks], np.int32)
     [(sites, *sent)] = arrays.execute(connection, _MEMBERS, tracks=ids, daily=step == "daily")
     track_id, station_pk, role, daily, east_km, north_km, first, last, retired = map(arrays.received, sent, _SENT)

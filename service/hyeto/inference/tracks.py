@@ -9,11 +9,11 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.basins import registry
-from hyeto.db.connection import query_as
+from hyeto.db.connection import driver, query_as
 from hyeto.errors import InvalidInput
 from rmrnn.features.coverage import MIN_COVERAGE
 from rmrnn.hazards import named
-from rmrnn.steps import StepName
+from rmrnn.steps import LEADS, StepName
 
 COLUMNS = """t.id, t.basin_id, t.step, t.hazards, t.deadline_s, t.product, b.timezone, b.lat, b.lon, t.min_coverage,
     t.river_station, t.river_pk, t.rating, t.river_deadline_s,
@@ -47,6 +47,11 @@ class Track(NamedTuple):
         """Each watched hazard, after its slot in a record."""
         return [(slot, hazard) for slot, hazard in enumerate(self.hazards) if hazard]
 
+    @property
+    def leads(self) -> list[str]:
+        """Those of its rain forecast, such as `3h`."""
+        return [f"{lead}{self.step[0]}" for lead in LEADS[self.step]]
+
     def valid_time(self, index: int) -> datetime:
         return clock.valid_time(self.step, index, self.timezone)
 
@@ -76,6 +81,11 @@ def of_basin(connection: sa.Connection, basin_id: str) -> list[Track]:
     if not found:
         raise registry.unknown(connection, basin_id)
     return found
+
+
+def lock(connection: sa.Connection, track_id: int) -> None:
+    """Wait until no worker holds the track, and keep workers from it until the transaction ends."""
+    driver(connection).execute("SELECT FROM track_states WHERE track_id = %s FOR NO KEY UPDATE", (track_id,))
 
 
 def find(connection: sa.Connection, basin_id: str, step: StepName | None = None) -> Track:

@@ -108,7 +108,7 @@ def peek_history(connection: sa.Connection) -> tuple[Claim, dict[str, Any]] | No
 
 def take_history(connection: sa.Connection, work: dict[str, Any]) -> list[Claim]:
     """Wait for the track's lock, and take that work off the queue. Empty if it has been done meanwhile."""
-    query(connection, "SELECT FROM track_states WHERE track_id = %(track)s FOR NO KEY UPDATE", work)
+    tracks.lock(connection, work["track"])
     query(connection, _LEASE)
     return _claims(
         query(connection, f"WITH taken AS (DELETE FROM {_THESE_ROWS} RETURNING *) {_CLAIMS}", work).fetchall()

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from hyeto.alarms import store
 from hyeto.alarms.episodes import Episode, EpisodeTracker
 from hyeto.db.connection import driver
-from hyeto.inference import assignment, reports
+from hyeto.inference import assignment, reports, tracks
 from hyeto.inference import layout as layouts
 from hyeto.inference.issued import REPLAYED
 from hyeto.inference.tracks import Track
@@ -37,7 +37,7 @@ def replay(connection: sa.Connection, track: Track, period: range) -> Replayed |
     if not span or span.start >= period.stop or period.start >= span.stop:
         return None
     model, in_use = assignment.current(connection, track)
-    driver(connection).execute("SELECT FROM track_states WHERE track_id = %s FOR NO KEY UPDATE", (track.id,))
+    tracks.lock(connection, track.id)
     run = runs.compute(connection, model, layout, [in_use], [None], span)
     steps, trackers = keep(connection, run, {0: period})
     episodes = [(tracker.hazard, episode) for tracker in trackers for episode in tracker.touched.values()]

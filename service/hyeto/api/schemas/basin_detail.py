@@ -19,7 +19,7 @@ from hyeto.translation import Language, translate_sentence
 from rmrnn.alarm.calibrated import CurvePoint, HazardCalibration, Interval
 from rmrnn.hazards import HAZARDS
 from rmrnn.hazards.events import LEVELS
-from rmrnn.steps import LEADS, StepName
+from rmrnn.steps import StepName
 
 
 class LevelThreshold(BaseModel):
@@ -147,7 +147,7 @@ def not_watched(definition: Definition, its_tracks: list[Track]) -> dict[str, st
 def _track(connection: sa.Connection, track: Track, language: Language) -> TrackDetail:
     span, in_use = layout.load(connection, [track]).span(), calibrations.of_track(connection, track.id)
     return TrackDetail(
-        leads=[f"{lead}{track.step[0]}" for lead in LEADS[track.step]],
+        leads=track.leads,
         hazards=[hazard for _, hazard in track.watched],
         product=track.product,
         deadline_minutes=track.deadline_s // 60,

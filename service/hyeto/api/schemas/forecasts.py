@@ -67,7 +67,7 @@ class Outlook:
 
     @property
     def leads(self) -> list[str]:
-        return [f"{lead}{self.track.step[0]}" for lead in LEADS[self.track.step]]
+        return self.track.leads
 
     @property
     def warming_up(self) -> bool:

@@ -35,7 +35,7 @@ class Snapshot:
 
     @property
     def leads(self) -> list[str]:
-        return [f"{lead}{self.track.step[0]}" for lead in LEADS[self.track.step]]
+        return self.track.leads
 
     def values(self, name: str, slot: int | None = None) -> np.ndarray:
         """A field of the issued records over `steps`; NaN where the step had no data, or nothing was issued."""
