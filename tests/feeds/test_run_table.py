@@ -55,6 +55,11 @@ def test_totals_from_the_start_of_a_run_give_their_differences(load, database):
     assert periods(database) == [(6, 1), (12, 3), (24, 0)]
 
 
+def test_a_table_under_a_title_is_not_taken_for_readings(load, database):
+    load(row(30, 24, "2,5").replace(",", ";", 5), heading=f"Runs of May\n\n{HEADING.replace(',', ';')}")
+    assert periods(database) == [(30, 2.5)]
+
+
 def test_a_wrong_table_is_refused_with_its_cause_and_stores_nothing(load, database):
     for wrong, cause in [
         (row(54, 24, -999), "line 3: precip_mm is -999"),

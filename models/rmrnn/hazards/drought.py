@@ -40,8 +40,15 @@ class Drought(Hazard):
     slow_onset_days = 10  # SPI-3 moves slowly, and the products that feed it come up to a week late
     needs_climate = True
     guided_watch_chance = 0.5
-    # Under these an alarm would come on weeks before a drought that may never begin, and then stand for months.
-    least_statistic = (0.5, 10.0, 12.5)
+
+    @property
+    def least_statistic(self) -> tuple[float, float, float]:  # type: ignore[override]
+        """Under these an alarm would come on weeks before a drought that may never begin, and then stand for months.
+
+        They fall steeply for a basin that asks for more false alarms than usual, so that its target still counts.
+        """
+        share = min(self.arl0[1] / DROUGHT.arl0[1], 1) ** 3
+        return 0.5 * share, 10.0 * share, 12.5 * share
 
     def check(self) -> None:
         """The window is the SPI's, and the threshold lies from -3 up to 0."""

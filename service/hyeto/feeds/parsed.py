@@ -74,6 +74,12 @@ class RainForecast:
     only_at: Place | None = None  # unless the user chose a place
 
 
+# A line with the cells `run`, `valid` and a third, wherever it stands: a forecast must never be taken for readings.
+RUN_TABLE_HEADING = "(?im)^" + "".join(
+    rf'(?=([^\n]*[,;\t])?[ "]*{name}[ "]*([,;\t]|$))' for name in ("run", "valid", "(hours|precip_mm)")
+)
+
+
 class RunPeriod(NamedTuple):
     """The rain that a run expects in a basin, between two hours after its start."""
 

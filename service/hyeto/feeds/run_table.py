@@ -4,6 +4,7 @@ import csv
 import difflib
 import io
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
@@ -16,14 +17,14 @@ from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
 from hyeto.feeds import decoding, guidance
 from hyeto.feeds.guidance import StoredRun
-from hyeto.feeds.parsed import RunPeriod, RunTable
+from hyeto.feeds.parsed import RUN_TABLE_HEADING, RunPeriod, RunTable
 from hyeto.observations.options import ReadOptions
 
 _COLUMNS = ("basin", "run", "valid", "hours", "precip_mm")  # and `published`, if it is known
 _HOUR = timedelta(hours=1)
 _LONGEST_H = 16 * 24
 _MOST_MM = 5000
-_MISSING = ("", "na", "nan", "null")
+_MISSING = ("", "na", "n/a", "nan", "null")
 _SAME_MM = 0.011  # totals are stored in single precision
 
 Periods = dict[tuple[int, int], float]  # the rain in mm between two hours of a run
@@ -31,7 +32,9 @@ Periods = dict[tuple[int, int], float]  # the rain in mm between two hours of a 
 
 def read(path: Path, options: ReadOptions) -> Iterator[RunTable]:
     """The periods whose rain is given. A time that names no zone is UTC, whatever `options` say of readings."""
-    rows = csv.reader(io.StringIO(decoding.table_in(path)))
+    text = decoding.text_in(path)
+    start = heading.start() if (heading := re.search(RUN_TABLE_HEADING, text)) else 0
+    rows, above = csv.reader(io.StringIO(decoding.table_of(text[start:]))), text.count("\n", 0, start)
     heads = [head.strip().lower() for head in next(rows)]
     if absent := [name for name in _COLUMNS if name not in heads]:
         raise InvalidInput(f"{path.name} is a table of runs, but has no column {' or '.join(absent)}.")
@@ -44,7 +47,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[RunTable]:
             if any(row) and cells["precip_mm"].lower() not in _MISSING:
                 periods.append(_period(cells))
         except ValueError as error:
-            raise InvalidInput(f"{path.name}, line {rows.line_num}: {error}.") from None
+            raise InvalidInput(f"{path.name}, line {above + rows.line_num}: {error}.") from None
     if not periods:
         raise InvalidInput(f"{path.name} is a table of runs, but has no row with rain in it.")
     yield RunTable(periods)

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 
 from hyeto.alarms.grounds import has_data
+from rmrnn.alarm.adjustment import adjusted
 from rmrnn.alarm.calibration import calibrate
 from rmrnn.alarm.thresholds import GRID
 from rmrnn.engine import advance
@@ -16,6 +19,12 @@ def test_severe_is_calibrated_with_the_spi_that_it_waits_for(daily, daily_calibr
     rises = np.flatnonzero(np.diff((rows["level"][:, 0] == SEVERE).astype(int)) > 0) + 1
     assert len(rises) > 5
     assert (rows["spi3"][rises] <= -1.5).all()
+
+
+def test_a_basin_that_accepts_more_false_alarms_gets_a_lower_threshold(daily, daily_calibration):
+    drought, flood = (each.hazard for each in daily_calibration.hazards)
+    eager = adjusted(daily, daily_calibration, (replace(drought, arl0=(100, 200, 1000)), flood))
+    assert eager.hazards[0].thresholds[1] < 10 <= daily_calibration.hazards[0].thresholds[1]
 
 
 def test_a_season_that_is_dry_every_year_is_named_and_is_neither_drought_nor_blindness(daily):

@@ -5,6 +5,7 @@ from datetime import timedelta
 from pydantic import Field
 
 from hyeto.feeds.grids import Grid
+from hyeto.feeds.parsed import RUN_TABLE_HEADING
 from hyeto.feeds.settings import ProviderSettings, Url
 from hyeto.feeds.spec import Feed, FileFormat, Provider, StandIn
 
@@ -18,8 +19,6 @@ class IfsSettings(ProviderSettings):
 
 
 GRID = Grid("ifs", 0.25, most_cells=36)
-# A heading with the cells `run` and `valid`.
-_RUN_TABLE = r'(?i)\A(?=([^\n]*,)?[ "]*run[ "]*[,\n])(?=([^\n]*,)?[ "]*valid[ "]*[,\n])'
 _CAVEAT = (
     "The rain of the last five days or so is the IFS weather model's, not measured, and can miss a local storm. "
     "It is corrected towards the reanalysis only once the two have overlapped for long enough."
@@ -42,7 +41,7 @@ IFS = Provider(
     formats=(
         FileFormat("an ECMWF forecast", rb"(?s)GRIB...[\x01\x02]", f"{__package__}.parser:read_grib"),
         FileFormat("an ECMWF index", r'\A\{[^\n]*"_offset"[^\n]*"_length"', f"{__package__}.parser:read_index"),
-        FileFormat("a table of runs", _RUN_TABLE, "hyeto.feeds.run_table:read"),
+        FileFormat("a table of runs", RUN_TABLE_HEADING, "hyeto.feeds.run_table:read"),
     ),
     grids=(GRID,),
     stand_in=StandIn("ifs", _CAVEAT, f"{__package__}.fill:overlap"),
