@@ -8,6 +8,9 @@ import pytest
 from hyeto.observations.options import ReadOptions
 from hyeto.providers import formats
 
+# A provider's job is tested as the scheduler runs it.
+from tests.scheduler.conftest import bench, command, provider, samples, set_clock  # noqa: F401
+
 
 @dataclass
 class Read:

@@ -11,7 +11,7 @@ from hyeto.basins import registry
 from hyeto.feeds import guidance
 from hyeto.worker.rounds import Worker
 from tests.providers.provider import Answer
-from tests.scheduler.replies import geotiff, ifs, snapshot
+from tests.providers.replies import geotiff, ifs, snapshot
 
 
 def open_meteo(asked):

@@ -10,7 +10,9 @@ from jinja2.ext import babel_extract
 
 import hyeto
 import rmrnn
+from hyeto.delivery.wording import hazard_name
 from hyeto.translation import CATALOGUES, join_sentences, translate, translate_plural, translate_sentence
+from rmrnn.hazards import NAMES
 
 PACKAGES = [Path(package.__file__).parent for package in (hyeto, rmrnn)]
 KEYWORDS = dict.fromkeys(["_", "N_", "gettext", "translate"], (1,)) | dict.fromkeys(
@@ -27,8 +29,8 @@ def sources():
 
 @pytest.fixture(scope="module")
 def marked(sources):
-    """Where each message is marked."""
-    return {
+    """Where each message is marked. A hazard's name needs no mark: to register it is enough."""
+    return {hazard_name(name, "en"): "rmrnn.hazards" for name in NAMES} | {
         first(message): f"{path.name}:{line}"
         for path, source in sources.items()
         if CALL.search(source)

@@ -74,7 +74,7 @@ def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
     return lowered
 
 
-def _names(feature: outlines.Feature) -> list[str]:
+def _names(feature: outlines.SourceFeature) -> list[str]:
     names = [feature.properties.get(key) for key in _ID_PROPERTIES]
     names.insert(-1, feature.id)
     return [str(name).strip() for name in names if name not in (None, "")]

@@ -23,7 +23,7 @@ _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass(frozen=True)
-class Feature:
+class SourceFeature:
     """A shape as its file has it. `geometry` is GeoJSON, and `crs` is None where the file names no projection."""
 
     geometry: Any
@@ -52,7 +52,7 @@ class Feature:
         return rings.checked(flat, origin)
 
 
-def read(path: Path) -> list[Feature]:
+def read(path: Path) -> list[SourceFeature]:
     """A file's shapes, whatever it is called. Points and lines beside the areas, such as outlets, are left out."""
     features = _features(path, str(path), unzip=True)
     if not features:
@@ -66,7 +66,7 @@ def _areas(geometries: Any) -> list[dict[str, Any]]:
     return [shape for shape in shapes if isinstance(shape, dict) and shape.get("type") in kinds]
 
 
-def _features(path: Path, name: str, *, unzip: bool) -> list[Feature]:
+def _features(path: Path, name: str, *, unzip: bool) -> list[SourceFeature]:
     from hyeto.files.decoding import decode
 
     if path.stat().st_size > LARGEST_FILE_MB * 2**20:
@@ -81,7 +81,7 @@ def _features(path: Path, name: str, *, unzip: bool) -> list[Feature]:
     return _from_kml(text, name) if text.startswith("<") else _from_geojson(text, name)
 
 
-def _from_zip(path: Path, name: str) -> list[Feature]:
+def _from_zip(path: Path, name: str) -> list[SourceFeature]:
     from hyeto.files.unpacking import DAMAGE, is_litter
 
     wanted = (*_SHAPEFILE_PARTS, ".gpkg", ".kml", ".geojson")
@@ -107,7 +107,7 @@ def _from_zip(path: Path, name: str) -> list[Feature]:
         return [feature for copy, its in shapes.items() for feature in _features(copy, its, unzip=False)]
 
 
-def _from_layers(path: Path, name: str, suffix: str) -> list[Feature]:
+def _from_layers(path: Path, name: str, suffix: str) -> list[SourceFeature]:
     """GDAL is given only a file whose first bytes are known, since others of its formats can point to any address."""
     import pyogrio
     import shapely
@@ -128,7 +128,7 @@ def _from_layers(path: Path, name: str, suffix: str) -> list[Feature]:
                 for shape, *values in zip(shapely.from_wkb(shapes, on_invalid="fix"), *columns, strict=True):
                     properties = dict(zip(names, map(_plain, values), strict=True))
                     geometry = shape and shapely.geometry.mapping(shape)
-                    features.append(Feature(geometry, properties, crs=about["crs"]))
+                    features.append(SourceFeature(geometry, properties, crs=about["crs"]))
     except (DataLayerError, DataSourceError, shapely.errors.ShapelyError, UnicodeError):
         raise InvalidInput(f"{name} is a damaged {'shapefile' if suffix == '.shp' else 'GeoPackage'}.") from None
     return features
@@ -141,7 +141,7 @@ def _plain(value: object) -> object:
     return value
 
 
-def _from_geojson(text: str, name: str) -> list[Feature]:
+def _from_geojson(text: str, name: str) -> list[SourceFeature]:
     try:
         data = json.loads(text)
     except ValueError as error:
@@ -152,7 +152,7 @@ def _from_geojson(text: str, name: str) -> list[Feature]:
     if not features or not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
         raise InvalidInput(f"{name} holds no GeoJSON shape.")
     return [
-        Feature(
+        SourceFeature(
             (geometry := feature.get("geometry", feature)),
             {key.lower(): value for key, value in _object(feature, "properties").items()},
             feature.get("id"),
@@ -176,7 +176,7 @@ def _named_crs(holder: Any) -> str | None:
     return None
 
 
-def _from_kml(text: str, name: str) -> list[Feature]:
+def _from_kml(text: str, name: str) -> list[SourceFeature]:
     if "<!DOCTYPE" in text:  # It could define entities that expand without end.
         raise InvalidInput(f"{name} is not KML.")
     try:
@@ -195,7 +195,7 @@ def _from_kml(text: str, name: str) -> list[Feature]:
             for polygon in mark.iterfind(".//{*}Polygon")
         ]  # fmt: skip
         geometry = {"type": "MultiPolygon", "coordinates": polygons} if polygons else {"type": "a point or a line"}
-        features.append(Feature(geometry, properties))
+        features.append(SourceFeature(geometry, properties))
     return features
 
 

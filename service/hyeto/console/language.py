@@ -13,7 +13,7 @@ from hyeto.translation import N_, Language, translate, translate_plural, transla
 
 _UTC_TIME = re.compile(r"(\d{4}-\d\d-\d\d \d\d:\d\d) UTC")
 
-# What the codes of other stages are called.
+# What the codes of other stages are called. Any other, such as a hazard's, is its own words: "Long rain".
 NAMES = {
     "normal": N_("Normal"),
     "watch": N_("Watch"),
@@ -21,10 +21,6 @@ NAMES = {
     "severe": N_("Severe"),
     "no_data": N_("No data"),
     "warming_up": N_("Warming up"),
-    "flood": N_("Flood"),
-    "long_rain": N_("Long rain"),
-    "drought": N_("Drought"),
-    "high_flow": N_("High flow"),
     "flow": N_("River flow"),
     "hourly": N_("Hourly"),
     "daily": N_("Daily"),

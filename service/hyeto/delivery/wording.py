@@ -2,7 +2,6 @@
 
 from hyeto.translation import N_, Language, translate
 
-_HAZARDS = {"flood": N_("Flood"), "long_rain": N_("Long rain"), "drought": N_("Drought"), "high_flow": N_("High flow")}
 _LEVELS = {"watch": N_("watch"), "alarm": N_("alarm"), "severe": N_("severe alarm")}
 _HEADLINES = {
     "alarm.raised": N_("{hazard} {level}: {basin}"),
@@ -22,7 +21,7 @@ NO_GROUNDS = N_("The alarm has ended, but there is no fresh data. This is not an
 
 def hazard_name(hazard: str, language: Language) -> str:
     """The hazard as a headline starts with it."""
-    return translate(_HAZARDS.get(hazard) or hazard.replace("_", " ").capitalize(), language)
+    return translate(hazard.replace("_", " ").capitalize(), language)
 
 
 def headline(kind: str, language: Language, basin: str, hazard: str, state: str) -> str:

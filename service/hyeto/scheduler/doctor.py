@@ -31,13 +31,13 @@ _YEARS_ADVISED = {"hourly": 5, "daily": 21}
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     verdict: Literal["ok", "note", "FIX"]
     subject: str
     text: str
 
 
-def examine() -> Iterator[Finding]:
+def examine() -> Iterator[Diagnosis]:
     """The findings of `hyeto doctor`, each as soon as it is known."""
     try:
         database = registry.open_basins()
@@ -49,20 +49,20 @@ def examine() -> Iterator[Finding]:
                 *_calibrations(connection),
             ]
             findings += [
-                Finding("FIX" if each.stale else "ok", each.feed, each.summary) for each in of_indices(connection)
+                Diagnosis("FIX" if each.stale else "ok", each.feed, each.summary) for each in of_indices(connection)
             ]
     except (HyetoError, *OUTAGES) as error:
         cause = str(error) if isinstance(error, HyetoError) else describe_outage(error)
-        yield Finding("FIX", "database", f"{cause} Check HYETO_DATABASE_URL, or HYETO_HOME if that is unset.")
+        yield Diagnosis("FIX", "database", f"{cause} Check HYETO_DATABASE_URL, or HYETO_HOME if that is unset.")
         return
     yield from findings
     try:
         settings = FeedSettings.load()
     except HyetoError as error:
-        yield Finding("FIX", "feeds", str(error))
+        yield Diagnosis("FIX", "feeds", str(error))
         return
     if not Settings.load().feeds:
-        yield Finding("note", "feeds", OFF)
+        yield Diagnosis("note", "feeds", OFF)
         return
     by_server: dict[str, list[Feed]] = {}
     for feed in FEEDS.values():
@@ -72,29 +72,29 @@ def examine() -> Iterator[Finding]:
             yield from found
 
 
-def _database(database: Database, connection: sa.Connection) -> Finding:
+def _database(database: Database, connection: sa.Connection) -> Diagnosis:
     version, basins = (
         connection.scalar(sa.text("SHOW server_version")),
         connection.scalar(sa.text("SELECT count(*) FROM basins")),
     )
     kind = "Embedded Postgres" if database.embedded else "Postgres"
-    return Finding("ok", "database", f"{kind} {version}, schema {migrate.current(connection)}, {basins:,} basins.")
+    return Diagnosis("ok", "database", f"{kind} {version}, schema {migrate.current(connection)}, {basins:,} basins.")
 
 
-def _roles(connection: sa.Connection) -> Iterator[Finding]:
+def _roles(connection: sa.Connection) -> Iterator[Diagnosis]:
     """A role that is stopped is no fault until work waits for it."""
     for each in backlog.backlogs(connection):
         if each.behind:
             advice = "Read its log, or add another" if each.running else "Start `hyeto serve`"
             waited = describe_age(each.waited_seconds)
-            yield Finding("FIX", each.role, f"Work that is due has waited {waited} for a {each.role}. {advice}.")
+            yield Diagnosis("FIX", each.role, f"Work that is due has waited {waited} for a {each.role}. {advice}.")
         elif each.running:
-            yield Finding("ok", each.role, "It is running, and keeps up.")
+            yield Diagnosis("ok", each.role, "It is running, and keeps up.")
         else:
-            yield Finding("note", each.role, "None is running. `hyeto serve` starts one.")
+            yield Diagnosis("note", each.role, "None is running. `hyeto serve` starts one.")
 
 
-def _reading_times(connection: sa.Connection) -> Iterator[Finding]:
+def _reading_times(connection: sa.Connection) -> Iterator[Diagnosis]:
     mixed = query(
         connection,
         """SELECT t.basin_id, string_agg(DISTINCT f.reading_time, ', ') AS times FROM tracks t
@@ -103,10 +103,10 @@ def _reading_times(connection: sa.Connection) -> Iterator[Finding]:
     )
     for row in mixed:
         text = f"Its gauges are read at {row.times}, so one storm falls on two dates: list gauges of one reading time."
-        yield Finding("note", row.basin_id, text)
+        yield Diagnosis("note", row.basin_id, text)
 
 
-def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
+def _calibrations(connection: sa.Connection) -> Iterator[Diagnosis]:
     """Basins that go on lacking a calibration of their own until someone fetches their history."""
     rows = query(
         connection,
@@ -133,32 +133,32 @@ def _calibrations(connection: sa.Connection) -> Iterator[Finding]:
             calibrate = f"`hyeto calibrate {basins[0]} --step daily --until {today}`"
             text = f"Drought is not judged without years of rain: run {fetch}, then for each {calibrate}."
         more = f" {len(basins) - _BASINS_NAMED:,} more need the same." * (len(basins) > _BASINS_NAMED)
-        yield Finding("note", "calibration", text + more)
+        yield Diagnosis("note", "calibration", text + more)
 
 
-def _feed(database: Database, feed: Feed, settings: ProviderSettings) -> Finding:
+def _feed(database: Database, feed: Feed, settings: ProviderSettings) -> Diagnosis:
     """A feed that no basin names is left alone, unless its key is set and can be tried."""
     with database.begin() as connection:
         basins = demand.served_by(connection, feed)
     if not basins and (feed.key is None or lacks_key(feed, settings)):
-        return Finding("note", feed.name, "No basin names it, so it was not tried.")
+        return Diagnosis("note", feed.name, "No basin names it, so it was not tried.")
     if lacks_key(feed, settings):
-        return Finding("note", feed.name, key_advice(feed))
+        return Diagnosis("note", feed.name, key_advice(feed))
     with Client(settings, feed.gap_s) as client:
         round_ = Round(feed, database, client, FetchLog(database, feed.name), basins, clock.now())
         try:
             newest_at = job_of(feed).probe(round_)
         except Exception as error:
             advice = " Behind a proxy, set HTTPS_PROXY." if isinstance(error, Unreachable) else ""
-            return Finding("FIX", feed.name, explain(round_, error) + advice)
+            return Diagnosis("FIX", feed.name, explain(round_, error) + advice)
     if newest_at is None:
         if feed.probe_note:
-            return Finding("ok", feed.name, feed.probe_note)
-        return Finding("FIX", feed.name, "It answers, but with no value: try again later.")
+            return Diagnosis("ok", feed.name, feed.probe_note)
+        return Diagnosis("FIX", feed.name, "It answers, but with no value: try again later.")
     age = clock.now() - newest_at
     text = f"Its newest value is {describe_age(max(age.total_seconds(), 0))} old"
     if age > feed.stale_after:
-        return Finding("FIX", feed.name, f"{text}: the provider has stopped updating this address.")
+        return Diagnosis("FIX", feed.name, f"{text}: the provider has stopped updating this address.")
     if feed.late_after and age > feed.late_after:
-        return Finding("note", feed.name, f"{text}. {feed.late_note}")
-    return Finding("ok", feed.name, f"{text}.")
+        return Diagnosis("note", feed.name, f"{text}. {feed.late_note}")
+    return Diagnosis("ok", feed.name, f"{text}.")

@@ -51,7 +51,7 @@ _WORTH_A_LOOK = f"""
 """
 
 
-class _Amount(NamedTuple):
+class _GaugeAmount(NamedTuple):
     start_s: int
     end_s: int
     rain_mm: float
@@ -163,10 +163,10 @@ def _read(connection: sa.Connection, track: Track, first: datetime, last: dateti
     site_of = {row.station_pk: row.site for row in query(connection, members, (track.id,))}
     parts = subhourly.read(connection, list(site_of), int(first.timestamp()), int(last.timestamp()))
     # By site and hour. Of two stations at one site, the one that shows more rain in an hour stands for it.
-    hours: dict[tuple[str, int], dict[int, list[_Amount]]] = {}
+    hours: dict[tuple[str, int], dict[int, list[_GaugeAmount]]] = {}
     for at in np.flatnonzero(np.isfinite(parts.precip_mm) & (parts.hour_quality < REJECTED)).tolist():
         pk, end_s = int(parts.station_pk[at]), int(parts.time_s[at])
-        amount = _Amount(
+        amount = _GaugeAmount(
             end_s - 60 * int(parts.minutes[at]), end_s, parts.precip_mm[at], parts.hour_quality[at] == DOUBTFUL
         )
         hours.setdefault((site_of[pk], int(parts.hour_s[at])), {}).setdefault(pk, []).append(amount)
@@ -180,7 +180,7 @@ def _read(connection: sa.Connection, track: Track, first: datetime, last: dateti
         end_s = int(row.time.timestamp())
         its = hours.setdefault((site_of[row.station_pk], end_s), {}).setdefault(row.station_pk, [])
         if (rest_mm := row.rain_mm - sum(amount.rain_mm for amount in its)) > 1e-6 or not its:
-            its.append(_Amount(end_s - _HOUR_S, end_s, rest_mm, row.quality == DOUBTFUL))
+            its.append(_GaugeAmount(end_s - _HOUR_S, end_s, rest_mm, row.quality == DOUBTFUL))
     sites = sorted(set(site_of.values()))
     rows = [
         (sites.index(site), *amount)

@@ -12,7 +12,7 @@ from hyeto.observations.store import store
 from hyeto.providers.ifs.client import path_of
 from hyeto.scheduler.guidance_watch import judge_new
 from tests.providers.provider import FAULTS, Answer
-from tests.scheduler.replies import ifs
+from tests.providers.replies import ifs
 
 RUN = datetime(2026, 7, 16, 12, tzinfo=UTC)
 CELL = grids.cell_station("era5-land", Place(24.8, 121.5))

@@ -9,7 +9,7 @@ from hyeto import clock
 from hyeto.providers import official
 from hyeto.worker.rounds import Worker
 from tests.providers.provider import Answer
-from tests.scheduler.replies import snapshot
+from tests.providers.replies import snapshot
 
 CIRCLE = {"lat": 24.9, "lon": 121.6, "radius_km": 10}
 GAUGES = ("C0A001", "C0A002", "C0A003", "C0A004")

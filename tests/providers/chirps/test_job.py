@@ -7,7 +7,7 @@ from hyeto.alarms import lookup
 from hyeto.basins import registry
 from hyeto.worker.rounds import Worker
 from tests.providers.provider import FAULTS, Answer
-from tests.scheduler.replies import geotiff
+from tests.providers.replies import geotiff
 
 CELL = "chirps-v3:6.125,43.525"
 
