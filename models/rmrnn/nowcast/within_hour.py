@@ -19,7 +19,7 @@ from rmrnn.nowcast.recent_rain import RecentRain, Reports
 
 SLOT = 0  # of the hourly flood
 # w. Looking more often gives more chances to be wrong, and this takes back as many false alarms as that adds.
-WEIGHT = 0.7
+WEIGHT = 0.45
 
 JUDGEMENT = np.dtype(
     [
