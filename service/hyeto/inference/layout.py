@@ -14,18 +14,23 @@ from hyeto.observations import arrays
 from rmrnn.features.gauges import INSIDE, RIVER
 
 # Sent as arrays, since an object for each of the members of 10,000 basins would take longer than their step.
+_COLUMNS = {
+    "track_id": ("m.track_id", "int32"),
+    "station_pk": ("m.station_pk", "int32"),
+    "role": ("m.role", "int16"),
+    "daily": ("r.step = 'daily'", "bool"),
+    "east_km": ("coalesce(m.east_km, 'NaN')", "float32"),
+    "north_km": ("coalesce(m.north_km, 'NaN')", "float32"),
+    "first": ("coalesce(date_part('epoch', r.first_rain_at) / 3600, 'NaN')", "float64"),
+    "last": ("coalesce(date_part('epoch', r.last_rain_at) / 3600, 'NaN')", "float64"),
+    "retired": ("s.retired_at IS NOT NULL", "bool"),
+}
 _MEMBERS = f"""
-    SELECT array_agg(m.site), array_send(array_agg(m.track_id)), array_send(array_agg(m.station_pk)),
-           array_send(array_agg(m.role)), array_send(array_agg(r.step = 'daily')),
-           array_send(array_agg(coalesce(m.east_km, 'NaN'))), array_send(array_agg(coalesce(m.north_km, 'NaN'))),
-           array_send(array_agg(coalesce(date_part('epoch', r.first_rain_at) / 3600, 'NaN'))),
-           array_send(array_agg(coalesce(date_part('epoch', r.last_rain_at) / 3600, 'NaN'))),
-           array_send(array_agg(s.retired_at IS NOT NULL))
+    SELECT array_agg(m.site), {", ".join(f"array_send(array_agg({value}))" for value, _ in _COLUMNS.values())}
     FROM members m JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %(daily)s)
     JOIN stations s ON s.pk = m.station_pk
     WHERE m.track_id = ANY(%(tracks)s) AND m.role <> {RIVER}
 """
-_SENT = ("int32", "int32", "int16", "bool", "float32", "float32", "float64", "float64", "bool")
 
 
 @dataclass(frozen=True)
@@ -93,26 +98,17 @@ class GaugeLayout:
 
 
 def load(connection: sa.Connection, tracks: Sequence[Track]) -> GaugeLayout:
-    """The members of tracks that share a step. Each column comes as one array: 10,000 basins have 50,000 rows."""
+    """The members of tracks that share a step."""
     step, ids = tracks[0].step, np.array([track.id for track in tracks], np.int32)
     [(sites, *sent)] = arrays.execute(connection, _MEMBERS, tracks=ids, daily=step == "daily")
-    track_id, station_pk, role, daily, east_km, north_km, first, last, retired = map(arrays.received, sent, _SENT)
-    basin, site = np.argsort(ids)[np.searchsorted(np.sort(ids), track_id)], np.array(sites or [], dtype=str)
-    columns = (
-        basin,
-        station_pk,
-        role,
-        site,
-        east_km.astype(float),
-        north_km.astype(float),
-        daily,
-        first,
-        last,
-        retired,
-    )
+    found = {name: arrays.received(each, _COLUMNS[name][1]) for name, each in zip(_COLUMNS, sent, strict=True)}
+    found |= {name: found[name].astype(float) for name in ("east_km", "north_km")}
+    found["basin"] = np.argsort(ids)[np.searchsorted(np.sort(ids), found.pop("track_id"))]
+    found["site"] = np.array(sites or [], dtype=str)
     # Within a site, a daily reading comes before a sum of hours, and then the older station.
-    order = np.lexsort((station_pk, ~daily, site, basin))
-    layout = GaugeLayout(tracks, river_flow.newest_steps(connection, tracks), *(column[order] for column in columns))
+    order = np.lexsort((found["station_pk"], ~found["daily"], found["site"], found["basin"]))
+    ordered = {name: column[order] for name, column in found.items()}
+    layout = GaugeLayout(tracks, river_flow.newest_steps(connection, tracks), **ordered)
     if step == "daily":
         _hours_to_days(layout)
     return layout

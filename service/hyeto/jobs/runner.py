@@ -63,7 +63,8 @@ def run_next(database: Database, kinds: Sequence[JobKind], stop: threading.Event
         started = None if job_id is None else holder.execute(_START, (job_id,)).fetchone()
         if job_id is None or started is None:
             return False
-        if started[0] <= _MOST_STARTS:
+        (starts,) = started
+        if starts <= _MOST_STARTS:
             _watch(holder, job_id, spawn(job_id), stop)
         if stop.is_set():
             holder.execute(_PUT_BACK, (job_id,))

@@ -18,7 +18,7 @@ SENTINELS_MM = (999.0, 999.9, 999.99, 888.8, 777.7)
 # The flood hazard's usual threshold. Importing it from rmrnn would load SciPy at the start of every import of a file.
 FLOOD_MM: dict[StepName, float] = {"hourly": 50, "daily": 80}
 COARSE_TIP_MM = 2.54  # a tenth of an inch, the step of many gauges in the USA
-# A check that gives one of these may be wrong, so a basin for which the reading could be a flood still heeds it.
+# A check that gives one of these may be wrong, so a basin for which the reading could be a flood still uses it.
 ON_SUSPICION = ("spike", "repeated", "quarantined")
 
 
