@@ -105,7 +105,10 @@ def _thresholds(
     rates = [trial.tally.rates(prior, arl0, draws) for arl0 in hazard.arl0]
     if trial.severe is not None:  # The pool knows only the statistic's own rates.
         rates[2] = trial.severe.rates(draws=draws)
-    found = [threshold_for(GRID, each, arl0) for each, arl0 in zip(rates, hazard.arl0, strict=True)]
+    found = [
+        threshold_for(GRID, each * hazard.unseen_false_alarms, arl0)
+        for each, arl0 in zip(rates, hazard.arl0, strict=True)
+    ]
     return ordered(np.stack(found, -1), hazard)
 
 

@@ -127,6 +127,7 @@ class Hazard:
     falls: ClassVar[bool] = False  # the event is a measure under the threshold, not over it
     # It is judged on the river gauge. That may report after the rain gauges, and has until the step's deadline.
     of_river: ClassVar[bool] = False
+    unseen_false_alarms: ClassVar[float] = 1.0  # in new years, for each one in the years that it was fitted on
     wording: ClassVar[Mapping[str, str]] = {}  # its own sentence for a cause, or for a ground that it lacks
     confirmed_next_step: ClassVar[bool] = False  # the event is two steps running past the threshold
     # A slow-onset hazard builds over weeks. It stays fresh for this many days, and outlasts a step without data.

@@ -27,6 +27,7 @@ class HighFlow(Hazard):
     details = ("flow_m3s", "change_m3s", "peak_m3s", "peak_in_steps")
     by_default = False
     of_river = True
+    unseen_false_alarms = 1.3  # the network and the catchment have both learnt the floods that they are calibrated on
     wording: ClassVar[Mapping[str, str]] = {
         "coverage": N_(
             "The river gauge gives no usable flow, so the forecast goes on from rain alone, with a wider range."
