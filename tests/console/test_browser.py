@@ -150,7 +150,7 @@ def test_the_other_pages_fit_a_phone(page, service):
 def test_the_scheduler_runs_a_job_that_the_console_asks_for(page, service):
     sign_in(page, service, "/console/basins/demo/setup")
     page.locator("#calibrate-hourly").get_by_role("button", name="Calibrate").click()
-    expect(page.locator("#calibrated-hourly")).to_be_visible()
+    expect(page.locator("#calibrate-hourly")).to_contain_text("Finished")
 
 
 def test_a_lost_server_is_announced(page, service):

@@ -9,6 +9,8 @@ import pytest
 
 from hyeto import clock
 from hyeto.alarms import lookup
+from hyeto.console.app import mount
+from tests.console.client import ConsoleClient
 from tests.providers.provider import Answer
 
 MISSOURI = {"lat": 40.23, "lon": -92.69, "radius_km": 10}
@@ -116,6 +118,13 @@ def test_stations_near_lists_what_is_on_offer_and_stores_nothing(bench, provider
     assert (" cwa " in printed, "may be incomplete. Taiwan WRA river stage" in printed) == (True, True)
     assert "No feed has live gauges there" in command("stations", "near", "--lat", "6", "--lon", "43")[1]
     assert bench.rows("SELECT count(*) FROM stations") == [(0,)]
+
+
+def test_the_console_offers_the_same_stations(database, serve, usgs):
+    user = ConsoleClient(serve(mount), database)
+    user.sign_in("admin")
+    assert "USGS-06904500 0.6 Rain River" in user.read("/console/nearby", lat=40.23, lon=-92.69, radius_km="")
+    assert "No feed has live gauges there" in user.read("/console/nearby", lat=6, lon=43)
 
 
 @pytest.fixture

@@ -77,8 +77,8 @@ def _calibrate(database: Database, job: Job, progress: Progress) -> list[str]:
     assert job.step is not None and job.last_day is not None
     progress(0, 0, "Running the model over the record, and fitting the alarm levels.")
     until = clock.index_of(job.step, job.last_day + timedelta(days=1))
-    fitting.calibrate(database, job.basin_id, job.step, until)
-    return []
+    fitted = fitting.calibrate(database, job.basin_id, job.step, until)
+    return ["The record is too short, so the calibration is still provisional."] if fitted.provisional else []
 
 
 def _backtest(database: Database, job: Job, progress: Progress) -> list[str]:

@@ -27,15 +27,17 @@ from hyeto.console.page import CurrentRequest, PageRequest, redirect
 from hyeto.db.connection import query
 from hyeto.errors import InvalidInput
 from hyeto.inference import folders, tracks
+from hyeto.providers.catalogue import FEEDS
 from rmrnn.hazards import NAMES, kind_of
 
 _SHAPE_KEYS = {"lat", "lon", "radius_km", "gauges", "outline"}
 _USUAL_RADIUS_KM = 10
 # With a short record, a daily track could only say "warming up": drought needs an SPI fit on three years.
 _GAUGES = """
-    SELECT s.id, s.name, s.lat, s.lon, coalesce(bool_or(r.step = 'hourly'), false) AS hourly,
-           coalesce(max(r.last_rain_at) - min(r.first_rain_at) >= interval '4 years', false) AS long_record
-    FROM stations s LEFT JOIN series r ON r.station_pk = s.pk AND r.last_rain_at IS NOT NULL
+    SELECT s.id, s.name, s.lat, s.lon, coalesce(bool_or(r.step = 'hourly' AND r.last_rain_at IS NOT NULL), false) AS hourly,
+           coalesce(max(r.last_rain_at) - min(r.first_rain_at) >= interval '4 years', false) AS long_record,
+           bool_or(r.last_rain_at IS NOT NULL) AS has_rain, bool_or(r.last_flow_at IS NOT NULL) AS has_flow
+    FROM stations s LEFT JOIN series r ON r.station_pk = s.pk
     WHERE s.id = ANY(%s) GROUP BY s.pk ORDER BY s.id
 """
 
@@ -50,13 +52,15 @@ def add_basin_form(
     gauges = _gauges(connection, gauge or [])
     if not gauges:
         return _render(request, connection, FormValues.of(steps="hourly", shape="circle", radius_km=_USUAL_RADIUS_KM))
-    hourly, first = any(each.hourly for each in gauges), gauges[0]
+    first, rain_gauges = gauges[0], [each for each in gauges if each.has_rain]
+    hourly = any(each.hourly for each in gauges) or not rain_gauges
     form = FormValues.of(
         id=re.sub(r"[^a-z0-9]+", "-", first.id.lower()).strip("-")[:64],
         name=first.name,
         steps=("hourly",) * hourly + ("daily",) * (not hourly or any(each.long_record for each in gauges)),
-        shape="gauges",
-        gauges=", ".join(each.id for each in gauges),
+        shape="gauges" if rain_gauges else "circle",
+        gauges=", ".join(each.id for each in rain_gauges),
+        river=next((each.id for each in gauges if each.has_flow), None),
         lat=first.lat,
         lon=first.lon,
         radius_km=_USUAL_RADIUS_KM,
@@ -123,7 +127,7 @@ def _render(
         toml=typed_toml or (basin and _as_toml(basin)),
         toml_refused=typed_toml is not None,
         zones=_zones(),
-        feeds=list(FEED_PRODUCTS),
+        feeds={feed: FEEDS[feed].title for feed in FEED_PRODUCTS},
         map=Map(regions, placed, every_gauge=True, least_km=100),
     )
 
