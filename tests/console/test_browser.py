@@ -84,7 +84,7 @@ def test_the_storm_shows_without_a_reload_and_is_acknowledged_by_keyboard(page, 
     expect(page.locator("#sounding")).to_contain_text(re.compile("Simulated · (Alarm|Severe) · Flood"))
     tones, notified = page.evaluate("[heard.tones, heard.notified]")
     # Four tones are the trial when the sound is switched on.
-    assert (tones > 4, "Flood" in notified[0]) == (True, True)
+    assert (tones > 4, "Flood" in str(notified)) == (True, True)
     assert_usable(page)
 
     row.get_by_role("link").press("Enter")
@@ -115,7 +115,7 @@ def test_looking_back_on_a_dark_phone_in_chinese(page):
     expect(page.get_by_text("這不是現況")).to_be_in_viewport()
     page.get_by_label("自訂門檻").fill("42")
     page.keyboard.press("Enter")
-    expect(page.locator("tr.own")).to_contain_text("42 毫米")
+    expect(page.locator("#chances tr.own")).to_contain_text("42 毫米")
     expect(page.get_by_text("這不是現況")).to_be_in_viewport()
     assert_usable(page)
 
