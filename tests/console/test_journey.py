@@ -20,8 +20,8 @@ GAUGE = "USC00000001"
 
 @pytest.fixture
 def outside(monkeypatch):
-    """A provider that holds twelve years of the gauge, of which the user's file has the last two; and a subscriber."""
-    days = pd.date_range(end="2026-12-15", periods=12 * 365)
+    """A provider that holds eight years of the gauge, of which the user's file has the last two; and a subscriber."""
+    days = pd.date_range(end="2026-12-15", periods=8 * 365)
     rain = pd.Series(showers("daily", len(days))[:, 0], days)
     record = "".join(f"{GAUGE},{day:%Y%m%d},PRCP,{10 * mm:.0f},,,7,0700\n" for day, mm in rain.items())
     monkeypatch.setenv("HYETO_WEBHOOK_ALLOW", "127.0.0.1/32")
@@ -73,7 +73,7 @@ def test_from_a_file_to_a_test_message_with_no_terminal(browser, database, serve
 
         expect(page.locator("[aria-current=step]")).to_have_id("backfill")
         run_job("Backfill", 1)
-        expect(page.locator("#backfill")).to_contain_text("12.0 years on record")
+        expect(page.locator("#backfill")).to_contain_text("8.0 years on record")
         run_job("Calibrate", 2)
         run_job("Run the backtest", 3)
         skill = api.get(f"/basins/{GAUGE.lower()}/skill").text
@@ -81,7 +81,7 @@ def test_from_a_file_to_a_test_message_with_no_terminal(browser, database, serve
         expect(page.locator("#scores-drought")).to_contain_text("Warned of early")
         assert_usable(page)
         report = page.request.get(page.get_by_role("link", name="The whole report").get_attribute("href"))
-        assert f"{suggested[1]} mm" in report.text()
+        assert f"An event is over {suggested[1]} " in report.text()
 
         page.get_by_role("link", name="Subscribe").click()
         page.get_by_label("URL").fill(receiver.url)
