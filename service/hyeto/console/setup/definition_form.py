@@ -34,7 +34,7 @@ _SHAPE_KEYS = {"lat", "lon", "radius_km", "gauges", "outline"}
 _USUAL_RADIUS_KM = 10
 # With a short record, a daily track could only say "warming up": drought needs an SPI fit on three years.
 _GAUGES = """
-    SELECT s.id, s.name, s.lat, s.lon, coalesce(bool_or(r.step = 'hourly' AND r.last_rain_at IS NOT NULL), false) AS hourly,
+    SELECT s.id, s.name, s.lat, s.lon, bool_or(r.step = 'hourly' AND r.last_rain_at IS NOT NULL) AS hourly,
            coalesce(max(r.last_rain_at) - min(r.first_rain_at) >= interval '4 years', false) AS long_record,
            bool_or(r.last_rain_at IS NOT NULL) AS has_rain, bool_or(r.last_flow_at IS NOT NULL) AS has_flow
     FROM stations s LEFT JOIN series r ON r.station_pk = s.pk
