@@ -64,7 +64,7 @@ def _chart(view: BasinView, outlook: FlowOutlook, forecast: FlowForecast | None,
         (axis.at(steps.start), axis.at(index + ahead)),
         (-0.01 * top, 1.08 * top),
         axis.tick_format,
-        levels=[Level("alarm", words.gettext("Threshold"), threshold_m3s / unit.size)] if threshold_m3s else [],
+        levels=[Level("alarm", unit.exact(threshold_m3s), threshold_m3s / unit.size)] if threshold_m3s else [],
         gaps=axis.gaps(steps, flow_m3s),
     )
 
