@@ -17,6 +17,7 @@ def watched_page(browser, url, stopped=lambda: False):
     context.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
     with contextlib.closing(context):
         yield context.new_page()
+    faults = [fault for fault in faults if "status of 422" not in fault]  # A page that refuses a form says so itself.
     assert [fault for fault in faults if not (stopped() and "net::ERR_" in fault)] == []
 
 

@@ -131,6 +131,21 @@ def test_a_file_is_checked_and_then_stored_without_choosing_it_again(page, servi
     assert_usable(page)
 
 
+def test_an_answer_to_a_question_about_a_file_is_kept_until_the_file_is_stored(page, service):
+    page.set_viewport_size({"width": 360, "height": 740})
+    sign_in(page, service, "/console/upload")
+    rain = b"time,battery,radiation,sunshine,PRCP\n2024-07-24 09:00,12,1,1,130\n2024-07-24 10:00,12,1,1,30\n"
+    page.get_by_label("File").first.set_input_files({"name": "weir.csv", "mimeType": "text/csv", "buffer": rain})
+    page.get_by_role("button", name="Store the readings").click()
+    page.get_by_label("In which unit is the rain?").select_option("0.1mm")
+    assert_usable(page)
+    page.get_by_role("button", name="Check with this answer").click()
+    page.get_by_label("In which time zone are these times?").fill("UTC")
+    page.get_by_role("button", name="Store the readings").click()
+    expect(page.locator("#result .badge")).to_have_text("Stored")
+    expect(page.locator("#result")).to_contain_text("13 mm")
+
+
 def test_the_other_pages_fit_a_phone(page, service):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto("/console/sign-in")

@@ -191,6 +191,11 @@ SAMPLES = {
         {},
         hours(4.2, None, *[0] * 22, first="2023-06-13T17"),
     ),
+    "BMKG": (
+        "Tanggal,RR,ss\n14-06-2023,8888,5\n15-06-2023,4.1,0\n,,\nKeterangan:,,\n8888: terlalu kecil,,\n",
+        {},
+        days(0, 4.1),
+    ),
     "Campbell Scientific TOA5": (
         "TIMESTAMP,RECORD,Rain_mm_Tot\n2023-06-15 00:00:00,1,4.1\n2023-06-16 00:00:00,2,0\n",
         {},

@@ -190,3 +190,8 @@ def test_stamps_at_the_start_and_zones_off_the_hour(tmp_path):
 def test_decode(codec):
     text = 'name = "Río Añejo, 20 °C"\n' if codec == "cp1252" else 'id = "tamsui"\nname = "淡水河"\n'
     assert decode(text.replace("\n", "\r\n").encode(codec), "basin.toml") == text
+
+
+def test_xml_is_decoded_as_it_declares():
+    text = '<?xml version="1.0" encoding="windows-1251"?><name>Осадки</name>'
+    assert decode(text.encode("cp1251"), "a.kml") == text

@@ -24,7 +24,7 @@ MISSING_MARKS = frozenset(
      "-", "--", "---", "—", "–", ".", "..", "...", "?", "*", "**", "***", "/", "//", "///", "x", "&", "v", "\\n",
      "缺", "缺測", "缺值", "無資料", "故障", "#value!", "#div/0!", "#ref!",
      "#num!", "----", "****", "s/d", "ice", "eqp", "ssn", "-----",
-     "------", "*****", "--.-", "---.-", "////", "s/i", "mv", "欠測", "缺测"]
+     "------", "*****", "--.-", "---.-", "////", "s/i", "nulo", "mv", "欠測", "缺测"]
 )  # fmt: skip
 _TRACE_MARK = re.compile(r"t|tr\.?|trace|tce|ip|spur|ttu|tz|微量|雨跡|< ?0[.,]\d+|-9998(\.0+)?|-9[.,]80*")
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
@@ -100,14 +100,14 @@ def number(cell: str, decimal: Decimal | None) -> tuple[float, str]:
         value = float(digits.replace(",", "."))
     except ValueError:
         raise BadCell(cell, "is not a number") from None
-    if not math.isfinite(value):
+    if abs(value) > 1e100:
         raise BadCell(cell, "is too large a number")
     return value, found[2]
 
 
 def rain_mm(cell: str, decimal: Decimal | None, unit: str) -> float:
     """A cell of rain in `unit`, or in the unit written after it. NaN if it is missing, and `TRACE` for a trace."""
-    if _TRACE_MARK.fullmatch(_tidied(cell)):
+    if not cell[:1].isdigit() and _TRACE_MARK.fullmatch(_tidied(cell)):
         return TRACE
     value, written = number(cell, decimal)
     if written and written not in RAIN_UNITS:

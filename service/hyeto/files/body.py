@@ -15,6 +15,7 @@ _SUMMARY_ROW = re.compile(
 _REMARKS = re.compile(r"(notes?|remarks?|comments?|備註)?", re.I)  # which people leave off the end of a row
 # A reading whose cells are parted by another separator than the heading's.
 _STRAY_READING = re.compile(r"\d[-/.]\d+[-/.]\d.*[,;|\t] *-?[\d.]+ *($|[,;|\t])")
+_LEGEND = re.compile(r"\d+ ?[:=] ?[^\W\d]{2}")  # as in `9999: no data`
 _SERIES_NUMBER = re.compile(r"^\d+_(?=\d)")  # differs from site to site, where a file repeats its heading for each
 
 
@@ -65,7 +66,8 @@ def is_aside(row: list[str], columns: Columns) -> bool:
     if set("".join(filled)) <= set("-=_ +") or any(map(_SUMMARY_ROW.fullmatch, [filled[0], *for_time])):
         return True
     if len(filled) == 1:
-        remark = not filled[0][0].isdigit() and (" " in filled[0] or not filled[0].isascii())
+        opens_with_words = not filled[0][0].isdigit() or _LEGEND.match(filled[0]) is not None
+        remark = opens_with_words and (" " in filled[0] or filled[0].endswith(":") or not filled[0].isascii())
         return remark and not _STRAY_READING.search(filled[0])
     if all(re.fullmatch(r"\d+[sdn]", cell) for cell in filled):
         return True

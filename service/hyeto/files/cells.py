@@ -12,6 +12,7 @@ from hyeto.files.columns import Columns
 from hyeto.files.layouts import Marks, Meaning
 from hyeto.files.series import BLANK, CARRIED, RESUMES
 from hyeto.files.table import Rows, Table, shown
+from hyeto.files.vocabulary import RAIN_UNITS
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import MULTI_DAY, PROVIDER_CHECK, TRACE
 
@@ -44,12 +45,14 @@ class CellReader:
         marks = {**columns.layout.marks, **_GENERAL_MARKS}
         if said or self.minus_one_assumed:
             marks[r"-1(\.0+)?"] = "trace"
-        self._marks = [(re.compile(pattern).fullmatch, _CODES[meaning]) for pattern, meaning in marks.items()]
+        self._mark = re.compile("|".join(f"(?P<mark{at}>{pattern})" for at, pattern in enumerate(marks))).fullmatch
+        self._codes = {f"mark{at}": _CODES[meaning] for at, meaning in enumerate(marks.values())}
         self.minus_one_assumed &= any(cell.strip() == "-1" for at in stated for cell in set(first.column(at)))
 
     def mm_per_unit(self) -> float:
-        """The size of the unit of the first column of rain."""
-        unit = next(iter(self.units.values()), "mm")
+        """The size of the unit of the counter, or of the first column of rain."""
+        counter = [self._columns.headings[at].unit or "" for at in self._columns.covariates.get("counter_mm", [])]
+        unit = RAIN_UNITS.get(counter[0], "mm") if counter else next(iter(self.units.values()), "mm")
         return self._tip_mm or 1.0 if unit == units.TIPS else amounts.MM_PER[unit]
 
     def rain(self, rows: Rows) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -107,9 +110,8 @@ class CellReader:
 
     def _amount(self, cell: str, unit: str) -> float:
         text = cell.strip()
-        for matches, code in self._marks:
-            if matches(text):
-                return code
+        if mark := self._mark(text):
+            return self._codes[str(mark.lastgroup)]
         if self._columns.layout.cell and (found := re.fullmatch(self._columns.layout.cell, text)):
             cell = found["amount"]
         if unit == units.TIPS:

@@ -105,6 +105,9 @@ def find(table: Table, top: Rows, options: ReadOptions) -> Columns:
     """Every role but the rain's, from the first chunk of a table."""
     at = table.heading_at
     at = headings.find_row(top.head(1 if table.strict else MAX_TITLE_ROWS)) if at is None else at
+    if at is None and options.rain_column and not table.strict:
+        named = (at for at, row in enumerate(top.head(MAX_TITLE_ROWS)) if options.rain_column in row[1:])
+        at = next(named, None)
     if at is None:
         raise headless.refusal(table, top, NoReadings)
     if len(texts := top.row(at)) > MAX_COLUMNS:
@@ -114,6 +117,8 @@ def find(table: Table, top: Rows, options: ReadOptions) -> Columns:
     columns = Columns(at, [layout.heading(text) for text in texts], layout, preamble, above[-1] if above else [])
     if not table.strict:
         _take_rows_under_heading(columns, top)
+    for place, role in headings.roles_by_place(texts).items():
+        columns.headings[place] = Heading(texts[place].strip(), role)
     sample = columns.sample(top)
     _disown_false_stations(columns, sample)
     _correct_times(columns, sample)

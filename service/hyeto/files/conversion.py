@@ -32,14 +32,14 @@ class Conversion:
     ) -> None:
         self._table, self._layout, self._times, self._kind = table, columns.layout, times, kind
         self._options, self._understood = options, understood
-        self._changing = False
+        self._changing = self._layout.hourly_when_dry and times.step == "hourly"
         self._specials = self.unlisted_steps = 0
 
     def of(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """The readings of the table's batches."""
         first = next(batches)
         rainy, interval_s = "precip_mm" in first.values and len(first) > 0, self._times.interval_s
-        if rainy and interval_s < HOUR_S and not self._times.any_minute:
+        if rainy and interval_s < HOUR_S and not (self._times.any_minute or self._changing):
             slow_s = irregular.longest_usual_gap_s(ordered := first.in_order())
             self._changing = slow_s > interval_s and irregular.speeds_up_in_rain(ordered, slow_s)
         counted = None
@@ -54,7 +54,10 @@ class Conversion:
             else:
                 yield batch
         if held:
-            converted = [self._convert(one) for one in series.by_station(series.concatenated(held))]
+            whole = series.concatenated(held).in_order()
+            if self._times.off_step and self._kind == "amounts":
+                self._refuse_long_gaps(whole)
+            converted = [self._convert(one) for one in series.by_station(whole)]
             yield series.concatenated(converted) if converted else held[-1]
         self._tell(None if held and self._options.absent != "dry" else counted)
 
@@ -92,9 +95,9 @@ class Conversion:
         hourly = self._layout.specials or irregular.has_hourly_reports(one.time_s)
         slow_s = HOUR_S if hourly else irregular.longest_usual_gap_s(one)
         rainy = "precip_mm" in one.values
-        if len(one) > 2 and not (self._layout.specials or self._options.step or self._options.absent):
-            self._refuse_long_gaps(np.diff(np.unique(one.time_s)))
-        if slow_s == HOUR_S:
+        if declared := self._layout.hourly_when_dry:
+            slow_s = HOUR_S
+        elif slow_s == HOUR_S:
             routine, hour_s = irregular.routine_reports(one)
             between = ~routine & np.isin(one.time_s, one.time_s[routine], invert=True)
             if self._layout.specials or not between.any() or (rainy and self._are_specials(one, routine)):
@@ -104,20 +107,24 @@ class Conversion:
                 return irregular.on_the_hour(one, routine, hour_s), HOUR_S
         one = once_each(one)
         one = irregular.by_minute(one, (one.time_s + 30) // 60 * 60)
-        if rainy and irregular.speeds_up_in_rain(one, slow_s):
+        if rainy and (declared or irregular.speeds_up_in_rain(one, slow_s)):
             if self._times.stamped_at_start:
                 raise InvalidInput(f"{self._table.name}: its interval changes, so each time must be the end of one.")
             self._understood.note("The interval shortens in rain, so each row was read as the rain since the last.")
             return irregular.from_changing_intervals(one, slow_s), None
         return one, slow_s if len(one) < 2 or np.diff(one.time_s).min() >= slow_s else None
 
-    def _refuse_long_gaps(self, gaps_s: np.ndarray) -> None:
+    def _refuse_long_gaps(self, batch: Batch) -> None:
+        if self._layout.specials or self._changing or self._options.step or self._options.absent:
+            return
+        gaps_s = np.diff(batch.time_s)[np.diff(batch.station) == 0]
+        gaps_s = gaps_s[gaps_s > 0]
         if len(gaps_s) and np.median(gaps_s) > 1.25 * HOUR_S:
             cause = "its readings are over an hour apart, at no steady interval, and so fit neither hours nor days"
             raise InvalidInput(f"{self._table.name}: {cause}.")
 
     def _are_specials(self, one: Batch, routine: np.ndarray) -> bool:
-        if self._options.values == "amounts":
+        if self._options.values == "amounts" or routine.sum() < 0.7 * len(np.unique(one.time_s // HOUR_S)):
             return False
         if (are_totals := irregular.between_reports_are_totals(one, routine)) is None:
             station = shown(one.stations[one.station[0]].id)

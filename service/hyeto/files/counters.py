@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyeto.files import irregular, series
+from hyeto.files import absent, irregular, series
 from hyeto.files.series import BLANK, WALL
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch, once_each
 from hyeto.observations.subhourly.counters import amounts
@@ -20,7 +20,8 @@ def read(one: Batch, interval_s: int) -> Batch:
     if counts_tips(one):
         rain_mm, _ = _differences(one, 60 * np.arange(len(one)))
         rain_mm[one.has("precip_mm").argmax()] = 0
-        return irregular.from_tips(series.with_values(one, precip_mm=rain_mm))
+        # The count carries on across a row that has none.
+        return irregular.from_tips(absent.blanks_as_dry(series.with_values(one, precip_mm=rain_mm)))
     one = once_each(replace(one, time_s=(one.time_s + 30) // 60 * 60, marks={}))
     if (carried_mm := _lost_at_daily_resets(one)) is not None:
         rain_mm, minutes = _differences(series.with_values(one, precip_mm=one.values["precip_mm"] + carried_mm))

@@ -24,8 +24,9 @@ _CLOCK = re.compile(
     r"(?:[:時时点點h](?P<minute>\d\d)(?:[:分](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?[分秒]?|[時时点點시h]|(?=\s*[ap]m))"
     r"\s*(?P<after>[ap](?:\.? ?m\.?)?)?\s*(?P<zone>z|utc|gmt)?\s*(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?(?= \d{4}$|$)"
 )
-_COMPACT = re.compile(r"(\d{8}|\d{7}(?=[ t]))[ t_]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?")
+_COMPACT = re.compile(r"(\d{8}|\d{7}(?=[ t]))[ t_:]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?")
 _BARE_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ t]+(\d{1,2})(?:\.?(\d\d))?(z| utc|)")
+_CLOCK_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d)?)[ _](\d+[-/.]\d+[-/.]\d+)")
 _SPAN = re.compile(r"(.{6,20} )(\d\d?):(\d\d) ?[-–~] ?(\d\d?):(\d\d)")
 _FILLER = re.compile(
     r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|t$)|\b(of|at|de|um)\b|(星期|週)."
@@ -145,6 +146,8 @@ def _read_count(text: str) -> Stamp | None:
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
     if found := _COMPACT.fullmatch(text):
         text = f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}{found[5] or ''}"
+    elif found := _CLOCK_FIRST.fullmatch(text):
+        text = f"{found[2]} {found[1]}"
     elif found := _BARE_HOUR.fullmatch(text):
         text = f"{found[1]} {found[2]}:{found[3] or '00'}{found[4]}"
     time = _CLOCK.search(text)

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from contextlib import suppress
 from functools import partial
 from typing import BinaryIO
 
@@ -41,7 +42,7 @@ def detect(
     file.seek(0)
     head = file.read(4096)
     marked = next((codec for mark, codec in _MARKS if head.startswith(mark)), None)
-    if codec := marked or (_known(given) if given else _unmarked_utf16(head)):
+    if codec := marked or (_known(given) if given else _unmarked_utf16(head) or _declared(head)):
         if (line := _first_bad_line(file, codec)) is not None:
             raise InvalidInput(f"{name}, line {line}: the text is not valid {NAMES.get(codec, codec.upper())}.")
         return codec
@@ -64,6 +65,15 @@ def _known(encoding: str) -> str:
     except (LookupError, ValueError):
         raise InvalidInput(f"--encoding {encoding[:40]!r} is not an encoding such as utf-8, big5 or cp1252.") from None
     return "cp950" if codec == "big5" else codec
+
+
+def _declared(head: bytes) -> str | None:
+    """The encoding that XML names. One that the bytes can show is left to them, since editors keep an old name."""
+    if found := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head):
+        with suppress(InvalidInput):
+            codec = _known(re.sub("(?i)^windows-(?=9)", "cp", found[1].decode()))
+            return None if codec.startswith(("utf", "iso8859-1", "cp1252", "ascii")) else codec
+    return None
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -34,15 +34,18 @@ def read(member: Member, codec: str, named_columns: int = 0) -> Table:
 
 
 def _separator(top: list[str], named_columns: int) -> str:
-    present = [separator for separator in SEPARATORS if any(separator in line for line in top)] or [","]
+    text = "".join(top)
+    present = [separator for separator in SEPARATORS if separator in text] or [","]
     if len(present) == 1:
         return present[0]
     # Few preambles are long, so the first lines mostly settle it.
     for count in (_USUAL_TITLE_ROWS, MAX_TITLE_ROWS):
-        merits = {separator: _merit(top[:count], separator, named_columns) for separator in present}
+        merits = {each: _merit(top[:count], each, named_columns) for each in present if each != " "}
+        if " " in present and not max(merits.values())[0]:
+            merits[" "] = _merit(top[:count], " ", named_columns)
         if max(merits.values())[0] or len(top) <= count:
             break
-    return max(present, key=merits.__getitem__)
+    return max(merits, key=merits.__getitem__)
 
 
 def lines(blocks: Iterable[str]) -> Iterator[str]:

@@ -15,6 +15,9 @@ _ROLES = {name: (role, rank) for role, names in vocabulary.NAMES.items() for ran
 _PERIOD = re.compile(r"(?P<hour>hourly|(?<!\d)1h|/h|(?<!\d小)時)|(?P<day>daily|/d|(?<!\d)日)|(?P<minutes>\d+) ?min")
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*([+-]\d{1,2}(?::?\d\d)?))?(?![a-z])")
 _GLUED_UNIT = re.compile(rf"^({RAIN.pattern}|prcp)(mm|cm|in|inch|inches)$")
+_TWO_LANGUAGES = re.compile(r"[^\x00-\x7f]+ ?/ ?([a-z]+)")
+_UNIT_FIRST = re.compile(rf"(?P<unit>mm|in) (?P<name>{RAIN.pattern})")
+_UNIT_AMONG_COMMAS = re.compile(rf"(?P<name>{RAIN.pattern})(?: \(.*\))?, (?P<unit>mm|in), .*")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 DATE = re.compile(r"\s*\d+[-/.]\d+[-/.]\d")
 NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?\s*", re.I)
@@ -74,6 +77,10 @@ def understand(text: str) -> Heading:
     if not text or len(text) > 200:
         return Heading(text[:200], "other")
     lowered = _with_plain_units(_GLUED_UNIT.sub(r"\1 \2", folded(text)))
+    if found := _TWO_LANGUAGES.fullmatch(lowered):
+        lowered = found[1] if found[1] in _ROLES or found[1] in vocabulary.SHORT_FOR_RAIN else lowered
+    elif found := _UNIT_FIRST.fullmatch(lowered) or _UNIT_AMONG_COMMAS.fullmatch(lowered):
+        lowered = f"{found['name']} ({found['unit']})"
     zone = None
     if found := _ZONE.search(lowered):
         zone, lowered = found[1] or "UTC", lowered.replace(found[0], " ")
@@ -146,34 +153,53 @@ def find_row(rows: Sequence[Sequence[str]]) -> int | None:
 
     Of those that could be, it is the one that names the most. One that has readings under it beats one that has not.
     """
-    best, best_score, timed = None, (False, 0), False
+    best, best_score = None, (False, False, 0, False)
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
         named = [cell for cell in row[:MAX_COLUMNS] if cell.strip()]
         # TS opens the row of units that Campbell's loggers put under the heading.
-        if best is not None and (named[:1] == ["TS"] or _readings_begin(rows, at, numbers_too=timed)):
+        if best is not None and (named[:1] == ["TS"] or _readings_begin(rows, at, numbers_too=best_score[1])):
             break
         if len(named) < 2 or any(DATE.match(cell) for cell in named):  # "Date:, 2024-07-24" is a title
             continue
         # A sentence is no name, and a number is at most a gauge's.
         short = [cell for cell in named if cell.count(" ") < 8]
         roles = {"unknown" if NUMBER.fullmatch(cell) else understand(cell).role for cell in short} - {"other"}
+        roles |= set(roles_by_place(short).values())
         if names_a_time(roles) or ({"lat", "lon"} <= roles and roles & {"station", "name"}):
-            score = (has_readings_under(rows, at), len(roles))
+            score = (has_readings_under(rows, at), names_a_time(roles), len(roles), "rain" in roles)
             if score > best_score:
-                best, best_score, timed = at, score, names_a_time(roles)
+                best, best_score = at, score
     if not best_score[0] and (above := _row_above_dates(rows[:MAX_TITLE_ROWS])) is not None:
         return above if best is None or above > best + 4 else best
     return best
 
 
+def roles_by_place(texts: Sequence[str]) -> dict[int, str]:
+    """The roles of letters that mean something only beside each other: in YYYY, MM, DD, hh, mm no column is rain."""
+    names = [text.strip("# ").lower() for text in texts[:100]]
+    roles = {}
+    for at in range(1, len(names) - 1):
+        if names[at] not in ("mm", "m"):
+            continue
+        for year, day in ((at - 1, at + 1), (at + 1, at - 1)):
+            if re.fullmatch(r".*yyyy|yy?|year|yr", names[year]) and names[day] in ("dd", "d", "day"):
+                roles |= {year: "year", at: "month", day: "day"}
+        if names[at - 1] == "hh" and any(understand(text).role == "rain" for text in texts[at + 1 : 100]):
+            roles[at] = "minute"
+    for at in [at + 1 for at, role in roles.items() if role == "day" and names[at + 1 : at + 2] in (["h"], ["hh24"])]:
+        roles[at] = "hour"
+        if re.fullmatch(r"mi\b.*|mn|min", "".join(names[at + 1 : at + 2])):
+            roles[at + 1] = "minute"
+    return roles
+
+
 def names_a_time(roles: set[str]) -> bool:
     """Whether columns with these roles can give each row a date."""
     return bool(
-        roles & {"time", "date"}
+        roles & {"time", "date", "spare_time"}
         or {"year", "month", "day"} <= roles
         or {"year", "day_of_year"} <= roles
-        or ("rain" in roles and roles & {"day", "spare_time", "start", "end"})
-        or ("spare_time" in roles and roles & {"station", "rain_of", "rain_total", "tips"})
+        or ("rain" in roles and roles & {"day", "start", "end"})
     )
 
 

@@ -9,7 +9,7 @@ from itertools import chain
 from hyeto.errors import InvalidInput
 from hyeto.files import dates, headings
 from hyeto.files.limits import MAX_TITLE_ROWS
-from hyeto.files.table import Rows, Table, in_chunks
+from hyeto.files.table import NoReadings, Rows, Table, in_chunks
 from hyeto.observations.options import ReadOptions
 
 _PARTS_OF_A_TIME = {"month": 12, "day": 31, "hour": 24, "minute": 59}  # and the most that each can be
@@ -17,25 +17,28 @@ _PARTS_OF_A_TIME = {"month": 12, "day": 31, "hour": 24, "minute": 59}  # and the
 
 def with_heading(table: Table, top: Rows, options: ReadOptions) -> Table | None:
     """The table under the heading that `--columns` gives, or that a bare list of the times of tips needs."""
+    names = options.column_names
+    if table.strict or not (names or options.values == "tips"):
+        return None
     rows = top.head(MAX_TITLE_ROWS)
     first = next((at for at, row in enumerate(rows) if _is_reading(row)), None)
-    names = options.column_names
-    if first is None or table.strict:
+    if not names and (first is None or len(rows[first]) > 1):
         return None
-    if options.values == "tips" and not names and len(rows[first]) == 1:
-        names = ["time"]
-    if not names:
-        return None
-    fitting = (at for at, row in enumerate(rows) if _is_reading(row) and len(names) in (len(row), _filled_width(row)))
-    if (at := next(fitting, None)) is None:
-        cause = f"the row has {len(rows[first])} columns, not {len(names)}; give --columns with a name for each"
-        raise table.fault(top.numbers[first], cause)
-    if not headings.names_a_time({headings.understand(name).role for name in names}):
+    roles = [headings.understand(name).role for name in names or ["time"]]
+    if not headings.names_a_time(set(roles)):
         raise InvalidInput("No column is named as a time; give --columns with time, date, or year,month,day.")
-    # What stands above is a preamble, but only as far as the first row that is like the readings.
-    while at and len(rows[at - 1]) > 1 and _is_dated(rows[at - 1][0]):
-        at -= 1
-    return replace(table, chunks=partial(_chunks, table, at, names), heading_at=at)
+    timed = [at for at, role in enumerate(roles) if role in headings.TIME_ROLES] or [0]
+
+    def is_timed(row: list[str]) -> bool:
+        return len(row) > timed[-1] and all(row[at].strip()[:1].isdigit() or _is_dated(row[at]) for at in timed)
+
+    # What stands above the first row that has its times is a preamble.
+    if (at := next((at for at, row in enumerate(rows) if is_timed(row) and len(row) > bool(names)), None)) is None:
+        raise NoReadings(f"{table.name} has no row with a time in the columns named; give --columns in their order.")
+    if len(roles) not in (len(rows[at]), _filled_width(rows[at])):
+        cause = f"the row has {len(rows[at])} columns, not {len(roles)}; give --columns with a name for each"
+        raise table.fault(top.numbers[at], cause)
+    return replace(table, chunks=partial(_chunks, table, at, names or ["time"]), heading_at=at)
 
 
 def _chunks(table: Table, at: int, names: list[str]) -> Iterator[Rows]:
@@ -52,7 +55,7 @@ def refusal(table: Table, top: Rows, otherwise: type[InvalidInput]) -> InvalidIn
         return table.fault(top.numbers[0], 'a reading needs "station", "time" or "date", and "precip_mm" or the like')
     cause = f"{table.name} has no heading row that names a time or date column"
     rows = [row for row in top.head(MAX_TITLE_ROWS) if _is_reading(row)]
-    if rows and all(len(row) == 1 for row in rows):
+    if rows and all(len(row) == 1 and ":" in row[0] for row in rows):
         return InvalidInput(f"{cause}; give --values tips and --tip-mm if each row is the time of one tip.")
     if names := _guessed_names([row for row in rows if len(row) == len(rows[-1])]):
         kind = InvalidInput if {"precip", "precip_mm", "day"} & {*names} or names[0] in ("date", "time") else otherwise
@@ -96,7 +99,7 @@ def _guessed_names(rows: list[list[str]]) -> list[str]:
             names.append("doy")
         else:
             names.append("station" if not names and len(columns) > 2 else "-")
-    if not set(names) & {"date", "time", "day", "doy"}:
+    if len(names) < 2 or not set(names) & {"date", "time", "day", "doy"}:
         return []
     rest = [at for at, name in enumerate(names) if name == "-" and any(map(headings.NUMBER.fullmatch, columns[at]))]
     if len(rest) == 1:

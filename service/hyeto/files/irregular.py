@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyeto.files import absent, series
+from hyeto.files import series
+from hyeto.files.series import BLANK, WALL
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch, latest_s, once_each
 
 _LATE_S = 300  # how far an hourly report may be from its usual minute
@@ -33,11 +34,20 @@ def has_hourly_reports(time_s: np.ndarray) -> bool:
 
 
 def from_tips(one: Batch) -> Batch:
-    """A part for each minute with a tip, and zero for all the time between, from the first row to the last."""
-    one = by_minute(absent.blanks_as_dry(one), -(-one.time_s // 60) * 60)
+    """A part for each minute with a tip, and zero for all the time between, from the first row to the last.
+
+    A row with no value marks a gap in the log, so the time on both sides of it is missing. But where such rows are
+    many, or bring another measure, they are another sensor's.
+    """
+    others = one.has(*(one.values.keys() - {"precip_mm", "minutes", WALL}))
+    blank = series.marked(one, BLANK)
+    one = series.with_values(
+        one, precip_mm=np.where(blank & (others | (blank.mean() > 0.3)), 0.0, one.values["precip_mm"])
+    )
+    one = by_minute(one, -(-one.time_s // 60) * 60)
     one = series.with_values(one, minutes=np.ones(len(one)))
     rain_mm, time_s = one.values["precip_mm"], one.time_s
-    known = ~np.isnan(rain_mm[1:]) & (np.diff(time_s) <= series.LONGEST_DRY_S)
+    known = ~np.isnan(rain_mm[1:] + rain_mm[:-1]) & (np.diff(time_s) <= series.LONGEST_DRY_S)
     filled = series.with_dry_spans(one, time_s[:-1][known], (time_s - 60)[1:][known])
     return filled.take(slice(1, None)) if rain_mm[0] == 0 else filled  # A dry first row only says when the log began.
 

@@ -39,6 +39,7 @@ class Layout:
     marks: Marks = field(default_factory=dict)  # what stands in the rain's own cell
     flags: Mapping[str, Marks] = field(default_factory=dict)  # and what in the next column with this heading
     specials: bool = False  # reports between the hourly ones hold the rain of the hour so far
+    hourly_when_dry: bool = False  # it reports sooner in rain, and each row holds the rain since the row before
     wet_steps_only: bool = False  # it lists no dry step but the first of each month
 
     def heading(self, text: str) -> Heading:
@@ -188,9 +189,10 @@ LAYOUTS = (
     Layout("INMET", ("data.*", "hora.*", r"precipitacao total, horario ?\(mm\)"), zone="UTC"),
     Layout(
         "CEMADEN",
-        ("codestacao", "datahora", "valormedida"),
-        {"codestacao": "station", "nomeestacao": "name", "valormedida": "rain (mm)"},
+        ("cod_?estacao", "data_?hora", "(valor)?medida"),
+        {"cod_?estacao": "station", "nome_?estacao": "name", "(valor)?medida": "rain (mm)"},
         zone="UTC",
+        hourly_when_dry=True,
     ),
     Layout(
         "Japan Meteorological Agency",
@@ -214,6 +216,7 @@ LAYOUTS = (
         zone="Asia/Taipei",
         marks={"NR": "dry", r".*[#*xA]": "missing"},
     ),
+    Layout("BMKG", ("tanggal", "rr"), {"rr": "rain (mm)"}, marks={r"8888(\.0)?": "trace"}),
     Layout("Campbell Scientific TOA5", ("timestamp", "record"), stamped="end"),
     Layout("HOBOware", ("date time, gmt.*",), {r"events?(, units)? \(.*": "tips"}),
     Layout(
@@ -224,11 +227,11 @@ LAYOUTS = (
     ),
     Layout(
         "Weather Underground",
-        (r"precip[._ ]+accum\.?.*|dailyrain(in|mm)",),
+        (r"precip[._ ]+accum\.?( ?\(.*\)|_in|_mm)?|dailyrain(in|mm)",),
         {
             "date": "date",
             "time": "time",
-            r"precip[._ ]+accum\.?.*": "rain",
+            r"precip[._ ]+accum\.?( ?\(.*\)|_in|_mm)?": "rain",
             "dailyrainin": "rain (in)",
             "dailyrainmm": "rain (mm)",
         },

@@ -57,6 +57,8 @@ def _disown_abbreviations(columns: Columns, sample: list[list[str]]) -> None:
 
 def _by_heading(columns: Columns, sample: list[list[str]], options: ReadOptions) -> list[int]:
     rain, totals = columns.having("rain"), columns.having("rain_total")
+    if options.values == "counter" and not totals and "counter_mm" not in columns.covariates:
+        totals = columns.having("counter_mm")  # It names no unit.
     if totals and (options.values == "counter" or options.wraps_at):
         return totals
     if rain:
@@ -96,7 +98,11 @@ def _settle_repeated_heading(columns: Columns, top: Rows) -> None:
     if columns.gauges or not others or {columns.headings[at].text for at in others} != {columns.headings[first].text}:
         return
     above = [columns.above[at].strip() if at < len(columns.above) else "" for at in columns.rain]
-    if all(above) and len(set(above)) == len(above) and "station" not in columns.single:
+    roles = [headings.understand(text).role for text in above]
+    if roles.count("rain") == 1 and len(columns.above) == len(columns.headings):  # The heading is only their unit.
+        columns.rain = [columns.rain[roles.index("rain")]]
+        return
+    if set(roles) == {"unknown"} and len(set(above)) == len(above) and "station" not in columns.single:
         columns.gauges, columns.covariates = above, {}
         return
     sample = columns.sample(top, _SAMPLE_ROWS)

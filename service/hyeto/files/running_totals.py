@@ -43,6 +43,8 @@ def find(batch: Batch, interval_s: int) -> Finding | None:
     begins = wet & ~np.r_[False, wet[:-1] & (np.diff(batch.station) == 0)]
     wet_steps, spells = (np.bincount(batch.station[which], minlength=len(batch.stations)) for which in (wet, begins))
     long_spells = np.flatnonzero(wet_steps >= np.maximum(3.5 * spells, 4))[:_STATIONS_LOOKED_AT]
+    if not len(long_spells):
+        return None
     findings = []
     for one in series.by_station(batch.take(np.isin(batch.station, long_spells))):
         id, values, wall_s = one.stations[one.station[0]].id, one.values["precip_mm"], one.values[WALL]

@@ -7,12 +7,23 @@ from itertools import chain
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import body, columns, crosstab, dates, headless, periods, questions, rain_column, series, timing, units
+from hyeto.files import (
+    body,
+    columns,
+    dates,
+    headless,
+    periods,
+    questions,
+    rain_column,
+    series,
+    timing,
+    unfolding,
+    units,
+)
 from hyeto.files.cells import CellReader
 from hyeto.files.columns import NEED_A_UNIT, Columns
 from hyeto.files.conversion import Conversion
 from hyeto.files.headings import NUMBER
-from hyeto.files.limits import MAX_TITLE_ROWS
 from hyeto.files.report import Understanding
 from hyeto.files.series import WALL
 from hyeto.files.stations import StationIndex
@@ -29,12 +40,12 @@ def read(table: Table, options: ReadOptions, source: str, understood: Understand
     """The readings or the stations in a table. A refusal that a flag settles is a `Question`."""
     chunks = table.chunks()
     top = next(chunks, None)
-    if top is None or not any(cell.strip() for row in top.head(MAX_TITLE_ROWS) for cell in row):
+    if top is None or not any(cell.strip() for at in range(len(top)) for cell in top.row(at)):
         raise NoReadings(f"{table.name} is empty.")
     found = None
     try:
         reshaped = headless.with_heading(table, top, options)
-        if not reshaped and (unfolded := crosstab.unfolded(table, top, options, understood)):
+        if not reshaped and (unfolded := unfolding.unfolded(table, top, options, understood)):
             reshaped, options = unfolded, options.model_copy(update={"stamped": None, "rain_column": None})
         if reshaped:
             table, chunks = reshaped, reshaped.chunks()
@@ -203,10 +214,11 @@ class _Reader:
         """A posted item that spells its rain otherwise than the rest must not pass for a missing reading."""
         if not self.table.strict or self.columns.gauges:
             return
-        used = self.columns.headings[self.columns.rain[0]].text
+        used, ignored = self.columns.headings[self.columns.rain[0]].text, self.columns.ignored
         for at, heading in enumerate(self.columns.headings):
-            alike = heading.role == "rain" or difflib.get_close_matches(heading.text, [used], cutoff=0.6)
-            if alike and heading.role not in ("other", "rain_total") and heading.text in self.columns.ignored:
+            if heading.text not in ignored or heading.role in ("other", "rain_total"):
+                continue
+            if heading.role == "rain" or difflib.get_close_matches(heading.text, [used], cutoff=0.6):
                 stray = np.isnan(rain_mm) & (np.array(rows.column(at), object) != "")
                 if stray.any():
                     cause = f"call the rain {shown(used)} in every item, not {shown(heading.text)}"

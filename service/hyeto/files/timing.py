@@ -169,6 +169,8 @@ def find(table: Table, columns: Columns, first: Rows, stamps: Stamps, options: R
     moments = _distinct(_rounded(stamps.wall_s) - np.where(stamps.offset_s == NO_ZONE, 0, stamps.offset_s))
     tips = options.values == "tips"
     told_step = declared or options.step or layout.step or ("hourly" if tips else None)
+    if tips and told_step == "daily":
+        raise InvalidInput(f"{table.name}: tips make hours, and not days; give --values tips without --step daily.")
     step = told_step or _evident_step(table, columns, first, stamps, options)
     interval_s = HOUR_S if step == "hourly" else DAY_S
     if told_step == "daily" and not declared:

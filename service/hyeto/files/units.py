@@ -42,6 +42,8 @@ def stated(table: Table, columns: Columns, at: int, first: Rows, options: ReadOp
         not told or (columns.preamble.definition(heading.text) and in_preamble <= {*COUNTED})
     ):
         (unit,) = in_preamble
+        if unit == "m" and (cells.wet() > 2).any():  # The metres were those of something else.
+            unit = None
     if unit in COUNTED and not cells.are_whole():
         # "0.1 mm" may be the gauge's resolution, or the values may have been converted since.
         if not told:

@@ -1,5 +1,7 @@
 """Whether a column of rain holds amounts, a running total or tips. A wrong guess would make a flood or a drought."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hyeto.errors import InvalidInput
@@ -16,11 +18,11 @@ from hyeto.observations.options import ReadOptions, Values
 _IF_AMOUNTS = "--values amounts only if each row holds just the rain since the row before"
 
 
-def told(columns: Columns, options: ReadOptions) -> Values | None:
+def _told(columns: Columns, options: ReadOptions, posted: bool) -> Values | None:
     """What the flags or the layout say. A layout speaks only of its own column of rain."""
     if options.values or not columns.rain:
         return options.values
-    if options.wraps_at:
+    if options.wraps_at and not posted:
         return "counter"
     return columns.layout.values if columns.headings[columns.rain[0]].rank < 0 else None
 
@@ -34,7 +36,11 @@ class ValueCheck:
 
     def kind(self, batch: Batch, times: Timing, rain_units: list[str]) -> Values:
         """What the values are. Where the file leaves that in doubt, it is refused."""
-        options, said = self._options, told(self._columns, self._options)
+        options, said = self._options, _told(self._columns, self._options, self._table.strict)
+        if self._table.strict and not said and self._headings[0].text == "precip_mm":
+            self._refuse_mixture(batch)
+            return "amounts"  # A post is never refused for its values. The store's reply tells of a running total.
+        batch = replace(batch, values={name: batch.values[name] for name in ("precip_mm", WALL)}, marks={})
         one = batch.take(batch.station == batch.station[0]).in_order()
         may_be_tips = batch.step == "hourly" and not (times.any_minute or self._columns.layout.specials)
         tips = may_be_tips and irregular.are_tips(one.values[WALL].astype(np.int64), one.values["precip_mm"])
@@ -84,8 +90,6 @@ class ValueCheck:
     def _refuse_other_than_amounts(self, batch: Batch, times: Timing) -> None:
         first, named = self._headings[0], bool(self._options.rain_column)
         own_name = first.text == "precip_mm"
-        if own_name and self._table.strict:
-            return  # A post is never refused for its values. The store's reply tells of a running total.
         found = None if self._columns.layout.specials else running_totals.find(batch, times.interval_s)
         sure = found and found.certainty == Certainty.certain
         if not (named or own_name) and (not sure or plausibility.is_steady_level(batch.values["precip_mm"])):

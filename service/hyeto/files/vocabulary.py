@@ -26,14 +26,15 @@ NAMES = {
     "datumtijd zeitstempel tijd tid klo saat godzina 年月日時 日時 時刻 일시 시각 время",
     # These give the time only in a table that has no other column for it.
     "spare_time": "valid validdate validat obendtime obtime obdate observed measuredat recordedat createdat dt dtg "
-    "referencetimestamp referencetime readingtime sampletime sampledate eventtime tiptime localdatetime zeitpunkt",
+    "referencetimestamp referencetime readingtime sampletime sampledate eventtime tiptime localdatetime "
+    "zeitpunkt systemtimestart timestamps",
     "date": "date obsdate observationdate yyyymmdd 日期 觀測日期 年月日 民國日期 aaaammjj fecha datum data "
     "yearmonthday representativtdygn datamedicao dato tarih tanggal ngay 日付 날짜 дата",
     "start": "start starttime startdate startdatetime timestart begin begintime begindate from datefrom fromdate von "
     "inicio debut 開始時間 起始時間",
     "end": "end enddate enddatetime to dateto todate until bis fim fin 結束時間",
-    "year": "year yr yyyy 年 年份 民國年 西元年 ano annee anno jahr jaar tahun rok vuosi 년 год 年度",
-    "month": "month mon mo 月 月份 mes mois mese monat maand bulan miesiac kuukausi 월 месяц",
+    "year": "year yr yyyy 年 年份 民國年 西元年 ano agno annee anno jahr jaar tahun rok vuosi 년 год 年度",
+    "month": "month mon mo mnth 月 月份 mes mois mese monat maand bulan miesiac kuukausi 월 месяц",
     "day": "day dy dd 日 dia jour giorno tag dag hari tgl dzien paiva 일 день",
     "day_of_year": "doy yday dayofyear yearday julianday jday julian",
     "hour": "hour hr hh hourending 時 小時 hhmm hourminute stunde uur 时 시",
@@ -119,7 +120,7 @@ RAIN_UNITS = {
     **dict.fromkeys(("tenths of a mm", "tenths of millimeters", "tenths of millimetres", "mm/10", "0.1毫米"), "0.1 mm"),
     **dict.fromkeys(("0.01 in", "0.01in", "0.01 inch", "1/100 in", "1/100 inch", "hundredths in"), "0.01 in"),
     **dict.fromkeys(("millimetre", "millimeter", "l/m2", "kg/m2", "kg m-2", "mm/10min", "mm/15min"), "mm"),
-    **dict.fromkeys(("mm/hour", "公厘", "мм"), "mm"),
+    **dict.fromkeys(("mm/hour", "mm/dia", "mm/jour", "mm/tag", "公厘", "мм"), "mm"),
     "cm": "cm",
 }
 # Apart from the rest, since the M of `Gauge M` or of the cell `12 M` is no unit.

@@ -2,12 +2,23 @@
 
 const form = document.getElementById("upload");
 const result = document.getElementById("result");
+const answered = new Set();
+
+// What was true of one file would be a silent misreading of the next.
+form.elements.file.addEventListener("change", () => {
+  for (const field of answered) field.value = "";
+  answered.clear();
+  result.replaceChildren();
+});
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   // The question goes with the next result, so its answer is kept in the form's own field.
   for (const answer of result.querySelectorAll("input[form], select[form]")) {
-    if (answer.value) form.querySelector(`[name="${answer.name}"]`).value = answer.value;
+    if (!answer.value) continue;
+    const field = form.querySelector(`[name="${answer.name}"]`);
+    field.value = answer.value;
+    answered.add(field);
   }
   const body = new FormData(form, event.submitter);
   const buttons = form.querySelectorAll("button");
