@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.intake import Reading
 from hyeto.files.limits import MAX_UNPACKED_UPLOAD_BYTES
-from hyeto.files.unpacking import Member
 from hyeto.observations.batch import spell
 from hyeto.observations.options import ReadOptions
 

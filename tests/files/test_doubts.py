@@ -7,8 +7,8 @@ import pytest
 
 from hyeto.errors import InvalidInput
 from hyeto.files import questions
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.intake import Reading
-from hyeto.files.unpacking import Member
 from hyeto.observations.options import ReadOptions
 from tests.files.reading import read
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hyeto.files import layouts
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.intake import Reading
-from hyeto.files.unpacking import Member
 from hyeto.observations.batch import spell
 from hyeto.observations.options import ReadOptions
 

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hyeto.errors import InvalidInput
-from hyeto.files import amounts, dates
+from hyeto.files.rain import amounts
+from hyeto.files.times import dates
 from tests.files.reading import batches
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from hyeto import clock
-from hyeto.files import delimited
-from hyeto.files.decoding import decode
+from hyeto.files.formats import delimited
+from hyeto.files.formats.decoding import decode
 from hyeto.observations.readings import COVARIATES
 from tests.files.reading import batches, read
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hyeto.errors import InvalidInput
-from hyeto.files import delimited
+from hyeto.files.formats import delimited
 from hyeto.files.intake import take_in
 from hyeto.observations import subhourly
 from hyeto.observations.options import ReadOptions

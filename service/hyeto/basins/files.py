@@ -62,7 +62,7 @@ def read_catchments(path: Path, shared: Mapping[str, Any]) -> list[Definition]:
 def _text(path: Path, largest_mb: int) -> str:
     if path.stat().st_size > largest_mb * 2**20:
         raise TooLarge(f"{path} is over the limit of {largest_mb} MB.")
-    from hyeto.files.decoding import decode
+    from hyeto.files.formats.decoding import decode
 
     return decode(path.read_bytes(), str(path)).replace("\xa0", " ")
 

@@ -67,7 +67,7 @@ def _areas(geometries: Any) -> list[dict[str, Any]]:
 
 
 def _features(path: Path, name: str, *, unzip: bool) -> list[SourceFeature]:
-    from hyeto.files.decoding import decode
+    from hyeto.files.formats.decoding import decode
 
     if path.stat().st_size > LARGEST_FILE_MB * 2**20:
         raise TooLarge(f"{name} is over the limit of {LARGEST_FILE_MB} MB.")
@@ -82,7 +82,7 @@ def _features(path: Path, name: str, *, unzip: bool) -> list[SourceFeature]:
 
 
 def _from_zip(path: Path, name: str) -> list[SourceFeature]:
-    from hyeto.files.unpacking import DAMAGE, is_litter
+    from hyeto.files.formats.unpacking import DAMAGE, is_litter
 
     wanted = (*_SHAPEFILE_PARTS, ".gpkg", ".kml", ".geojson")
     with tempfile.TemporaryDirectory(prefix="hyeto-") as scratch:

@@ -14,11 +14,13 @@ import sqlalchemy as sa
 from hyeto.errors import InvalidInput, TooLarge
 from hyeto.feeds import storing
 from hyeto.feeds.parsed import Extra
-from hyeto.files import decoding, delimited, documents, pi_xml, questions, tabular, unpacking, workbook, zones
+from hyeto.files import questions, tabular
+from hyeto.files.formats import decoding, delimited, documents, pi_xml, unpacking, workbook
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.limits import MAX_BODY_BYTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_UPLOAD_BYTES, MIB
 from hyeto.files.report import Report, Understanding
 from hyeto.files.table import NoReadings, Table
-from hyeto.files.unpacking import Member
+from hyeto.files.times import zones
 from hyeto.observations.batch import Batch, from_readings
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Readings, Stored

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from hyeto.files import headings
-from hyeto.files.headings import Heading
+from hyeto.files.structure import headings
+from hyeto.files.structure.headings import Heading
 from hyeto.observations.options import ReadOptions, Values
 from rmrnn.steps import StepName
 

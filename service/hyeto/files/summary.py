@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from hyeto import clock
-from hyeto.files.plausibility import YEAR_S
+from hyeto.files.rain.plausibility import YEAR_S
 from hyeto.observations.batch import DAY_S, HOUR_S, SECONDS, Batch, once_each
 from hyeto.observations.subhourly import counters
 from rmrnn.steps import StepName

@@ -7,28 +7,20 @@ from itertools import chain
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import (
-    body,
-    columns,
-    dates,
-    headless,
-    periods,
-    questions,
-    rain_column,
-    series,
-    timing,
-    unfolding,
-    units,
-)
-from hyeto.files.cells import CellReader
-from hyeto.files.columns import NEED_A_UNIT, Columns
-from hyeto.files.conversion import Conversion
-from hyeto.files.headings import NUMBER
+from hyeto.files import questions
+from hyeto.files.intervals import series
+from hyeto.files.intervals.conversion import Conversion
+from hyeto.files.intervals.series import WALL
+from hyeto.files.rain import periods, units
+from hyeto.files.rain.cells import CellReader
+from hyeto.files.rain.values import ValueCheck
 from hyeto.files.report import Understanding
-from hyeto.files.series import WALL
-from hyeto.files.stations import StationIndex
+from hyeto.files.structure import body, columns, headless, rain_column, unfolding
+from hyeto.files.structure.columns import NEED_A_UNIT, Columns
+from hyeto.files.structure.headings import NUMBER
+from hyeto.files.structure.stations import StationIndex
 from hyeto.files.table import NoReadings, Rows, Table, shown
-from hyeto.files.values import ValueCheck
+from hyeto.files.times import dates, timing
 from hyeto.observations.batch import Batch, latest_s
 from hyeto.observations.options import ReadOptions, Values
 from hyeto.observations.readings import MULTI_DAY

@@ -7,12 +7,14 @@ from dataclasses import replace
 from itertools import chain
 
 from hyeto.errors import InvalidInput
-from hyeto.files import amounts, dates, headings
-from hyeto.files.crosstab import YEAR, Crosstab, find, first_of_a_month, has_amounts, month_in
 from hyeto.files.limits import MAX_TITLE_ROWS
+from hyeto.files.rain import amounts
 from hyeto.files.report import Understanding
+from hyeto.files.structure import headings
+from hyeto.files.structure.crosstab import YEAR, Crosstab, find, first_of_a_month, has_amounts, month_in
+from hyeto.files.structure.vocabulary import MONTHS
 from hyeto.files.table import Rows, Table, in_chunks, shown
-from hyeto.files.vocabulary import MONTHS
+from hyeto.files.times import dates
 from hyeto.observations.options import ReadOptions
 
 _SAYS_YEAR = re.compile(r"\b(year|ano|annee|anno|jahr|jaar|tahun)\b|年|년")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
-from hyeto.files.columns import Columns
+from hyeto.files.structure.columns import Columns
 from hyeto.files.table import Rows, Table
 
 _SUMMARY_ROW = re.compile(

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, pairwise
 
-from hyeto.files import vocabulary
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
-from hyeto.files.vocabulary import METRES, MORE_RAIN, RAIN, RAIN_UNITS, UNITS
+from hyeto.files.structure import vocabulary
+from hyeto.files.structure.vocabulary import METRES, MORE_RAIN, RAIN, RAIN_UNITS, UNITS
 
 _ROLES = {name: (role, rank) for role, names in vocabulary.NAMES.items() for rank, name in enumerate(names.split())}
 _PERIOD = re.compile(r"(?P<hour>hourly|(?<!\d)1h|/h|(?<!\d小)時)|(?P<day>daily|/d|(?<!\d)日)|(?P<minutes>\d+) ?min")
@@ -177,7 +177,7 @@ def find_row(rows: Sequence[Sequence[str]]) -> int | None:
 def roles_by_place(texts: Sequence[str]) -> dict[int, str]:
     """The roles of letters that mean something only beside each other: in YYYY, MM, DD, hh, mm no column is rain."""
     names = [text.strip("# ").lower() for text in texts[:100]]
-    roles = {}
+    roles: dict[int, str] = {}
     for at in range(1, len(names) - 1):
         if names[at] not in ("mm", "m"):
             continue

@@ -11,10 +11,10 @@ from itertools import islice
 from typing import Any
 
 from hyeto.errors import InvalidInput, TooLarge
-from hyeto.files import crosstab, headings
+from hyeto.files.formats.unpacking import DAMAGE, Member
 from hyeto.files.limits import MAX_XLS_BYTES, MIB
+from hyeto.files.structure import crosstab, headings
 from hyeto.files.table import NoReadings, Rows, Table, in_chunks
-from hyeto.files.unpacking import DAMAGE, Member
 
 # openpyxl has no error of its own for a workbook with parts missing or malformed.
 _MALFORMED = (*DAMAGE, KeyError, IndexError, TypeError, AttributeError, SyntaxError, OverflowError, OSError)

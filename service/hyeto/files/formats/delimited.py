@@ -9,11 +9,12 @@ from itertools import chain, islice
 from typing import TextIO
 
 from hyeto.errors import InvalidInput, TooLarge
-from hyeto.files import crosstab, fixed_width, headings
-from hyeto.files.decoding import NAMES
+from hyeto.files.formats import fixed_width
+from hyeto.files.formats.decoding import NAMES
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.limits import CHUNK_CHARACTERS, MAX_LINE_CHARACTERS, MAX_TITLE_ROWS
+from hyeto.files.structure import crosstab, headings
 from hyeto.files.table import EvenRows, Rows, Table, in_chunks
-from hyeto.files.unpacking import Member
 
 SEPARATORS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "CSV with bars", " ": "text with spaces"}
 _TOP_CHARACTERS = 8192

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import amounts
-from hyeto.files.columns import Columns
+from hyeto.files.rain import amounts
+from hyeto.files.structure.columns import Columns
 from hyeto.files.table import Rows, Table, shown
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import Station

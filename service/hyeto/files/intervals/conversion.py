@@ -9,11 +9,12 @@ from itertools import chain
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import absent, counters, irregular, periods, series
-from hyeto.files.columns import Columns
+from hyeto.files.intervals import absent, counters, irregular, series
+from hyeto.files.rain import periods
 from hyeto.files.report import Understanding
+from hyeto.files.structure.columns import Columns
 from hyeto.files.table import Table, shown
-from hyeto.files.timing import Timing
+from hyeto.files.times.timing import Timing
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch, once_each
 from hyeto.observations.options import ReadOptions, Values
 

@@ -9,8 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from hyeto.files import series
-from hyeto.files.series import WALL
+from hyeto.files.intervals import series
+from hyeto.files.intervals.series import WALL
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch, once_each
 
 _STATIONS_LOOKED_AT = 100

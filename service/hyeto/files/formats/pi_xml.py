@@ -6,10 +6,12 @@ from functools import partial
 from xml.etree import ElementTree
 
 from hyeto.errors import InvalidInput
-from hyeto.files import headings, layouts, zones
+from hyeto.files import layouts
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.report import Understanding
+from hyeto.files.structure import headings
 from hyeto.files.table import NoReadings, Rows, Table, in_chunks, shown
-from hyeto.files.unpacking import Member
+from hyeto.files.times import zones
 from hyeto.observations.options import ReadOptions
 
 # By custom, a parameter's id is the quantity's letter, a dot, and how it was found: P.obs, Q.sim, H.meting.

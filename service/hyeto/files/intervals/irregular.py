@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyeto.files import series
-from hyeto.files.series import BLANK, WALL
+from hyeto.files.intervals import series
+from hyeto.files.intervals.series import BLANK, WALL
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch, latest_s, once_each
 
 _LATE_S = 300  # how far an hourly report may be from its usual minute

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from hyeto.files import amounts, headings, plausibility
-from hyeto.files.columns import NEED_A_UNIT, Columns, listed
+from hyeto.files.rain import amounts, plausibility
+from hyeto.files.structure import headings
+from hyeto.files.structure.columns import NEED_A_UNIT, Columns, listed
+from hyeto.files.structure.vocabulary import RAIN_UNITS
 from hyeto.files.table import Rows, Table, shown
-from hyeto.files.vocabulary import RAIN_UNITS
 from hyeto.observations.options import ReadOptions
 
 _SAMPLE_ROWS = 500

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hyeto.files import headings, vocabulary
+from hyeto.files.structure import headings, vocabulary
 
 _MM = r"(?:mm|millimet(?:er|re)s?|毫米|公釐)"
 _INCH = r"(?:inch(?:es)?|英吋)"

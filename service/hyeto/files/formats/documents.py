@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from hyeto.errors import InvalidInput, TooLarge
-from hyeto.files import delimited
+from hyeto.files.formats import delimited
+from hyeto.files.formats.unpacking import Member
 from hyeto.files.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH, MAX_JSON_FIELDS, MIB
 from hyeto.files.table import NoReadings, Rows, Table, in_chunks
-from hyeto.files.unpacking import Member
 
 _OPENING = re.compile(r'[\s\ufeff]*(\{\s*("|\}|$)|\[\s*([\[\]{"\d-]|null|true|false|$))')
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
 
-from hyeto.files import dates, headings
-from hyeto.files.vocabulary import MONTHS
+from hyeto.files.structure import headings
+from hyeto.files.structure.vocabulary import MONTHS
+from hyeto.files.times import dates
 
 Across = Literal["hour", "day", "month"]
 

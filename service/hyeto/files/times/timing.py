@@ -8,11 +8,12 @@ from datetime import tzinfo
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import body, dates, zones
-from hyeto.files.columns import Columns
-from hyeto.files.dates import NO_ZONE, Stamps
-from hyeto.files.headings import TIME_ROLES
+from hyeto.files.structure import body
+from hyeto.files.structure.columns import Columns
+from hyeto.files.structure.headings import TIME_ROLES
 from hyeto.files.table import Rows, Table, shown
+from hyeto.files.times import dates, zones
+from hyeto.files.times.dates import NO_ZONE, Stamps
 from hyeto.observations.batch import EARLIEST_S, latest_s
 from hyeto.observations.options import DateOrder, ReadOptions
 from rmrnn.steps import StepName

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
+from hyeto.files.structure.vocabulary import RAIN_UNITS
 from hyeto.files.table import shown
-from hyeto.files.vocabulary import RAIN_UNITS
 from hyeto.observations.variables import VARIABLES
 
 Decimal = Literal["point", "comma"]

@@ -6,14 +6,15 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from hyeto.errors import InvalidInput, TooLarge
-from hyeto.files import headings, headless, layouts
-from hyeto.files.amounts import CONVERSIONS
-from hyeto.files.headings import Heading
+from hyeto.files import layouts
 from hyeto.files.layouts import Layout
 from hyeto.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
-from hyeto.files.preamble import Preamble
+from hyeto.files.rain.amounts import CONVERSIONS
+from hyeto.files.structure import headings, headless
+from hyeto.files.structure.headings import Heading
+from hyeto.files.structure.preamble import Preamble
+from hyeto.files.structure.vocabulary import UNITS
 from hyeto.files.table import NoReadings, Rows, Table, shown
-from hyeto.files.vocabulary import UNITS
 from hyeto.observations import near_matches
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.variables import BESIDE_RAIN

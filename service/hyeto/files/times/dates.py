@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hyeto import clock
-from hyeto.files.headings import folded
-from hyeto.files.vocabulary import MONTHS
+from hyeto.files.structure.headings import folded
+from hyeto.files.structure.vocabulary import MONTHS
 from hyeto.observations.options import DateOrder
 
 NO_ZONE = 2**20  # in place of an offset from UTC

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import dates
 from hyeto.files.table import shown
+from hyeto.files.times import dates
 
 _EPOCH = datetime(1970, 1, 1)
 

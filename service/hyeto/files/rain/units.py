@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import amounts, plausibility
-from hyeto.files.columns import Columns
+from hyeto.files.rain import amounts, plausibility
+from hyeto.files.structure.columns import Columns
+from hyeto.files.structure.vocabulary import METRES, RAIN_UNITS
 from hyeto.files.table import Rows, Table, shown
-from hyeto.files.vocabulary import METRES, RAIN_UNITS
 from hyeto.observations.batch import Batch
 from hyeto.observations.options import ReadOptions
 

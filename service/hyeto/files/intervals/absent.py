@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hyeto.files import series
-from hyeto.files.series import BLANK, COVERS, RESUMES
+from hyeto.files.intervals import series
+from hyeto.files.intervals.series import BLANK, COVERS, RESUMES
 from hyeto.observations.batch import Batch, once_each
 from hyeto.observations.readings import PRESUMED_ZERO
 from hyeto.observations.spans import Spans

@@ -5,7 +5,7 @@ from bisect import bisect
 from dataclasses import dataclass
 from itertools import pairwise
 
-from hyeto.files import headings
+from hyeto.files.structure import headings
 
 _WORD = re.compile(r"\S+")
 _RULE = re.compile(r"[-= ]+\n?")

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyeto.files import dates, headings, series
-from hyeto.files.columns import Columns
-from hyeto.files.series import CARRIED, COVERS, WALL
+from hyeto.files.intervals import series
+from hyeto.files.intervals.series import CARRIED, COVERS, WALL
+from hyeto.files.structure import headings
+from hyeto.files.structure.columns import Columns
 from hyeto.files.table import Rows
+from hyeto.files.times import dates
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch
 from hyeto.observations.options import DateOrder
 from hyeto.observations.readings import MULTI_DAY, TRACE

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hyeto.errors import InvalidInput
-from hyeto.files import counters, irregular, plausibility, running_totals, units
-from hyeto.files.columns import Columns
+from hyeto.files.intervals import counters, irregular
+from hyeto.files.intervals.series import WALL
+from hyeto.files.rain import plausibility, running_totals, units
+from hyeto.files.rain.running_totals import Certainty
 from hyeto.files.report import Understanding
-from hyeto.files.running_totals import Certainty
-from hyeto.files.series import WALL
+from hyeto.files.structure.columns import Columns
 from hyeto.files.table import Table, shown
-from hyeto.files.timing import Timing
+from hyeto.files.times.timing import Timing
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch
 from hyeto.observations.options import ReadOptions, Values
 

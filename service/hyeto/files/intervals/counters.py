@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyeto.files import absent, irregular, series
-from hyeto.files.series import BLANK, WALL
+from hyeto.files.intervals import absent, irregular, series
+from hyeto.files.intervals.series import BLANK, WALL
 from hyeto.observations.batch import DAY_S, HOUR_S, Batch, once_each
 from hyeto.observations.subhourly.counters import amounts
 

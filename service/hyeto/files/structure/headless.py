@@ -7,9 +7,10 @@ from functools import partial
 from itertools import chain
 
 from hyeto.errors import InvalidInput
-from hyeto.files import dates, headings
 from hyeto.files.limits import MAX_TITLE_ROWS
+from hyeto.files.structure import headings
 from hyeto.files.table import NoReadings, Rows, Table, in_chunks
+from hyeto.files.times import dates
 from hyeto.observations.options import ReadOptions
 
 _PARTS_OF_A_TIME = {"month": 12, "day": 31, "hour": 24, "minute": 59}  # and the most that each can be

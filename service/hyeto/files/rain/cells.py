@@ -7,12 +7,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from hyeto.files import amounts, units
-from hyeto.files.columns import Columns
+from hyeto.files.intervals.series import BLANK, CARRIED, RESUMES
 from hyeto.files.layouts import Marks, Meaning
-from hyeto.files.series import BLANK, CARRIED, RESUMES
+from hyeto.files.rain import amounts, units
+from hyeto.files.structure.columns import Columns
+from hyeto.files.structure.vocabulary import RAIN_UNITS
 from hyeto.files.table import Rows, Table, shown
-from hyeto.files.vocabulary import RAIN_UNITS
 from hyeto.observations.options import ReadOptions
 from hyeto.observations.readings import MULTI_DAY, PROVIDER_CHECK, TRACE
 

@@ -1,0 +1,1 @@
+"""From bytes to rows of text, for each kind of file."""

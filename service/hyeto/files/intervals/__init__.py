@@ -1,0 +1,1 @@
+"""From rows at any times to readings at intervals that the store knows."""
