@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hyeto import clock
+from hyeto.basins import registry
 from hyeto.inference import fitting
 from tests.catchment import Catchment
 from tests.console.client import text
@@ -37,3 +38,13 @@ def test_the_outlook_is_served_and_shown_and_says_when_it_is_old(database, user,
     assert (then["stale"], then["rain_would"], then["leads"][0]["probability"]) == (False, "avert", 0)
     wall_clock.move(days=30)
     assert api.get("/basins/creek/outlook").json()["stale"]
+
+
+def test_a_shipped_basin_says_that_it_only_ties_with_the_best_rule(database, user):
+    with database.begin() as connection:
+        registry.install_shipped(connection)
+    page = text(user.get("/console/basins/texas-hill-country"))
+    assert "the best rule that needs no model warned of 31" in page
+    assert "That is a tie" in page
+    assert "Quiet time under it" in page
+    assert "The median warning came" in page
