@@ -9,7 +9,7 @@ from hyeto.observations.options import ReadOptions
 from hyeto.providers import formats
 
 # A provider's job is tested as the scheduler runs it.
-from tests.scheduler.conftest import bench, command, provider, samples, set_clock  # noqa: F401
+from tests.scheduler.conftest import command, provider, runner, samples, set_clock  # noqa: F401
 
 
 @dataclass

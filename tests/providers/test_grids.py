@@ -15,7 +15,7 @@ from hyeto.feeds.parsed import Place
 from hyeto.observations.store import store
 from hyeto.providers.catalogue import GRIDS
 from hyeto.providers.ifs import parser as ifs
-from tests.scheduler.bench import Bench
+from tests.scheduler.feed_runner import FeedRunner
 
 GEOTIFF = "chirps/chirps-v2.0.2018.09.09.tif.gz"
 
@@ -70,7 +70,7 @@ def test_the_hour_between_two_files_is_not_lost(read, tmp_path, database):
         with database.begin() as connection:
             store(connection, cell.readings)
             storing.keep(connection, cell.extras)
-    assert list(Bench(database).rain("CELL").values()) == pytest.approx([1] * 23 + [7, 2])
+    assert list(FeedRunner(database).rain("CELL").values()) == pytest.approx([1] * 23 + [7, 2])
 
 
 def test_a_time_series_is_not_differenced(read, sample):
@@ -149,7 +149,7 @@ def test_a_time_series_as_csv(read, written):
 
 
 def test_a_forecast_on_disk_is_guidance_and_never_a_reading(read, sample, database):
-    Bench(database).add(["ifs"], lat=25, lon=121.5, radius_km=5)
+    FeedRunner(database).add(["ifs"], lat=25, lon=121.5, radius_km=5)
     forecast = read(sample("ifs/ifs_20260716_12z_oper_24h_tp.grib2"))
     with database.begin() as connection:
         assert "stored for here" in storing.keep(connection, forecast.extras)[0]

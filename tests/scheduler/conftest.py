@@ -7,7 +7,7 @@ from hyeto import clock
 from hyeto.basins import registry
 from hyeto.cli.main import build_app
 from tests.providers.provider import providing
-from tests.scheduler.bench import Bench
+from tests.scheduler.feed_runner import FeedRunner
 
 
 @pytest.fixture
@@ -17,8 +17,8 @@ def provider(monkeypatch):
 
 
 @pytest.fixture
-def bench(database, provider):
-    return Bench(database)
+def runner(database, provider):
+    return FeedRunner(database)
 
 
 @pytest.fixture
@@ -39,9 +39,9 @@ def samples(shared):
 
 
 @pytest.fixture
-def command(bench, monkeypatch):
+def command(runner, monkeypatch):
     """Runs a command in this process and without the shipped basins. Gives what it printed, and how it failed."""
-    monkeypatch.setattr(registry, "open_basins", lambda: bench.database)
+    monkeypatch.setattr(registry, "open_basins", lambda: runner.database)
 
     def run(*arguments):
         result = CliRunner().invoke(build_app(), arguments)

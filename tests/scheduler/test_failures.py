@@ -15,14 +15,14 @@ KEY = "SECRET-0123/4567"
 
 
 @pytest.fixture
-def every_feed(bench, monkeypatch):
+def every_feed(runner, monkeypatch):
     for name in ("CWA", "CDS", "OPEN_METEO"):
         monkeypatch.setenv(f"HYETO_{name}_KEY", KEY)
     by_place = ["chirps", "chirps-v2", "era5-land", "era5", "ifs", "open-meteo", "rmm"]
     by_place += ["usgs", "ea", "dwd", "wra", "wra-stage"]
-    bench.add(by_place, "daily", "cell", lat=6.1, lon=43.5, radius_km=2)
-    bench.add(["cwa", "ghcn"], "daily", "listed", gauges=["466920", "USC00411429"])
-    return bench
+    runner.add(by_place, "daily", "cell", lat=6.1, lon=43.5, radius_km=2)
+    runner.add(["cwa", "ghcn"], "daily", "listed", gauges=["466920", "USC00411429"])
+    return runner
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:ecmwf.datastores.client")
@@ -54,57 +54,57 @@ def test_a_key_that_the_provider_echoes_is_not_passed_on(every_feed, provider):
     assert "Invalid key [key]" in every_feed.status("open-meteo").last_error
 
 
-def test_retry_after_is_kept_even_when_a_basin_is_added(bench, provider, set_clock):
+def test_retry_after_is_kept_even_when_a_basin_is_added(runner, provider, set_clock):
     set_clock("2026-03-01T00:00Z")
-    bench.add(["ghcn"], "daily", gauges=["USC00411429", "USC00411885"])
+    runner.add(["ghcn"], "daily", gauges=["USC00411429", "USC00411885"])
     provider.serve("", FAULTS["429"][0])
-    bench.run("ghcn")
+    runner.run("ghcn")
     assert len(provider.asked) == 1
-    bench.add(["ghcn"], "daily", "new", gauges=["USW00003870"])
+    runner.add(["ghcn"], "daily", "new", gauges=["USW00003870"])
     set_clock("2026-03-01T00:09:59Z")
-    assert bench.run("ghcn", force=False) is None
+    assert runner.run("ghcn", force=False) is None
     set_clock("2026-03-01T00:10:01Z")
-    assert bench.run("ghcn", force=False) is not None
+    assert runner.run("ghcn", force=False) is not None
 
 
-def test_the_wait_after_a_failure_doubles_and_ends_with_recovery(bench, provider, samples, set_clock):
+def test_the_wait_after_a_failure_doubles_and_ends_with_recovery(runner, provider, samples, set_clock):
     set_clock("2023-07-15T13:00Z")
-    bench.add(["nino34"], "daily", gauges=["mine"])
+    runner.add(["nino34"], "daily", gauges=["mine"])
     waits = []
     for _ in range(3):
-        bench.run("nino34", force=False)
-        waits.append(bench.status("nino34").next_attempt_at - clock.now())
+        runner.run("nino34", force=False)
+        waits.append(runner.status("nino34").next_attempt_at - clock.now())
         set_clock(clock.now() + waits[-1])
     assert waits == [timedelta(seconds=seconds) for seconds in (30, 60, 120)]
     provider.serve("detrend.nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
-    bench.run("nino34", force=False)
-    status = bench.status("nino34")
+    runner.run("nino34", force=False)
+    status = runner.status("nino34")
     assert (status.state, status.failures, f"{status.next_attempt_at:%d %H:%M}") == ("ok", 0, "16 12:16")
 
 
-def test_a_frozen_file_is_stale_although_it_answers(bench, provider, samples):
-    bench.add(["nino34", "cwa"], "daily", gauges=["C1I230"])
+def test_a_frozen_file_is_stale_although_it_answers(runner, provider, samples):
+    runner.add(["nino34", "cwa"], "daily", gauges=["C1I230"])
     provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
     provider.serve("O-A0002", (samples / "cwa/O-A0002-001_rest_2026-09_two_stations.json").read_bytes())
     for name, newest in (("nino34", "2023-06-01 00:00"), ("cwa", "2026-09-23 11:20")):
-        bench.run(name)
-        status = bench.status(name)
+        runner.run(name)
+        status = runner.status(name)
         assert (status.state, status.last_error, f"{status.newest_value_at:%Y-%m-%d %H:%M}") == ("stale", None, newest)
 
 
-def test_an_index_whose_address_has_frozen_is_taken_from_its_other(bench, provider, samples, set_clock):
+def test_an_index_whose_address_has_frozen_is_taken_from_its_other(runner, provider, samples, set_clock):
     set_clock("2023-07-15T13:00Z")
-    bench.add(["nino34"], "daily", gauges=["mine"])
+    runner.add(["nino34"], "daily", gauges=["mine"])
     current = (samples / "indices/detrend.nino34.ascii.txt").read_bytes()
     provider.serve("ensostuff/detrend", current[: current.index(b"2023")])
     provider.serve("data/indices/detrend", current)
-    bench.run("nino34")
-    assert bench.status("nino34").state == "ok"
+    runner.run("nino34")
+    assert runner.status("nino34").state == "ok"
 
 
-def test_a_feed_without_its_key_is_not_failing(bench, provider, api):
-    bench.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
-    assert bench.run("era5-land") is None
+def test_a_feed_without_its_key_is_not_failing(runner, provider, api):
+    runner.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
+    assert runner.run("era5-land") is None
     feeds = {feed["feed"]: feed for feed in api.get("/feeds").json()["items"]}
     assert (feeds["era5-land"]["state"], feeds["era5-land"]["stale"]) == ("needs_key", False)
     assert "HYETO_CDS_KEY" in feeds["era5-land"]["summary"]

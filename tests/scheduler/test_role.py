@@ -12,17 +12,17 @@ from hyeto.scheduler import role
 from tests.providers.provider import FAULTS
 
 
-def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, samples):
-    bench.add(["nino34", "dmi"], "daily", gauges=["mine"])
+def test_a_feed_runs_once_among_schedulers_while_another_hangs(runner, provider, samples):
+    runner.add(["nino34", "dmi"], "daily", gauges=["mine"])
     provider.serve("dmi", FAULTS["hang"][0])
     provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
-    stop, databases = threading.Event(), [Database(bench.database.conninfo) for _ in range(3)]
+    stop, databases = threading.Event(), [Database(runner.database.conninfo) for _ in range(3)]
     schedulers = [threading.Thread(target=role.run, args=(database, stop)) for database in databases]
     for scheduler in schedulers:
         scheduler.start()
     try:
-        wait_until(lambda: bench.status("nino34").last_success_at and provider.paths("dmi"), 60)
-        assert bench.run("nino34", force=False) is bench.run("dmi", force=False) is None
+        wait_until(lambda: runner.status("nino34").last_success_at and provider.paths("dmi"), 60)
+        assert runner.run("nino34", force=False) is runner.run("dmi", force=False) is None
     finally:
         stop.set()
     for scheduler, database in zip(schedulers, databases, strict=True):
@@ -32,14 +32,14 @@ def test_a_feed_runs_once_among_schedulers_while_another_hangs(bench, provider, 
     assert (len(provider.paths("ensostuff")), len(provider.paths("dmi"))) == (1, 1)
 
 
-def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypatch, caplog):
+def test_it_rides_out_the_database_being_away(runner, provider, samples, monkeypatch, caplog):
     monkeypatch.setattr(role, "_CHECK_EVERY_S", 0.2)
-    bench.add(["nino34"], "daily", gauges=["mine"])
+    runner.add(["nino34"], "daily", gauges=["mine"])
     provider.serve("nino34", (samples / "indices/detrend.nino34.ascii.txt").read_bytes())
     [(name,)], stop, database = (
-        bench.rows("SELECT current_database()"),
+        runner.rows("SELECT current_database()"),
         threading.Event(),
-        Database(bench.database.conninfo),
+        Database(runner.database.conninfo),
     )
     scheduler = threading.Thread(target=role.run, args=(database, stop))
     with psycopg.connect(database.conninfo, dbname="postgres", autocommit=True) as admin:
@@ -48,7 +48,7 @@ def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypa
         try:
             wait_until(lambda: "The database cannot be used" in caplog.text, 60)
             admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
-            wait_until(lambda: bench.status("nino34").last_success_at, 60)
+            wait_until(lambda: runner.status("nino34").last_success_at, 60)
         finally:
             stop.set()
     scheduler.join(20)
@@ -56,7 +56,7 @@ def test_it_rides_out_the_database_being_away(bench, provider, samples, monkeypa
     assert [record.levelname for record in caplog.records if record.levelno >= logging.WARNING] == ["WARNING"]
 
 
-def test_the_process_ends_although_a_fetch_hangs(bench, provider, monkeypatch):
+def test_the_process_ends_although_a_fetch_hangs(runner, provider, monkeypatch):
     monkeypatch.setenv("HYETO_FEED_TIMEOUT_S", "600")
     provider.serve("", FAULTS["hang"][0])
     process = subprocess.Popen([sys.executable, "-m", "hyeto", "scheduler"])

@@ -13,10 +13,10 @@ CELL = "chirps-v3:6.125,43.525"
 
 
 @pytest.fixture
-def gode(bench, set_clock):
+def gode(runner, set_clock):
     set_clock("2026-05-07T12:00Z")
-    bench.add(["chirps"], "daily", lat=6.11, lon=43.53, radius_km=2)
-    return bench
+    runner.add(["chirps"], "daily", lat=6.11, lon=43.53, radius_km=2)
+    return runner
 
 
 def test_final_replaces_preliminary_and_neither_is_fetched_twice(gode, provider, set_clock):
@@ -109,14 +109,14 @@ def test_late_days_are_told_apart_from_a_failure(gode, provider, set_clock):
     assert gode.status("chirps").stale
 
 
-def test_a_basin_calibrated_on_other_rain_gets_its_history_a_little_at_a_time(bench, provider, set_clock):
+def test_a_basin_calibrated_on_other_rain_gets_its_history_a_little_at_a_time(runner, provider, set_clock):
     set_clock("2026-05-07T12:00Z")
-    with bench.database.begin() as connection:
+    with runner.database.begin() as connection:
         registry.add(connection, [registry.shipped()["ethiopia-gode"]], actor="test")
     provider.serve("", geotiff(1))
-    bench.run("chirps", days=2)
-    Worker(bench.database).catch_up()
-    with bench.database.begin() as connection:
+    runner.run("chirps", days=2)
+    Worker(runner.database).catch_up()
+    with runner.database.begin() as connection:
         drought = lookup.now(connection, "ethiopia-gode").hazards["drought"]
     assert (drought.state, "18 days late with nothing wrong" in drought.caveats[-1]) == ("warming_up", True)
     assert "fed by chirps-v3 but was calibrated on another record of rain" in drought.caveats[0]
@@ -124,19 +124,19 @@ def test_a_basin_calibrated_on_other_rain_gets_its_history_a_little_at_a_time(be
     for minute, reply in (("01", geotiff(1)), ("17", Answer(b"slow down", 429))):
         provider.serve("", reply)
         set_clock(f"2026-05-07T12:{minute}Z")
-        assert bench.run("chirps", days=2, force=minute == "01", unasked_pieces=3)
-        days.append(list(bench.rain(CELL)))
+        assert runner.run("chirps", days=2, force=minute == "01", unasked_pieces=3)
+        days.append(list(runner.rain(CELL)))
     assert days == [["2026-05-02", "2026-05-03", "2026-05-04", "2026-05-05"]] * 2
-    assert f"{bench.status('chirps').next_attempt_at:%H:%M}" == "16:17"
+    assert f"{runner.status('chirps').next_attempt_at:%H:%M}" == "16:17"
 
 
-def test_v2_falls_back_from_a_missing_cog_and_keeps_to_its_own_cells(bench, provider, samples, set_clock):
+def test_v2_falls_back_from_a_missing_cog_and_keeps_to_its_own_cells(runner, provider, samples, set_clock):
     set_clock("2018-10-20T00:00Z")
-    bench.add(["chirps-v2"], "daily", lat=6.525, lon=7.525, radius_km=2)
+    runner.add(["chirps-v2"], "daily", lat=6.525, lon=7.525, radius_km=2)
     provider.serve(
         "global_daily/tifs/p05/2018/chirps-v2.0.2018.09.30.tif.gz",
         (samples / "chirps/chirps-v2.0.2018.09.09.tif.gz").read_bytes(),
     )
-    bench.run("chirps-v2", days=20)
-    assert bench.rain("chirps-v2:6.525,7.525") == {"2018-09-30": pytest.approx(19.939, abs=1e-3)}
-    assert bench.rows("SELECT product FROM tracks") == [("chirps-v2",)]
+    runner.run("chirps-v2", days=20)
+    assert runner.rain("chirps-v2:6.525,7.525") == {"2018-09-30": pytest.approx(19.939, abs=1e-3)}
+    assert runner.rows("SELECT product FROM tracks") == [("chirps-v2",)]

@@ -58,79 +58,79 @@ def with_every_variable(recorded, folder):
 
 
 @pytest.fixture
-def store(bench, provider, samples, monkeypatch, set_clock, tmp_path):
+def store(runner, provider, samples, monkeypatch, set_clock, tmp_path):
     monkeypatch.setenv("HYETO_CDS_KEY", "token")
     set_clock("2025-09-16T20:00Z")
     zipped = with_every_variable(samples / "cds/era5land_2025-09-11.zip", tmp_path)
     return DataStore(provider, lambda _: zipped)
 
 
-def test_a_queued_job_is_taken_up_again_and_no_other_is_submitted_meanwhile(bench, store):
-    bench.add(["era5-land"], lat=10.01, lon=76.52, radius_km=3)
+def test_a_queued_job_is_taken_up_again_and_no_other_is_submitted_meanwhile(runner, store):
+    runner.add(["era5-land"], lat=10.01, lon=76.52, radius_km=3)
     store.polls = 1000
     for _ in range(2):
-        assert bench.run("era5-land", days=20).queued
-    assert (len(store.jobs), bench.status("era5-land").state) == (1, "waiting")
+        assert runner.run("era5-land", days=20).queued
+    assert (len(store.jobs), runner.status("era5-land").state) == (1, "waiting")
     store.polls = 0
-    bench.run("era5-land", days=20)
+    runner.run("era5-land", days=20)
     assert [(job["month"], len(job["day"]), len(job["time"])) for job in store.jobs] == [
         (["08"], 31, 24),
         (["09"], 11, 24),
     ]
     assert store.jobs[0]["area"] == [10.1, 76.4, 9.9, 76.6]
-    rain = bench.rain("era5-land:10,76.5")
+    rain = runner.rain("era5-land:10,76.5")
     assert (rain["2025-09-11 00"], sum(filter(None, rain.values()))) == (None, pytest.approx(1.512, abs=1e-3))
-    assert bench.rows("SELECT * FROM queued_jobs") == []
+    assert runner.rows("SELECT * FROM queued_jobs") == []
 
 
-def test_a_job_keeps_its_place_in_the_queue_past_midnight(bench, store, set_clock):
-    bench.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
+def test_a_job_keeps_its_place_in_the_queue_past_midnight(runner, store, set_clock):
+    runner.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
     store.polls = 1000
-    bench.run("era5-land", days=1)
+    runner.run("era5-land", days=1)
     set_clock("2025-09-17T02:00Z")
     store.polls = 0
-    assert not bench.run("era5-land", days=1).queued
+    assert not runner.run("era5-land", days=1).queued
     assert len(store.jobs) == 1
 
 
-def test_a_request_that_costs_too_much_is_halved(bench, store):
-    bench.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
+def test_a_request_that_costs_too_much_is_halved(runner, store):
+    runner.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
     store.refuse, store.polls = lambda job: len(job["day"]) > 3 and "cost limits exceeded", 2
-    while (outcome := bench.run("era5-land", days=1)).queued:
+    while (outcome := runner.run("era5-land", days=1)).queued:
         assert len(store.jobs) < 5
     assert not outcome.error
     assert [day for job in store.jobs for day in job["day"]] == [f"{day:02d}" for day in range(1, 12)]
 
 
-def test_a_licence_that_is_not_accepted_is_named_and_not_retried(bench, store, provider):
-    bench.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
+def test_a_licence_that_is_not_accepted_is_named_and_not_retried(runner, store, provider):
+    runner.add(["era5-land"], lat=10, lon=76.5, radius_km=3)
     store.refuse = lambda _: "required licences not accepted"
-    bench.run("era5-land")
-    assert "Accept the licence of reanalysis-era5-land" in bench.status("era5-land").last_error
+    runner.run("era5-land")
+    assert "Accept the licence of reanalysis-era5-land" in runner.status("era5-land").last_error
     assert len(provider.paths("execution")) == 1
 
 
-def test_years_come_as_one_time_series_whose_rain_is_not_differenced(bench, store, samples, set_clock):
+def test_years_come_as_one_time_series_whose_rain_is_not_differenced(runner, store, samples, set_clock):
     set_clock("2026-01-20T00:00Z")
-    bench.add(["era5-land"], lat=-22.9, lon=-47.1, radius_km=3)
+    runner.add(["era5-land"], lat=-22.9, lon=-47.1, radius_km=3)
     series, grid = (samples / "cds/era5land_timeseries_pressure-precipitation.nc").read_bytes(), store.result
     store.result, store.polls = lambda job: series if "location" in job else grid(job), 0
     report = backfill.run(
-        bench.database, ["here"], FEEDS["era5-land"], datetime(2021, 1, 1, tzinfo=UTC), lambda *_: None
+        runner.database, ["here"], FEEDS["era5-land"], datetime(2021, 1, 1, tzinfo=UTC), lambda *_: None
     )
     assert [job["date"] for job in store.jobs if "timeseries" in job["dataset"]] == [["2021-01-01/2025-09-01"]]
     assert "volumetric_soil_water_level_1" in store.jobs[-1]["variable"]
     # The recorded series has only pressure and rain.
     assert "lacks 2m_temperature, " in report.outcome.error
     assert "volumetric_soil_water_level_1;" in report.outcome.error
-    assert bench.rows("SELECT sum(precip_mm) FROM readings WHERE time < '2022-01-01'") == [
+    assert runner.rows("SELECT sum(precip_mm) FROM readings WHERE time < '2022-01-01'") == [
         (pytest.approx(940.5, abs=0.1),)
     ]
 
 
-def test_era5_asks_for_vorticity_a_month_at_a_time(bench, store):
-    bench.add(["era5"], lat=10, lon=76.5, radius_km=3)
-    bench.run("era5", days=20)
+def test_era5_asks_for_vorticity_a_month_at_a_time(runner, store):
+    runner.add(["era5"], lat=10, lon=76.5, radius_km=3)
+    runner.run("era5", days=20)
     levels = [job for job in store.jobs if job["dataset"] == "reanalysis-era5-pressure-levels"]
     assert [(job["variable"], job["pressure_level"], job["month"]) for job in levels] == [
         (["vorticity"], ["850"], [month]) for month in ("09", "08")

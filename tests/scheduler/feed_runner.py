@@ -12,7 +12,7 @@ from hyeto.scheduler import live
 from hyeto.scheduler.status import statuses
 
 
-class Bench:
+class FeedRunner:
     def __init__(self, database):
         self.database = database
 

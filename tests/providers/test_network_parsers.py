@@ -8,7 +8,7 @@ import pytest
 from hyeto.errors import InvalidInput
 from hyeto.files.intake import import_paths
 from hyeto.observations.options import ReadOptions
-from tests.scheduler.bench import Bench
+from tests.scheduler.feed_runner import FeedRunner
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def imported(database, shared):
     def bring_in(*names, **options):
         with database.begin() as connection:
             import_paths(connection, [shared / "feeds/samples" / name for name in names], ReadOptions(**options))
-        return Bench(database)
+        return FeedRunner(database)
 
     return bring_in
 

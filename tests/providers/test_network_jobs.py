@@ -53,42 +53,42 @@ def usgs(provider, samples, set_clock):
     return page
 
 
-def test_usgs_finds_its_stations_by_place_and_follows_the_pages(bench, provider, usgs, monkeypatch):
+def test_usgs_finds_its_stations_by_place_and_follows_the_pages(runner, provider, usgs, monkeypatch):
     monkeypatch.setenv("HYETO_USGS_KEY", "KEY")
-    bench.add(None, **MISSOURI)
-    assert not bench.run("usgs").error
-    hours = bench.rain("USGS-06904500", "precip_mm, flow_m3s, level_m")
+    runner.add(None, **MISSOURI)
+    assert not runner.run("usgs").error
+    hours = runner.rain("USGS-06904500", "precip_mm, flow_m3s, level_m")
     assert hours == {
         "2026-08-07 18": (1.016, None, None),
         "2026-08-07 19": pytest.approx((1.016, 15.15, 0.485), abs=1e-3),
     }
-    assert bench.rows("SELECT name, round(area_km2) FROM stations") == [("Chariton", 3548)]
-    assert bench.rows("SELECT product FROM tracks") == [("gauge",)]
+    assert runner.rows("SELECT name, round(area_km2) FROM stations") == [("Chariton", 3548)]
+    assert runner.rows("SELECT product FROM tracks") == [("gauge",)]
     assert {asked.headers["X-Api-Key"] for asked in provider.asked} == {"KEY"}
     assert "statistic_id" not in provider.asked[0].query
     provider.asked.clear()
-    bench.run("usgs")
-    assert (len(provider.asked), bench.status("usgs").state) == (2, "ok")
+    runner.run("usgs")
+    assert (len(provider.asked), runner.status("usgs").state) == (2, "ok")
 
 
-def test_a_basins_river_brings_its_feed_and_is_fetched_by_its_id(bench, provider, usgs):
-    bench.add(None, river={"station": "USGS-06904500"}, gauges=["mine"])
-    assert not bench.run("usgs").error
+def test_a_basins_river_brings_its_feed_and_is_fetched_by_its_id(runner, provider, usgs):
+    runner.add(None, river={"station": "USGS-06904500"}, gauges=["mine"])
+    assert not runner.run("usgs").error
     assert provider.asked[0].query["monitoring_location_id"] == "USGS-06904500"
-    assert bench.rain("USGS-06904500", "flow_m3s")["2026-08-07 19"] == pytest.approx(15.15, abs=1e-3)
+    assert runner.rain("USGS-06904500", "flow_m3s")["2026-08-07 19"] == pytest.approx(15.15, abs=1e-3)
 
 
-def test_usgs_history_waits_when_little_is_left_of_the_hours_limit(bench, provider, usgs):
-    bench.add(["usgs"], **MISSOURI)
+def test_usgs_history_waits_when_little_is_left_of_the_hours_limit(runner, provider, usgs):
+    runner.add(["usgs"], **MISSOURI)
     provider.serve("/continuous/", lambda asked: Answer(usgs(asked), headers={"X-RateLimit-Remaining": "3"}))
-    assert not bench.run("usgs").error
+    assert not runner.run("usgs").error
     assert [asked.query["time"] for asked in provider.asked if "time" in asked.query] == [
         "2026-08-07T13:05:00Z/2026-08-07T19:05:00Z"
     ]
 
 
-def test_a_usgs_backfill_goes_a_year_at_a_time_and_resumes(bench, provider, usgs, command):
-    bench.add(["usgs"], **MISSOURI)
+def test_a_usgs_backfill_goes_a_year_at_a_time_and_resumes(runner, provider, usgs, command):
+    runner.add(["usgs"], **MISSOURI)
     provider.serve(
         "/continuous/", lambda asked: Answer(b"x", 500) if asked.query.get("time", "")[:4] == "2025" else usgs(asked)
     )
@@ -99,14 +99,14 @@ def test_a_usgs_backfill_goes_a_year_at_a_time_and_resumes(bench, provider, usgs
     assert [asked.query.get("time") for asked in provider.asked] == ["2025-01-01T00:00:00Z/2026-01-01T00:00:00Z", None]
 
 
-def test_a_basin_with_no_station_and_an_unknown_id_are_errors(bench, provider, usgs):
-    bench.add(["usgs"], lat=45, lon=-110, radius_km=5)
-    bench.add(["usgs"], basin="listed", gauges=["USGS-99999999"])
-    no_station, unknown = bench.run("usgs").errors
+def test_a_basin_with_no_station_and_an_unknown_id_are_errors(runner, provider, usgs):
+    runner.add(["usgs"], lat=45, lon=-110, radius_km=5)
+    runner.add(["usgs"], basin="listed", gauges=["USGS-99999999"])
+    no_station, unknown = runner.run("usgs").errors
     assert ("hyeto stations near" in no_station, "USGS-99999999: check the id" in unknown) == (True, True)
 
 
-def test_stations_near_lists_what_is_on_offer_and_stores_nothing(bench, provider, usgs, command, samples):
+def test_stations_near_lists_what_is_on_offer_and_stores_nothing(runner, provider, usgs, command, samples):
     printed, failure = command("stations", "near", "--lat", "40.23", "--lon", "-92.69")
     assert (printed.splitlines()[1].split()[:6], failure) == (
         ["USGS-06904500", "0.6", "usgs", "rain,", "flow,", "level"],
@@ -117,7 +117,7 @@ def test_stations_near_lists_what_is_on_offer_and_stores_nothing(bench, provider
     assert printed.splitlines()[1].split()[:4] == ["WRA_10205", "0.1", "wra", "flow"]
     assert (" cwa " in printed, "may be incomplete. Taiwan WRA river stage" in printed) == (True, True)
     assert "No feed has live gauges there" in command("stations", "near", "--lat", "6", "--lon", "43")[1]
-    assert bench.rows("SELECT count(*) FROM stations") == [(0,)]
+    assert runner.rows("SELECT count(*) FROM stations") == [(0,)]
 
 
 def test_the_console_offers_the_same_stations(database, serve, usgs):
@@ -147,19 +147,19 @@ def ea(provider, samples, set_clock):
     provider.serve("/ea/flood-monitoring/id/measures/", readings)
 
 
-def test_ea_pages_and_says_that_its_rain_is_late_though_its_rivers_are_not(bench, provider, ea):
-    bench.add(None, lat=50.88, lon=0.5, radius_km=3)
-    assert not bench.run("ea").error
+def test_ea_pages_and_says_that_its_rain_is_late_though_its_rivers_are_not(runner, provider, ea):
+    runner.add(None, lat=50.88, lon=0.5, radius_km=3)
+    assert not runner.run("ea").error
     assert len(provider.paths("stations$")) == 3
-    assert bench.rain("EA_E7050", "precip_mm, level_m") == {"2025-10-10 06": (0.8, None), "2025-10-10 12": (None, 0.2)}
-    status = bench.status("ea")
+    assert runner.rain("EA_E7050", "precip_mm, level_m") == {"2025-10-10 06": (0.8, None), "2025-10-10 12": (None, 0.2)}
+    status = runner.status("ea")
     assert (status.state, status.stale, "often comes hours late" in status.summary) == ("late", False, True)
-    with bench.database.begin() as connection:
+    with runner.database.begin() as connection:
         flood = lookup.now(connection, "here").hazards["flood"]
     assert (flood.state, "often comes hours late" in flood.caveats[-1]) == ("no_data", True)
 
 
-def test_ea_history_comes_from_the_hydrology_api_under_the_live_id(bench, provider, ea, command, samples):
+def test_ea_history_comes_from_the_hydrology_api_under_the_live_id(runner, provider, ea, command, samples):
     guid = "3e0e16e2-862e-403a-8097-24648a6e3a3b"
     measures = [{"@id": f"http://x/measures/{guid}-rainfall-t-{period}-mm-qualified"} for period in (86400, 900)]
     items = [
@@ -168,17 +168,17 @@ def test_ea_history_comes_from_the_hydrology_api_under_the_live_id(bench, provid
     ]
     provider.serve("/ea/hydrology/id/stations", as_json({"items": [{"measures": measures}]}))
     provider.serve(f"/ea/hydrology/id/measures/{guid}-rainfall-t-900-", as_json({"items": items}))
-    bench.add(["ea"], lat=50.88, lon=0.5, radius_km=3)
+    runner.add(["ea"], lat=50.88, lon=0.5, radius_km=3)
     assert command("backfill", "here", "--from", "2025-09-01")[1] == ""
-    assert bench.rain("EA_E7050", "precip_mm, final")["2025-09-02 01"] == (4, True)
+    assert runner.rain("EA_E7050", "precip_mm, final")["2025-09-02 01"] == (4, True)
 
 
-def test_ea_chooses_among_a_stations_measures_by_its_own_page(bench, provider, ea, samples):
+def test_ea_chooses_among_a_stations_measures_by_its_own_page(runner, provider, ea, samples):
     provider.serve("/id/stations/1491TH", (samples / "ea/station-1491TH.json").read_bytes())
-    bench.add(["ea"], gauges=["EA_1491TH"])
-    assert not bench.run("ea").error
+    runner.add(["ea"], gauges=["EA_1491TH"])
+    assert not runner.run("ea").error
     assert {path.split("/")[-2] for path in provider.paths("readings")} == {"1491TH-level-stage-i-15_min-mASD"}
-    assert bench.status("ea").state == "ok"
+    assert runner.status("ea").state == "ok"
 
 
 def zipped(table):
@@ -198,12 +198,12 @@ def dwd(provider, samples, set_clock):
     )
 
 
-def test_dwd_makes_hours_of_ten_minutes_and_completes_the_one_at_midnight(bench, provider, dwd, set_clock):
-    bench.add(None, lat=50.13, lon=8.67, radius_km=10)
-    assert not bench.run("dwd").error
-    rain = bench.rain("DWD_01424")
+def test_dwd_makes_hours_of_ten_minutes_and_completes_the_one_at_midnight(runner, provider, dwd, set_clock):
+    runner.add(None, lat=50.13, lon=8.67, radius_km=10)
+    assert not runner.run("dwd").error
+    rain = runner.rain("DWD_01424")
     assert [rain[f"2026-09-14 {hour}"] for hour in ("00", "05", "06", "07")] == [None, 0.18, 0.17, 0.01]
-    assert bench.status("dwd").state == "ok"
+    assert runner.status("dwd").state == "ok"
     rows = "".join(f"1424;2026091323{tens}0;3;10;0.5;1;eor\n" for tens in range(1, 6))
     provider.serve(
         "recent/10minutenwerte_nieder_01424_akt.zip",
@@ -212,35 +212,35 @@ def test_dwd_makes_hours_of_ten_minutes_and_completes_the_one_at_midnight(bench,
     for hours in (3, 3):
         set_clock(clock.now() + timedelta(hours=hours, minutes=1))
         provider.asked.clear()
-        bench.run("dwd")
-    assert (bench.rain("DWD_01424")["2026-09-14 00"], provider.paths("akt")) == (2.5, [])
+        runner.run("dwd")
+    assert (runner.rain("DWD_01424")["2026-09-14 00"], provider.paths("akt")) == (2.5, [])
 
 
-def test_dwd_history_is_found_in_the_folders_list(bench, provider, dwd, command, samples):
+def test_dwd_history_is_found_in_the_folders_list(runner, provider, dwd, command, samples):
     names = [f"stundenwerte_RR_01424_{span}_hist.zip" for span in ("19950101_20091231", "20100101_20251231")]
     with zipfile.ZipFile(samples / "dwd/hourly-recent-00020.zip") as recorded:
         table = recorded.read(recorded.namelist()[1]).replace(b"  20;", b"1424;")
     provider.serve("hourly/precipitation/historical/$", f"<html><body>{' '.join(names)}</body></html>".encode())
     provider.serve(names[1], zipped(table))
-    bench.add(["dwd"], gauges=["DWD_01424"])
+    runner.add(["dwd"], gauges=["DWD_01424"])
     assert command("backfill", "here", "--from", "2020-01-01")[1] == ""
-    rain = bench.rain("DWD_01424")
+    rain = runner.rain("DWD_01424")
     assert (min(rain), rain["2020-02-10 22"], provider.paths(names[0])) == ("2020-02-10 21", 5.1, [])
 
 
-def test_wra_keeps_the_reservoirs_in_reach_and_drops_the_future(bench, provider, samples, set_clock):
+def test_wra_keeps_the_reservoirs_in_reach_and_drops_the_future(runner, provider, samples, set_clock):
     set_clock("2026-10-15T16:30Z")
     rows = json.loads((samples / "wra/reservoir-hourly.retyped.json").read_bytes())
     # A full page, from a server that ignores its number.
     provider.serve("/wra/2be9044c", as_json(rows + rows[:1] * 980))
-    bench.add(["wra"], "daily", lat=24.8, lon=121.25, radius_km=10)
-    assert not bench.run("wra").error
-    inflow = bench.rain("WRA_10201", "flow_m3s")
-    assert (len(inflow), inflow["2026-10-15 04"], bench.rain("WRA_10205")) == (10, 33.99, {})
+    runner.add(["wra"], "daily", lat=24.8, lon=121.25, radius_km=10)
+    assert not runner.run("wra").error
+    inflow = runner.rain("WRA_10201", "flow_m3s")
+    assert (len(inflow), inflow["2026-10-15 04"], runner.rain("WRA_10205")) == (10, 33.99, {})
     assert len(provider.asked) == 3
 
 
-def test_wra_stage_is_placed_and_checked(bench, provider, set_clock):
+def test_wra_stage_is_placed_and_checked(runner, provider, set_clock):
     set_clock("2026-01-22T15:00Z")
     provider.serve(
         "/wra/c4acc691", as_json([{"basinidentifier": "1010H006", "locationbytwd97_xy": "313411.44 2790930.63"}])
@@ -251,7 +251,7 @@ def test_wra_stage_is_placed_and_checked(bench, provider, set_clock):
         stage | {"datetime": "2026-01-22T22:20:00", "checkresult": "0"},
     ]
     provider.serve("/wra/73c4c3de", as_json(rows))
-    bench.add(["wra-stage"], lat=25.22, lon=121.63, radius_km=3)
-    assert not bench.run("wra-stage").error
-    assert [level for level in bench.rain("WRA_1010H006", "level_m").values() if level] == [5.36]
-    assert bench.rows("SELECT lat, lon FROM stations") == [pytest.approx((25.2257, 121.6294), abs=1e-4)]
+    runner.add(["wra-stage"], lat=25.22, lon=121.63, radius_km=3)
+    assert not runner.run("wra-stage").error
+    assert [level for level in runner.rain("WRA_1010H006", "level_m").values() if level] == [5.36]
+    assert runner.rows("SELECT lat, lon FROM stations") == [pytest.approx((25.2257, 121.6294), abs=1e-4)]
