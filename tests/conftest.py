@@ -16,7 +16,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from hyeto.db import migrate
 from hyeto.db.connection import Database
 from hyeto.db.embedded import EmbeddedPostgres
-from tests.wall_clock import SEARCH_PATH, WallClock
+from tests.wall_clock import SEARCH_PATH, START, WallClock
 
 _CLOCK = WallClock()
 SHARED = Path(os.environ.get("HYETO_TEST_SHARED") or Path(__file__).parents[2] / "shared")
@@ -109,9 +109,11 @@ def new_database_url(_postgres):
 
 
 @pytest.fixture
-def database(_postgres, tmp_path, monkeypatch):
-    """A fresh, migrated database, which the environment names too."""
+def database(_postgres, tmp_path, monkeypatch, request):
+    """A fresh, migrated database, which the environment names too. Its clock starts at the same time in every test."""
     url = _postgres.create()
+    if not request.node.get_closest_marker("real_time"):
+        _CLOCK.set(START)
     monkeypatch.setenv("HYETO_DATABASE_URL", url)
     monkeypatch.setenv("HYETO_HOME", str(tmp_path / "home"))
     opened = Database(url)

@@ -61,9 +61,9 @@ def test_every_panel_has_data_and_every_query_names_metrics_that_exist(stack):
     declared = set(re.findall(r"^# TYPE (\w+)", stack.web.get(stack.url("api", "/metrics")).text, re.MULTILINE))
     named = re.findall(r"hyeto_\w+", " ".join(queries) + (DEPLOY / "prometheus/alerts.yml").read_text())
     assert {re.sub("_(bucket|count)$", "", name) for name in named} - declared == set()
-    # The demo is blind as well until its first step.
-    blind = 'ALERTS{alertname="HyetoBasinBlind", basin="%s"}'
-    until(lambda: stack.query(blind % "tamsui") and not stack.query(blind % "demo"), PATIENCE_S, EVERY_S)
+    # A shipped basin that nobody feeds is blind, but fires no alert. The demo's fires until its first step.
+    until(lambda: stack.query('hyeto_hazard_blind{basin="tamsui"} == 1'), PATIENCE_S, EVERY_S)
+    until(lambda: not stack.query('ALERTS{alertname="HyetoBasinBlind"}'), PATIENCE_S, EVERY_S)
 
 
 def test_a_backup_of_the_running_service_restores_into_the_embedded_database_and_back(stack, new_database_url):

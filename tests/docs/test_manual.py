@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,7 @@ def shell(database, tmp_path):
 
     def run(lines, check=True):
         script = "\n".join(lines).replace("localhost:8000", f"127.0.0.1:{port}")
+        script = script.replace("date -u ", f"date -u -d @{time.time():.0f} ")  # It does not know the tests' clock.
         # A reader takes a moment between two commands; a busy test machine may need a longer one.
         script = re.sub(r"sleep \d+; (.*)", r"for _ in $(seq 200); do \1 && break; sleep 0.1; done; \1", script)
         done = subprocess.run(

@@ -36,7 +36,9 @@ def test_a_model_follows_a_climate_that_has_turned_wetter(model):
 def test_a_trial_counts_false_alarms_against_a_candidate(model):
     calm = model.provisional()
     jumpy, deaf = (
-        replace(calm, hazards=(replace(calm.hazards[0], thresholds=(limit,) * 3), calm.hazards[1]))
+        replace(
+            calm, hazards=(replace(calm.hazards[0], thresholds=(limit,) * 3, least_chances=(0, 0, 0)), calm.hazards[1])
+        )
         for limit in (0, 1e9)
     )
     later = replace(basin(showers(100)), start=np.array([START + 400]))

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from rmrnn.climatology import spi
+from rmrnn.features.windows import window_total_mm
 from rmrnn.hazards import HAZARDS
 from rmrnn.scoring import alarms, comparators
 from tests.rmrnn.scoring.reference import as_reference, scorer
@@ -14,7 +15,7 @@ NAN = np.nan
 def flood_at(*hours):
     rain = np.zeros(200)
     rain[list(hours)] = 60
-    return alarms.find_events(FLOOD, alarms.window_total_mm(rain, 3), np.arange(200) >= 20)
+    return alarms.find_events(FLOOD, window_total_mm(rain, 3), np.arange(200) >= 20)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +30,7 @@ def test_the_edges_of_the_matching_window(raised, lead, false):
 
 @pytest.mark.parametrize("rain", [np.zeros(50), np.full(50, NAN)])
 def test_dry_or_missing_records_give_no_rates(rain):
-    measure = alarms.window_total_mm(rain, 3)
+    measure = window_total_mm(rain, 3)
     truth = alarms.find_events(FLOOD, measure, ~np.isnan(rain))
     raised = comparators.crossings(measure, comparators.tuned_threshold([truth], [measure], 0), FLOOD.gap)
     scores = alarms.summarise(FLOOD, [alarms.match(truth, raised)])
@@ -57,7 +58,7 @@ def test_figures_equal_the_reference_scorers_on_real_rain(shared, step, slot, pa
     if hazard.is_drought:
         measure = spi.spi3(rain, start, spi.fit(rain[fitted], start))
     else:
-        measure = alarms.window_total_mm(rain, hazard.window)
+        measure = window_total_mm(rain, hazard.window)
     truth = alarms.find_events(hazard, measure, tested)
     raised = np.flatnonzero(np.random.default_rng(0).random(len(rain)) < 0.03)
     ours = alarms.summarise(hazard, [alarms.match(truth, raised)])
