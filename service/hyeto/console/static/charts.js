@@ -1,14 +1,8 @@
 // Draws each [data-chart] with plotly. The server sends series with a role; colours come from the style sheet.
 
-const drawn = new WeakMap();
+import { colour } from "./colour.js";
 
-function colour(name) {
-  const probe = document.body.appendChild(document.createElement("i"));
-  probe.style.color = `var(--${name})`;
-  const value = getComputedStyle(probe).color;
-  probe.remove();
-  return value;
-}
+const drawn = new WeakMap();
 
 function trace(series) {
   const line = (name, width, dash) => ({ mode: "lines", line: { color: colour(name), width, dash } });

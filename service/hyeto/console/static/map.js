@@ -1,17 +1,11 @@
 // Draws each [data-map] with Leaflet. The server sends lines and markers; colours come from the style sheet.
 
+import { colour } from "./colour.js";
+
 const TILE_PX = 512;
 const GAUGES_EVERY_MS = 60000;
 const PLACE_ZOOM = 8;
 const maps = new WeakMap();
-
-function colour(name) {
-  const probe = document.body.appendChild(document.createElement("i"));
-  probe.style.color = `var(--${name})`;
-  const value = getComputedStyle(probe).color;
-  probe.remove();
-  return value;
-}
 
 // Leaflet takes a string for HTML, so users' text goes to it only inside an element.
 function text(content, tag = "span") {
