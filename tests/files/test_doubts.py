@@ -106,7 +106,10 @@ def test_another_measure_is_not_rain_and_no_unit_is_offered_that_would_make_it_s
 
 
 def test_pressure_beside_the_rain_is_passed_over(tmp_path):
-    assert rain(tmp_path, table("date,P,RR", ["1012,0", "1009,4.1", "1011,0"])) == [0, 4.1, 0]
+    content = table("date,P,RR", ["1012,0", "1009,4.1", "1011,0"])
+    assert rain(tmp_path, content) == [0, 4.1, 0]
+    with pytest.raises(InvalidInput, match="'P' is never zero"):
+        read(tmp_path, content, rain_column="P")
 
 
 @pytest.mark.parametrize(

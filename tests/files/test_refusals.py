@@ -43,6 +43,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(tmp_path, content, message,
     ("content", "message"),
     [
         ("", "is empty"),
+        ('[{"basin": "b", "run": "2024-07-24", "valid": "2024-07-25", "precip_mm": 90}]', "a table of runs"),
         ("date,mm\n", "no readings"),
         ("2024-07-24,1\n2024-07-25,1\n", "no heading"),
         ("Title\n\ndate,mm\n2024-07-24,1\n\n2024-07-25,lots\n", "line 6: under 'mm', 'lots' is not a number"),

@@ -23,21 +23,27 @@ class Rows:
         return len(self.numbers)
 
     def row(self, index: int) -> list[str]:
+        """One row's cells."""
         return self._cells[index]
 
     def column(self, index: int) -> list[str]:
+        """One cell of each row. The rows must all be as wide."""
         return list(map(itemgetter(index), self._cells))
 
     def widths(self) -> set[int]:
+        """How many cells the rows have."""
         return set(map(len, self._cells))
 
     def after(self, count: int) -> "Rows":
+        """Without the first rows."""
         return Rows(self.numbers[count:], self._cells[count:])
 
     def head(self, count: int) -> list[list[str]]:
+        """The cells of the first rows."""
         return [self.row(index) for index in range(min(count, len(self)))]
 
     def take(self, kept: Iterable[int]) -> "Rows":
+        """The rows at these places."""
         kept = list(kept)
         return Rows([self.numbers[index] for index in kept], [self.row(index) for index in kept])
 
@@ -83,6 +89,7 @@ class Table:
 
 
 def in_chunks(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Rows]:
+    """Numbered rows, a few at a time. The first chunk is long enough to hold any heading."""
     numbers: list[int] = []
     cells: list[list[str]] = []
     size = 0

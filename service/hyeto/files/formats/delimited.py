@@ -50,6 +50,7 @@ def _separator(top: list[str], named_columns: int) -> str:
 
 
 def lines(blocks: Iterable[str]) -> Iterator[str]:
+    """The lines of blocks of text."""
     return chain.from_iterable(map(io.StringIO, blocks))
 
 

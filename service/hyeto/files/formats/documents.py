@@ -24,10 +24,12 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def is_json(head: str) -> bool:
+    """Whether a file's first characters are those of JSON."""
     return _OPENING.match(head) is not None
 
 
 def read(member: Member, codec: str) -> Iterator[Table]:
+    """The tables in a JSON file."""
     with member.path.open(encoding=codec) as file:
         if _is_one_object_a_line(file.read(2**16)):
             file.seek(0)

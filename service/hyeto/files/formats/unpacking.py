@@ -37,6 +37,7 @@ class Allowance:
     members: int = MAX_ARCHIVE_MEMBERS
 
     def spend(self, name: str, size_bytes: int, members: int = 0) -> None:
+        """Count what was unpacked, and refuse the file if that passes a limit."""
         self.size_bytes -= size_bytes
         self.members -= members
         if self.members < 0:
@@ -46,6 +47,7 @@ class Allowance:
 
 
 def stem_of(name: str) -> str:
+    """A file's name without the endings that say what kind it is."""
     return re.sub(r"(\.(csv|tsv|tab|txt|dat|json|jsonl|ndjson|xlsx|xlsm))?(\.gz|\.zip)*$", "", name, flags=re.I)
 
 

@@ -95,6 +95,8 @@ class ValueCheck:
         sure = found and found.certainty == Certainty.certain
         if not (named or own_name) and (not sure or plausibility.is_steady_level(batch.values["precip_mm"])):
             self._refuse_other_measures(batch)
+        if named and not found and plausibility.is_steady_level(batch.values["precip_mm"][batch.has("precip_mm")]):
+            raise self._not_rain(first.text)
         self._check_spans(times.interval_s, doubt_only=named or own_name)
         # Whoever names the column, or calls it as Hyeto does, is trusted further.
         least = Certainty.certain if own_name else Certainty.clear if named else Certainty.likely
@@ -136,8 +138,11 @@ class ValueCheck:
             if in_rain_units and not plausibility.is_steady_level(values[np.isfinite(values)]):
                 continue
             if in_doubt and plausibility.is_another_measure(values, bool(mostly_dry.any())):
-                cause = f"{shown(heading.text)} is never zero, or often below it, and may not be rain"
-                raise self._refusal(f"{cause}; give --rain-column with the heading of the rain")
+                raise self._not_rain(heading.text)
+
+    def _not_rain(self, heading: str) -> InvalidInput:
+        cause = f"{shown(heading)} is never zero, or often below it, and may not be rain"
+        return self._refusal(f"{cause}; give --rain-column with the heading of the rain")
 
 
 def _climbs(one: Batch) -> bool:

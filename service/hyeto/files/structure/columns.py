@@ -113,6 +113,8 @@ def find(table: Table, top: Rows, options: ReadOptions) -> Columns:
         raise headless.refusal(table, top, NoReadings)
     if len(texts := top.row(at)) > MAX_COLUMNS:
         raise TooLarge(f"{table.name} has more than the limit of {MAX_COLUMNS:,} columns.")
+    if {"run", "valid"} <= {text.strip().lower() for text in texts}:  # Its rain is a forecast's.
+        raise InvalidInput(f"{table.name} is a table of runs, which is read only as CSV; save it as CSV.")
     layout, above = table.layout or layouts.recognise(texts, options), top.head(at)
     preamble = Preamble([line for row in above if (line := table.separator.join(row).strip(f" {table.separator}"))])
     columns = Columns(at, [layout.heading(text) for text in texts], layout, preamble, above[-1] if above else [])

@@ -36,6 +36,8 @@ _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 class Stamp(NamedTuple):
+    """A time as it is written."""
+
     wall_s: int  # seconds since 1970 on the writer's clock
     offset_s: int = NO_ZONE
     clocked: bool = False  # it has a time of day
@@ -51,6 +53,7 @@ class Stamps(NamedTuple):
 
 
 def read_column(cells: list[str], order: DateOrder | None) -> Stamps:
+    """The times in a column, of which each different cell is read once."""
     if (stamps := _read_uniform_iso(cells)) is not None:
         return stamps
     cells = _ends_of_spans(cells)
