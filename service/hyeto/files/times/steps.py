@@ -1,6 +1,5 @@
 """Whether a table's rows are hours or days, by the gaps between their times."""
 
-
 import numpy as np
 
 from hyeto.errors import InvalidInput
