@@ -127,6 +127,12 @@ def test_totals_of_months_and_dekads_are_never_days(tmp_path, content):
         assert not questions.options_in(str(refusal.value))
 
 
+def test_the_order_of_dates_does_not_make_days_of_months(tmp_path):
+    content = "date,mm\n" + "".join(f"01/{month:02d}/2023,180\n" for month in range(1, 13))
+    with pytest.raises(InvalidInput, match="totals of months"):
+        read(tmp_path, content, date_order="dmy")
+
+
 def test_totals_of_six_hours_are_added_up_to_days(tmp_path):
     content = table("time,mm", [1, 2, 3, 4, 0, 0, 5, 0, 7], 360)
     with pytest.raises(InvalidInput, match="6 hours apart; give --step daily"):

@@ -150,6 +150,10 @@ def test_pi_xml_with_days_a_river_and_a_forecast(tmp_path):
         ("A", "2024-07-21", None),
     ]
     assert read(tmp_path, f"<TimeSeries>{flow}</TimeSeries>", "flow_m3s")[0][2] == 0.5
+    unknown = f"<TimeSeries>{rain.replace('P.obs', 'RD')}</TimeSeries>"
+    with pytest.raises(InvalidInput, match="--rain-column if one of 'RD' is rain"):
+        read(tmp_path, unknown)
+    assert read(tmp_path, unknown, rain_column="RD")[0][2] == 12.7
     with pytest.raises(InvalidInput, match="not a time series in PI-XML"):
         read(tmp_path, f'<!DOCTYPE x [<!ENTITY a "b">]><TimeSeries>{rain}</TimeSeries>')
 

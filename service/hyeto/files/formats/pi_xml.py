@@ -28,7 +28,7 @@ def is_xml(head: str) -> bool:
 
 def read(member: Member, codec: str, options: ReadOptions, understood: Understanding) -> Iterator[Table]:
     """One series is held at a time."""
-    zone, read_already = "", dict[tuple[str, str], str]()
+    zone, read_already, passed_over = "", dict[tuple[str, str], str](), dict[str, None]()
     for element in _elements(member, codec):
         if element.tag == "timeZone":
             zone = _offset(element.text or "", member.name)
@@ -36,6 +36,7 @@ def read(member: Member, codec: str, options: ReadOptions, understood: Understan
             header = {child.tag: (child.text or "").strip() for child in element.iterfind("header/*")}
             parameter, station = header.get("parameterId", ""), header.get("locationId", "")
             if (quantity := _quantity(header, options)) is None:
+                passed_over[shown(parameter)] = None
                 understood.note(
                     f"The series of {shown(parameter)} is no observed rain, flow or level, and was not read."
                 )
@@ -49,7 +50,8 @@ def read(member: Member, codec: str, options: ReadOptions, understood: Understan
                 yield Table(name, "XML", "event", member.stem, chunks, heading_at=0, layout=layouts.PI_XML)
             element.clear()
     if not read_already:
-        raise NoReadings(f"{member.name} holds no series of observed rain, flow or level.")
+        advice = f"; give --rain-column if one of {', '.join(list(passed_over)[:12])} is rain" if passed_over else ""
+        raise NoReadings(f"{member.name} holds no series that is known to be observed rain, flow or level{advice}.")
 
 
 def _elements(member: Member, codec: str) -> Iterator[ElementTree.Element]:

@@ -69,6 +69,13 @@ def is_another_measure(values: np.ndarray, beside_dry_gauges: bool) -> bool:
     return bool(enough and values.min() > max(0, 0.02 * np.median(values)))
 
 
+def are_monthly_totals(one: Batch) -> bool:
+    """Whether a station's daily rows are a month apart, and as wet as months are."""
+    gaps_days = np.diff(one.time_s) // DAY_S
+    monthly = one.step == "daily" and len(gaps_days) >= 2 and ((gaps_days >= 28) & (gaps_days <= 31)).all()
+    return bool(monthly and (one.values["precip_mm"] > 30).mean() > 0.5)
+
+
 def is_mixture(batch: Batch, *, explained: bool) -> bool:
     """A few repeated rows are corrections, and overlapping downloads agree. Many that differ are several series.
 

@@ -43,6 +43,9 @@ class ValueCheck:
             return "amounts"  # A post is never refused for its values. The store's reply tells of a running total.
         batch = replace(batch, values={name: batch.values[name] for name in ("precip_mm", WALL)}, marks={})
         one = batch.take(batch.station == batch.station[0]).in_order()
+        if not self._table.strict and plausibility.are_monthly_totals(one):
+            name = self._table.name
+            raise InvalidInput(f"{name} holds the totals of months, and only hours and days can be imported.")
         may_be_tips = batch.step == "hourly" and not (times.any_minute or self._columns.layout.specials)
         tips = may_be_tips and irregular.are_tips(one.values[WALL].astype(np.int64), one.values["precip_mm"])
         counted = (tips or said == "tips") and said not in ("counter", "amounts") and _climbs(one)
