@@ -7,7 +7,7 @@ import numpy as np
 
 from rmrnn.river import features, stores
 from rmrnn.river.catchment import Catchment
-from rmrnn.river.distribution import FLOW_LEADS, KNOTS, QUANTITIES
+from rmrnn.river.distribution import FLOW_LEADS, KNOTS, MEDIAN, QUANTITIES
 from rmrnn.river.model import RiverModel
 from rmrnn.river.series import RAIN_LEADS, RiverSeries
 from rmrnn.steps import WARM_UP, StepName
@@ -61,9 +61,11 @@ def advance(
         for at in ((slice(first, first + stride), some) for first in range(0, steps, stride)):
             known = (model.hidden_states(given[at], states["carried"][some]), given[at])
             start = (inputs.root[at], inputs.guess[at])
-            guided[at] = alone[at] = model.head(*known, np.zeros_like(coming[at]), *start) * scale[some]
+            roots = model.head(*known, np.zeros_like(coming[at]), *start)
+            lift = _lift(roots, *start) if step == "hourly" else 0
+            guided[at] = alone[at] = (roots + lift) * scale[some]
             if coming[at].any():
-                guided[at] = model.head(*known, coming[at], *start) * scale[some]
+                guided[at] = (model.head(*known, coming[at], *start) + lift) * scale[some]
 
     read = np.isfinite(series.flow_m3s)
     age = np.minimum(states["age"] + np.cumsum(read, axis=0), WARM_UP[step])
@@ -79,3 +81,14 @@ def advance(
     warm = age >= WARM_UP[step]
     flows = (series.flow_m3s, newest_m3s, earlier_m3s)
     return RiverSteps(*flows, inputs.held.gap, warm, informed, guided, alone if coming.any() else None)
+
+
+def _lift(roots: np.ndarray, root: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """What to add to the roots [T, B, quantity, lead, knot]: up to half the way to the regression, if that is higher.
+
+    The hourly network has seen few great floods, and rises too slowly in them. The share grows from 0 at 2.25 times
+    the mean flow to one half at 9 times. A catchment with no regression has a guess of zero, and gets no lift.
+    """
+    regressed = (root[..., None] + guess).reshape(roots.shape[:-1])
+    share = np.clip(root / 1.5 - 1, 0, 1) / 2 * guess.any(axis=-1)
+    return (share[..., None, None] * (regressed - roots[..., MEDIAN]).clip(min=0))[..., None]
