@@ -8,10 +8,11 @@ import pytest
 import xarray as xr
 
 from hyeto.console import app as console
-from hyeto.delivery.rules import kinds
+from hyeto.delivery.rules import forecast_latch, kinds
 from hyeto.errors import InvalidInput
 from hyeto.inference import tracks
 from tests.catchment import Catchment, this_hour
+from tests.delivery.subscribing import Hook
 from tests.rivers.conftest import CALM, STORM
 
 
@@ -112,3 +113,18 @@ def test_a_rule_on_the_forecast_can_fire_but_not_clear_without_the_gauge(rising,
     with rising.database.begin() as connection, pytest.raises(InvalidInput, match="dry has no river"):
         Catchment(rising.database, "dry", lat=-40.0)
         flow.check(connection, ["creek", "dry"])
+
+
+def test_subscribers_hear_of_the_alarm_and_of_their_own_rule(creek, api, wall_clock, monkeypatch):
+    monkeypatch.setenv("HYETO_WEBHOOK_ALLOW", "127.0.0.1/32")
+    url, rule = "http://127.0.0.1/never-sent", {"threshold_m3": 200_000, "lead": "6h", "probability": 0.5}
+    alarms = Hook(creek.database, url, hazards=["high_flow"], language="zh-TW")
+    own = Hook(creek.database, url, basins=["creek"], rule=rule)
+    assert own.heard(forecast_latch.judge) == []
+    wall_clock.move(hours=4)
+    creek.weather([*CALM, *STORM], ending=this_hour(), last=4)
+
+    told = alarms.payloads()
+    assert {each["data"]["hazard"] for each in told} == {"high_flow"} and "流量為" in told[-1]["data"]["summary"]
+    assert [kind for kind, _ in own.heard(forecast_latch.judge)].count("rule.triggered") == 1
+    assert "High flow" in api.get("/cap/feed.atom").text
