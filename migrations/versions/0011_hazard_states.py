@@ -16,6 +16,7 @@ def upgrade() -> None:
         ALTER TABLE tracks ADD min_coverage float8 NOT NULL DEFAULT 0.5;
         ALTER TABLE track_states ADD states text[], ADD needs text[];
         ALTER TABLE pending ADD history boolean NOT NULL DEFAULT false, ADD waiting_since timestamptz;
+        CREATE INDEX stations_retired_idx ON stations (pk) WHERE retired_at IS NOT NULL;
         CREATE INDEX arrivals_at_idx ON arrivals (at);
         CREATE INDEX arrivals_station_pk_at_idx ON arrivals (station_pk, at);
 
@@ -62,13 +63,16 @@ def upgrade() -> None:
         FROM tracks t JOIN track_states s ON s.track_id = t.id
         CROSS JOIN LATERAL (
             -- When the oldest reading that bears on the track, and that no worker has taken, is a minute old.
+            -- Adding nothing to `at` keeps the planner from walking all arrivals in order of time, for each station.
             SELECT interval '1 minute' + least(
                 (SELECT min(coalesce(waiting_since, due_at)) FROM pending WHERE track_id = t.id),
                 CASE WHEN EXISTS (SELECT FROM arrivals WHERE at < now() - interval '1 minute') THEN least(
-                    (SELECT min((SELECT min(at) FROM arrivals WHERE station_pk = m.station_pk))
+                    (SELECT min((SELECT at FROM arrivals WHERE station_pk = m.station_pk
+                                 ORDER BY at + interval '0' LIMIT 1))
                      FROM members m WHERE m.track_id = t.id),
                     -- A station that is so new that no basin has looked at it yet.
-                    (SELECT min((SELECT min(at) FROM arrivals WHERE station_pk = n.pk))
+                    (SELECT min((SELECT at FROM arrivals WHERE station_pk = n.pk
+                                 ORDER BY at + interval '0' LIMIT 1))
                      FROM stations n, basins b
                      WHERE NOT n.linked AND b.id = t.basin_id
                        AND (b.definition #> '{area,gauges}' ? n.id

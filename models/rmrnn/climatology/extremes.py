@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 SUGGESTED_TIMES_A_YEAR = 3.0
 # A threshold suits a place if it is passed between once in five years and once a fortnight.
@@ -30,6 +29,8 @@ def times_passed(measure: np.ndarray, threshold: float, gap: int) -> int:
 def peaks(measure: np.ndarray, gap: int) -> np.ndarray:
     """Each value above zero that is the greatest within `gap` steps on either side, the largest first."""
     values = np.nan_to_num(measure.astype(float))
+    from scipy.ndimage import maximum_filter1d  # Only a fit needs it, and the api role is short of memory.
+
     at = np.flatnonzero((values > 0) & (values == maximum_filter1d(values, 2 * gap + 1)))
     return -np.sort(-values[at[np.diff(at, prepend=-gap - 1) > gap]])
 

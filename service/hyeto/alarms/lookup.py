@@ -27,7 +27,8 @@ _LATE_GRIDS = {feed.product: feed.late_note for feed in FEEDS.values() if feed.l
 _SELECT = f"""
     SELECT {tracks.COLUMNS}, b.name, b.name_zh, b.simulated, h.hazard, h.state, h.stale, h.lapsed_at,
            CASE WHEN b.paused_at IS NULL THEN h.lacks ELSE 'paused' END AS lacks,
-           s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error, to_json(e) AS episode,
+           s.valid_time, s.issued_at, false AS replayed, s.expected, s.record, c.brief, s.error,
+           (SELECT to_json(e) FROM episodes e WHERE e.id = h.episode_id) AS episode,
            {reports.NEWEST} AS report,
            CASE WHEN t.step = 'daily' THEN (
                SELECT count(*) FROM bridged_days WHERE basin_id = b.id AND day - '1970-01-01' > s.head) END AS bridged,
@@ -36,7 +37,6 @@ _SELECT = f"""
     FROM basins b JOIN tracks t ON t.basin_id = b.id
     LEFT JOIN LATERAL (SELECT * FROM hazard_states WHERE track_id = t.id OFFSET 0) h ON true
     LEFT JOIN track_states s ON s.track_id = t.id LEFT JOIN calibrations c ON c.id = s.stepped_with
-    LEFT JOIN episodes e ON e.id = h.episode_id
 """
 # Each basin's rank, which is the position of its state in SERIOUSNESS. One that watches nothing has no data.
 _RANKS = f"""

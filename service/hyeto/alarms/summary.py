@@ -1,6 +1,7 @@
 """A hazard's status as plain sentences. The hazard words its figures; this adds the cause and a missing ground."""
 
 from datetime import UTC
+from functools import lru_cache
 
 from hyeto.alarms.state import EventRule, Ground, HazardStatus
 from hyeto.translation import N_, Language, join_sentences, translate
@@ -79,7 +80,7 @@ def _own_figures(status: HazardStatus, event: EventRule, lacks: Ground | None) -
 def _figures(status: HazardStatus, language: Language) -> dict[str, object]:
     figures: dict[str, object] = {"total": _amount(status.total_mm), "amount": _amount(status.cause_mm)}
     figures |= {name: _detail(name, value, status.step, language) for name, value in _details(status).items()}
-    if status.valid_time:
+    if status.valid_time and (status.stale or status.state == "no_data"):
         figures["time"] = f"{status.valid_time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
     if status.return_period:
         figures["years"] = status.return_period.years
@@ -110,6 +111,7 @@ def _amount(value: float | None) -> str:
     return "" if value is None else f"{round(value, 1 if abs(value) < 10 else 0):g}"
 
 
+@lru_cache(maxsize=512)
 def _duration(span: str, language: Language) -> str:
     if span.endswith("h") or span == "1d":
         return translate("{count} h", language, count=24 if span == "1d" else span[:-1])

@@ -23,12 +23,11 @@ _COLUMNS = {
     "north_km": ("coalesce(m.north_km, 'NaN')", "float32"),
     "first": ("coalesce(date_part('epoch', r.first_rain_at) / 3600, 'NaN')", "float64"),
     "last": ("coalesce(date_part('epoch', r.last_rain_at) / 3600, 'NaN')", "float64"),
-    "retired": ("s.retired_at IS NOT NULL", "bool"),
+    "retired": ("m.station_pk IN (SELECT pk FROM stations WHERE retired_at IS NOT NULL)", "bool"),
 }
 _MEMBERS = f"""
     SELECT array_agg(m.site), {", ".join(f"array_send(array_agg({value}))" for value, _ in _COLUMNS.values())}
     FROM members m JOIN series r ON r.station_pk = m.station_pk AND (r.step = 'hourly' OR %(daily)s)
-    JOIN stations s ON s.pk = m.station_pk
     WHERE m.track_id = ANY(%(tracks)s) AND m.role <> {RIVER}
 """
 

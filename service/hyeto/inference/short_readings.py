@@ -4,9 +4,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from hyeto import clock
-from hyeto.db.connection import query_many
 from hyeto.inference.layout import GaugeLayout
-from hyeto.observations import subhourly
+from hyeto.observations import arrays, subhourly
 from hyeto.observations.quality import REJECTED
 from rmrnn.features import sub_hourly
 from rmrnn.features.gauges import INSIDE
@@ -20,10 +19,8 @@ _REPORTING = """
 def stations(connection: sa.Connection, layout: GaugeLayout, steps: range) -> np.ndarray:
     """Those of the layout with short readings in these hours. None of them, unless one lies inside a basin."""
     first, last = (clock.stamp("hourly", index) for index in (steps.start - 1, steps.stop - 1))
-    rows = query_many(
-        connection, _REPORTING, {"stations": np.unique(layout.station_pk).tolist(), "first": first, "last": last}
-    )
-    found = np.array([row.station_pk for row in rows], np.int32)
+    values = {"stations": np.unique(layout.station_pk), "first": first, "last": last}
+    [found] = arrays.columns(connection, _REPORTING, {"station_pk": "int32"}, **values)
     return found if np.isin(layout.station_pk[layout.role == INSIDE], found).any() else found[:0]
 
 
