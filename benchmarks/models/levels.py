@@ -14,7 +14,7 @@ from benchmarks.verify import install
 from benchmarks.verify.install import shown
 from benchmarks.verify.suites import SUITES
 from hyeto.paths import TRAINED
-from rmrnn.alarm.hindcast import Trial, run_hindcast
+from rmrnn.alarm.hindcast import ThresholdTrial, run_hindcast
 from rmrnn.alarm.thresholds import GRID, threshold_for
 from rmrnn.features.gauges import Gauges
 from rmrnn.hazards import HAZARDS, Hazard
@@ -35,12 +35,12 @@ def basins(reference: Path, name: str, network: world.Network) -> Iterator[tuple
         yield network.basin(centre, area["radius_km"]), replace(_FLOOD, threshold=flood.get("threshold_mm", 50))
 
 
-def trial(model: Model, record: Gauges, flood: Hazard) -> Trial:
+def trial(model: Model, record: Gauges, flood: Hazard) -> ThresholdTrial:
     """The flood's alarm at every threshold."""
     return run_hindcast(model, record, (flood, _LONG_RAIN)).trials(model.pool.null, ["outlook"])[0]["outlook"]
 
 
-def figures(trials: list[Trial], thresholds: list[float]) -> tuple[float, float]:
+def figures(trials: list[ThresholdTrial], thresholds: list[float]) -> tuple[float, float]:
     """The share of events that were warned of early, and the ARL0 in hours, each basin at its own threshold."""
     pairs = [(each, np.abs(np.log(GRID / at)).argmin()) for each, at in zip(trials, thresholds, strict=True)]
     warned = np.concatenate([each.warned[:, column] for each, column in pairs])
@@ -48,7 +48,7 @@ def figures(trials: list[Trial], thresholds: list[float]) -> tuple[float, float]
     return warned.mean(), sum(each.tally.quiet.sum() for each in trials) / max(false_alarms, 1)
 
 
-def fitted(trials: list[Trial], arl0: float, least: float) -> list[float]:
+def fitted(trials: list[ThresholdTrial], arl0: float, least: float) -> list[float]:
     """Each basin's threshold for an ARL0, or the odds of the least chance."""
     return [max(float(threshold_for(GRID, each.tally.rates(), arl0)), least / (1 - least)) for each in trials]
 
