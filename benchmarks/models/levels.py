@@ -1,6 +1,6 @@
 """On the shipped hourly model: what a least chance costs, and what short readings do to a calibration made on hours.
 
-Prints two tables of docs/verification.md. The first uses only years before each suite's test.
+Prints two tables of docs/verification.md. The one of least chances uses only years before each suite's test.
 """
 
 from collections.abc import Iterator
@@ -68,28 +68,21 @@ def least_chance_rows(model: Model, reference: Path) -> Iterator[list[str]]:
 
 
 def minutes_rows(model: Model, reference: Path) -> Iterator[list[str]]:
-    """Rio's ARL0 with and without its quarter hours, at thresholds that were fitted on hours alone before 2017."""
+    """Rio's ARL0 in 2017-24 with and without its quarter hours, at thresholds fitted on the hours alone of 2012-16."""
     rio = world.read_quarter_hours(reference / "records" / "rio-15min", 2025)
-    cut = world.hour_of(2017) - int(rio.gauges.start[0])
-    for years, rows in (("2012-16", (0, cut)), ("2017-24", (cut, None))):
-        parts = [(record.rows(*rows), flood) for record, flood in basins(reference, "rio-hourly", rio)]
-        hourly = [trial(model, replace(record, sub_hourly=None), flood) for record, flood in parts]
-        short = [trial(model, record, flood) for record, flood in parts]
-        if rows[0] == 0:
-            thresholds = [fitted(hourly, *each) for each in zip(_FLOOD.arl0, _FLOOD.least_chances, strict=True)]
-        for name, trials in (("hours", hourly), ("quarter hours", short)):
-            yield [years, name, *(shown(figures(trials, each)[1], 0) for each in thresholds)]
+    cut, found = world.hour_of(2017) - int(rio.gauges.start[0]), list(basins(reference, "rio-hourly", rio))
+    early = [trial(model, replace(record.rows(0, cut), sub_hourly=None), flood) for record, flood in found]
+    thresholds = [fitted(early, *each) for each in zip(_FLOOD.arl0, _FLOOD.least_chances, strict=True)]
+    for name, kept in (("Quarter hours", {}), ("Hours alone", {"sub_hourly": None})):
+        trials = [trial(model, replace(record.rows(cut), **kept), flood) for record, flood in found]
+        yield [name, *(f"{figures(trials, each)[1]:,.0f} h" for each in thresholds)]
 
 
 def main() -> None:
     reference, model = install.parser(__doc__).parse_args().reference, Model.load(TRAINED / "hourly")
-    heads = ("Suite", "Level", "Least chance: early (ARL0)", "The default", "A higher one")
+    heads = ("Suite", "Level", "With none", "The default", "A higher one")
     print(install.table(heads, least_chance_rows(model, reference)))
-    print(
-        install.table(
-            ("Years", "Readings", *(f"ARL0 of `{level}`" for level in _LEAST)), minutes_rows(model, reference)
-        )
-    )
+    print(install.table(("Readings", *(f"ARL0 of `{level}`" for level in _LEAST)), minutes_rows(model, reference)))
 
 
 if __name__ == "__main__":

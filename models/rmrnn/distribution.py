@@ -31,11 +31,14 @@ _EDGES = np.linspace(-4.0, 5.0, 91)
 _NODES, _MASSES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(ndtr(_EDGES))
 
 
-def _log_amount(knots: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """log(mm) at normal scores [..., N], from knots [..., K]."""
+def _log_amount(knots: np.ndarray, row: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """[N] log(mm) at normal scores [N], each from its `row` [N] of knots [rows, K]."""
     segment = np.searchsorted(KNOTS[1:-1], score)
-    slopes = np.diff(knots) / np.diff(KNOTS)
-    return np.take_along_axis(knots, segment, -1) + np.take_along_axis(slopes, segment, -1) * (score - KNOTS[segment])
+    return np.asarray(knots[row, segment] + (np.diff(knots) / np.diff(KNOTS))[row, segment] * (score - KNOTS[segment]))
+
+
+# [K, node]: log(mm) at the nodes is linear in the knots.
+_AT_NODES = np.array([_log_amount(each[None], np.zeros(len(_NODES), int), _NODES) for each in np.eye(len(KNOTS))])
 
 
 def chance_over(parameters: np.ndarray, amount_mm: np.ndarray | float) -> np.ndarray:
@@ -78,14 +81,16 @@ class Forecast:
         w is the chance of rain, and f the piecewise linear log(mm) through the knots.
         """
         share_above = (1 - np.asarray(levels, dtype=float)) / expit(self._parameters[..., :1])
-        wet = share_above < 1
-        score = np.zeros(share_above.shape)
-        score[wet] = -ndtri(np.maximum(share_above[wet], 1e-300))
-        return np.maximum.accumulate(np.where(share_above >= 1, 0.0, self._wet_mm(score)), axis=-2)
+        # Most quantiles of most forecasts are dry, and need no work.
+        wet, log_mm = np.flatnonzero(~(share_above >= 1)), np.full(share_above.size, -np.inf)
+        score = -ndtri(np.maximum(share_above.ravel()[wet], 1e-300))
+        knots = self._parameters[..., 1:].reshape(-1, len(KNOTS))
+        log_mm[wet] = _log_amount(knots, wet // share_above.shape[-1], score)
+        return np.maximum.accumulate(self._capped_mm(log_mm.reshape(share_above.shape)), axis=-2)
 
     def mean_mm(self) -> np.ndarray:
         """[..., lead]: w E[exp(f(z))], by the midpoint rule over the normal score z."""
-        amounts_mm = self._wet_mm(np.broadcast_to(_NODES, (*self._parameters.shape[:-1], len(_NODES))))
+        amounts_mm = self._capped_mm(self._parameters[..., 1:] @ _AT_NODES)
         return np.maximum.accumulate(expit(self._parameters[..., 0]) * (amounts_mm @ _MASSES), axis=-1)
 
     def exceedance(self, threshold_mm: float | np.ndarray) -> np.ndarray:
@@ -93,6 +98,5 @@ class Forecast:
         chance = np.where(threshold_mm >= self._ceiling_mm, 0.0, chance_over(self._parameters, threshold_mm))
         return np.maximum.accumulate(chance, axis=-1)
 
-    def _wet_mm(self, score: np.ndarray) -> np.ndarray:
-        log_mm = np.minimum(_log_amount(self._parameters[..., 1:], score), 20.0)
-        return np.minimum(np.exp(log_mm), self._ceiling_mm[:, None])
+    def _capped_mm(self, log_mm: np.ndarray) -> np.ndarray:
+        return np.minimum(np.exp(np.minimum(log_mm, 20.0)), self._ceiling_mm[:, None])
