@@ -132,7 +132,7 @@ class EpisodeTracker:
             self._take_reports(steps, rises, 60 * (steps.start + position))
             issue = steps.issue(position, self.replayed)
             if with_data[position]:
-                self._age_minimums(issue.valid_time)
+                self.age_minimums(issue.valid_time)
             self.take(issue, steps.start + position, stood_from=issue.valid_time)
         self._take_reports(steps, rises, 60 * steps.indexes.stop)
 
@@ -161,7 +161,7 @@ class EpisodeTracker:
         falls = self.episode is not None and _rank(level) < _rank(self.episode.level)
         if falls and not (may_fall or grounds.can_lower(self.track, issue.brief, record, slot)):
             return
-        if falls and self.episode and self.episode.cause_mm is None and self._rose_after(issue):
+        if falls and self._rose_after(issue):
             return
         anew = (
             record["observed"][slot]
@@ -254,7 +254,8 @@ class EpisodeTracker:
         episode.level, episode.cause, episode.cause_mm = level, cause, cause_mm
         episode.observed |= cause == "observed"
 
-    def _age_minimums(self, valid_time: datetime) -> None:
+    def age_minimums(self, valid_time: datetime) -> None:
+        """Count the step with data that ends at `valid_time`, and drop the minimums that have run out."""
         for minimum in self.minimums:
             if minimum.quiet_steps is not None and valid_time > minimum.seen_at:
                 minimum.quiet_steps -= 1

@@ -12,6 +12,8 @@ from hyeto.alarms.state import Cause, State
 from hyeto.alarms.status import cause_of
 from hyeto.basins import idle
 from hyeto.db.connection import driver
+from hyeto.inference.reports import IssuedReport
+from rmrnn.nowcast.within_hour import SLOT
 
 
 def require(connection: sa.Connection, basin_id: str, hazard: str, least: MinimumLevel, when: datetime) -> None:
@@ -20,11 +22,24 @@ def require(connection: sa.Connection, basin_id: str, hazard: str, least: Minimu
         _replace(connection, locked, least.cause, least, when)
 
 
-def withdraw(connection: sa.Connection, basin_id: str, hazard: str, cause: Cause, *, corrected: bool) -> None:
-    """Take back a minimum that newer readings do not bear out. The level falls to the newest step's, on grounds."""
+def withdraw(
+    connection: sa.Connection,
+    basin_id: str,
+    hazard: str,
+    cause: Cause,
+    *,
+    corrected: bool,
+    report: IssuedReport | None = None,
+) -> None:
+    """Take back a minimum that newer readings do not bear out.
+
+    The level falls, on grounds, to the newest step's, or to that of a `report` since if it is higher.
+    """
     locked = lock(connection, basin_id, hazard)
     if locked is None or not any(minimum.cause == cause for minimum in locked.tracker.minimums):
         return
+    if report and locked.issue and locked.tracker.slot == SLOT:
+        locked.issue = report.over(locked.issue)
     tracker, issue = locked.tracker, locked.issue
     tracker.minimums, tracker.corrected = [minimum for minimum in tracker.minimums if minimum.cause != cause], corrected
     if (
@@ -86,6 +101,9 @@ def _beneath(locked: LockedHazard) -> tuple[State, Cause]:
     episode, slot = locked.tracker.episode, locked.tracker.slot
     if episode is None:
         return "normal", "forecast"
+    set_it = (each.cause == episode.cause and each.level == episode.level for each in locked.tracker.minimums)
+    if episode.cause_mm is not None and episode.cause != "guidance" and any(set_it):
+        return "normal", "forecast"  # That minimum still holds the level, and stays its cause.
     if episode.cause_mm is None or episode.cause != "guidance":
         return episode.level, "forecast" if episode.cause_mm is not None else episode.cause
     if locked.issue is not None and locked.issue.record["level"][slot] and not locked.status().stale:

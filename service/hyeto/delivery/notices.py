@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
@@ -20,8 +20,7 @@ from hyeto.translation import Language, join_sentences, translate
 from rmrnn.hazards import kind_of
 
 _STATUS = TypeAdapter(HazardStatus)
-_PROMPT = timedelta(minutes=1)
-_STATES = "SELECT basin_id, hazard, state, blind FROM hazard_states WHERE basin_id = ANY(%s)"
+_STATES = "SELECT basin_id, hazard, state FROM hazard_states WHERE basin_id = ANY(%s)"
 _BASINS = """
     SELECT id, name, definition ->> 'name_zh' AS name_zh, simulated, timezone, lat, lon,
            (definition #>> '{area,radius_km}')::float AS radius_km, definition -> 'instructions' AS instructions
@@ -117,19 +116,18 @@ def present(connection: sa.Connection, kind: str, hazards: Sequence[tuple[str, s
 def with_state_now(connection: sa.Connection, notices: Sequence[Notice]) -> list[Notice]:
     """The same notices, with `state_now` set on each end that must not be told as an all-clear.
 
-    That is one whose hazard is blind by now, and one that comes late unless the hazard is `normal` now.
+    That is one whose hazard is blind by now, or has a level again.
     """
     ends = [notice for notice in notices if notice.type == "alarm.cleared" and notice.state == "normal"]
     rows = query(connection, _STATES, ([end.basin.id for end in ends],), prepare=False) if ends else ()
-    present, now = {(row.basin_id, row.hazard): row for row in rows}, clock.now()
+    present = {(row.basin_id, row.hazard): row for row in rows}
 
     def checked(notice: Notice) -> Notice:
         if notice.type != "alarm.cleared" or notice.state != "normal":
             return notice
         if (row := present.get((notice.basin.id, notice.hazard))) is None:
             return replace(notice, state_now="no_data")
-        late = notice.late or now - notice.at > _PROMPT
-        return replace(notice, state_now=row.state) if row.blind or (late and row.state != "normal") else notice
+        return notice if row.state == "normal" else replace(notice, state_now=row.state)
 
     return [checked(notice) for notice in notices]
 

@@ -26,12 +26,14 @@ _WRITE = f"""
     FROM unnest(%(tracks)s::int[], %(time_s)s::int8[], %(level)s::int2[], %(statistic)s::real[],
                 %(onset_probability)s::real[], %(total_mm)s::real[], %(observed)s::bool[])
          new (track_id, time_s, {", ".join(_FIGURES)})"""
+_REPLACE_CORRECTION = f"""
+    ON CONFLICT (track_id, valid_time, revision) DO UPDATE
+    SET issued_at = excluded.issued_at, {", ".join(f"{name} = excluded.{name}" for name in _FIGURES)}"""
 _CORRECT = f"""{_WRITE}
     WHERE (new.statistic, new.total_mm) <> (
         SELECT statistic, total_mm FROM issued_reports old
         WHERE (old.track_id, old.valid_time) = (new.track_id, to_timestamp(new.time_s)) ORDER BY revision DESC LIMIT 1)
-    ON CONFLICT (track_id, valid_time, revision) DO UPDATE
-    SET issued_at = excluded.issued_at, {", ".join(f"{name} = excluded.{name}" for name in _FIGURES)}"""
+    {_REPLACE_CORRECTION}"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +81,20 @@ def write(
         values |= {"tracks": track_ids[judgements["basin"]].tolist(), "time_s": (60 * judgements["minute"]).tolist()}
         statement = _CORRECT if revision == CORRECTED else f"{_WRITE} ON CONFLICT DO NOTHING"
         query(connection, statement, values | {"revision": revision})
+
+
+def correct_to_dry(connection: sa.Connection, changed_from: dict[int, datetime]) -> None:
+    """Correct the last hour's reports of tracks whose rain is gone: by track id, those from the time that changed."""
+    statement = f"""
+        INSERT INTO issued_reports (track_id, valid_time, revision, {", ".join(_FIGURES)})
+        SELECT r.track_id, r.valid_time, {CORRECTED}, 0, 0, 0, 0, false
+        FROM unnest(%s::int[], %s::timestamptz[]) w (track_id, changed)
+        JOIN track_states s USING (track_id) JOIN issued_reports r USING (track_id)
+        WHERE s.state IS NOT NULL AND r.revision = {FIRST_ISSUED} AND r.valid_time >= w.changed
+          AND r.valid_time > greatest(s.valid_time, now() - interval '1 hour')
+        {_REPLACE_CORRECTION} WHERE issued_reports.statistic > 0 OR issued_reports.total_mm > 0"""
+    if changed_from:
+        query(connection, statement, (list(changed_from), list(changed_from.values())), prepare=False)
 
 
 def forget_replayed(

@@ -16,6 +16,7 @@ from hyeto.db.connection import driver
 from hyeto.worker import replay, runs
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import BatchRun
+from rmrnn import record
 from rmrnn.hazards.events import ALARM
 
 # History that ends with an alarm up announces it only if it ended within this many steps of now.
@@ -30,7 +31,7 @@ def move(
     trackers = store.load(connection, run.layout.tracks)
     with_minimums = [tracker for tracker in trackers.values() if tracker.minimums]
     for position, slot in np.argwhere(run.records["level"].any(axis=1)).tolist():
-        if (track := claims[position].track).hazards[slot]:
+        if slot in dict((track := claims[position].track).watched):
             trackers.setdefault((track.id, slot), EpisodeTracker(track, slot))
     positions = {claim.track.id: position for position, claim in enumerate(claims)}
     moved = []
@@ -44,9 +45,12 @@ def move(
             tracker.follow(steps)
         else:
             past, new = steps.within(steps.start, claim.head + 1), steps.within(claim.head + 1, steps.indexes.stop)
+            same_rule = run.in_use[position].id == claim.stepped_with
             if (since := _revised_from(claim, past, run, position, now)) is not None:
                 moved += _missed(connection, tracker, past, since, now)
+            if since is not None or (same_rule and claim.live_from is not None and claim.changed_from is not None):
                 _note_correction(tracker, past)
+            _age_by_completed_step(tracker, claim, past)
             tracker.closed = _closed(connection, tracker, claim, steps)
             if _telling(tracker, new).any():
                 tracker.follow(new)
@@ -118,15 +122,26 @@ def _correct(
 
 
 def _revised_from(claim: Claim, past: Steps, run: BatchRun, position: int, now: datetime) -> int | None:
-    """The first step whose changed readings are announced. A new model or threshold announces nothing past."""
-    changed, recalibrated = claim.changed_from, run.in_use[position].id != claim.stepped_with
+    """The first step whose changed readings are announced. An edit or a new model announces nothing past."""
+    changed, recent = claim.revised_from, claim.track.step_ending(now) - _STILL_STANDS
+    recalibrated = run.in_use[position].id != claim.stepped_with
     if claim.live_from is None or changed is None or (recalibrated and changed < past.start):
         return None
+    if recalibrated and changed != claim.changed_from:
+        changed = max(changed, recent)  # Late readings came with the new settings, and must not be lost to them.
     # From before the track was live, a recent reading that fills a gap is announced, and a gauge's first load is not.
     basin, first, _ = run.layout.inside
     if (first[basin == position] >= changed).any():
         return max(claim.live_from, changed)
-    return max(min(claim.live_from, claim.track.step_ending(now) - _STILL_STANDS), changed)
+    return max(min(claim.live_from, recent), changed)
+
+
+def _age_by_completed_step(tracker: EpisodeTracker, claim: Claim, past: Steps) -> None:
+    """A step that ran short of gauges counts as a quiet one when the rest come. They may always be late."""
+    if tracker.minimums and claim.record and grounds.has_data(past.records[-1])[tracker.slot]:
+        [before] = record.unpack(claim.track.step, [claim.record], len(claim.track.hazards))
+        if not grounds.has_data(before)[tracker.slot]:
+            tracker.age_minimums(claim.track.valid_time(past.indexes[-1]))
 
 
 def _note_correction(tracker: EpisodeTracker, past: Steps) -> None:

@@ -17,6 +17,7 @@ from hyeto.basins.membership import BEGINNING
 from hyeto.db.connection import driver, query
 from hyeto.inference import calibrations
 from hyeto.inference.calibrations import InUse
+from hyeto.inference.reports import IssuedReport
 from hyeto.inference.tracks import Track
 from hyeto.observations import subhourly, window_totals
 from hyeto.observations.quality import DOUBTFUL, REJECTED
@@ -73,11 +74,16 @@ class _Amounts:
 
 
 def check(
-    connection: sa.Connection, claims: Sequence[Claim], waiting: Collection[int], held: Mapping[int, InUse]
+    connection: sa.Connection,
+    claims: Sequence[Claim],
+    waiting: Collection[int],
+    held: Mapping[int, InUse],
+    reports: Mapping[int, IssuedReport],
 ) -> None:
     """Raise `alarm` where a basin's total is over its threshold, and `watch` where one gauge's is.
 
-    `waiting` holds the tracks whose step waits for gauges. `held` has their calibrations, by id.
+    `waiting` holds the tracks whose step waits for gauges. `held` has their calibrations, by id. `reports` has,
+    by track id, a report since the newest step whose level must stand though a total is withdrawn.
     """
     now, due = clock.now(), {}
     for claim in claims:
@@ -95,10 +101,12 @@ def check(
         _, since, least = map(list, zip(*due.values(), strict=True))
         values = {"tracks": list(due), "since": since, "least": least, "window": _LONGEST_WINDOW}
         for (track_id,) in driver(connection).execute(_WORTH_A_LOOK, values, prepare=False).fetchall():
-            _check(connection, *due[track_id][:2], now)
+            _check(connection, *due[track_id][:2], now, reports.get(track_id))
 
 
-def _check(connection: sa.Connection, track: Track, since: datetime, now: datetime) -> None:
+def _check(
+    connection: sa.Connection, track: Track, since: datetime, now: datetime, report: IssuedReport | None
+) -> None:
     """`since` is the first stamp that has changed."""
     amounts = _read(connection, track, now - _LOOK_BACK - _LONGEST_WINDOW, now + timedelta(hours=1))
     in_use = calibrations.of_track(connection, track.id)
@@ -126,7 +134,7 @@ def _check(connection: sa.Connection, track: Track, since: datetime, now: dateti
                     )
                     minimum_levels.require(connection, track.basin_id, hazard.name, least, first)
             elif (hazard.name, cause) in revised and not len(over):
-                minimum_levels.withdraw(connection, track.basin_id, hazard.name, cause, corrected=True)
+                minimum_levels.withdraw(connection, track.basin_id, hazard.name, cause, corrected=True, report=report)
 
 
 def _totals_mm(amounts: _Amounts, weights: np.ndarray, ends_s: np.ndarray, hazard: Hazard) -> dict[Cause, np.ndarray]:

@@ -29,9 +29,10 @@ _LEASE = "SET LOCAL idle_in_transaction_session_timeout = '10min'"
 # A paused basin's work is taken off the queue and dropped.
 _CLAIMS = f"""
     SELECT {tracks.COLUMNS}, s.calibration_id, s.stepped_with, s.head, s.state, s.record, s.fresh_until, s.live_from,
-           s.error IS NOT NULL AS failed, p.changed_hourly, p.changed_daily, p.changed_subhourly, p.waiting_since,
-           b.resumed_at
+           s.error IS NOT NULL AS failed, p.changed_hourly, p.revised_hourly, p.changed_daily, p.changed_subhourly,
+           p.waiting_since, b.resumed_at
     FROM (SELECT track_id, min(earliest) FILTER (WHERE NOT daily) AS changed_hourly,
+                 min(earliest) FILTER (WHERE NOT daily AND earliest > '{BEGINNING}') AS revised_hourly,
                  min(earliest) FILTER (WHERE daily) AS changed_daily, min(subhourly_from) AS changed_subhourly,
                  least(min(waiting_since), min(due_at), now()) AS waiting_since
           FROM taken GROUP BY track_id) p
@@ -66,6 +67,7 @@ class Claim:
     live_from: int | None
     failed: bool
     changed_hourly: datetime | None
+    revised_hourly: datetime | None  # the same, from readings alone: an edit or a resumption is left out
     changed_daily: datetime | None
     changed_subhourly: datetime | None
     waiting_since: datetime
@@ -73,8 +75,16 @@ class Claim:
 
     @property
     def changed_from(self) -> int | None:
+        """The first step that must be computed again."""
+        return self._first_step(self.changed_hourly)
+
+    @property
+    def revised_from(self) -> int | None:
         """The first step whose readings have changed."""
-        hour = None if self.changed_hourly is None else clock.index_of("hourly", self.changed_hourly)
+        return self._first_step(self.revised_hourly)
+
+    def _first_step(self, hourly: datetime | None) -> int | None:
+        hour = None if hourly is None else clock.index_of("hourly", hourly)
         if self.track.step == "hourly":
             return hour
         days = [] if hour is None else [day_of_hour(hour, self.track.timezone)]
@@ -123,6 +133,8 @@ def put_back(connection: sa.Connection, claims: Sequence[Claim], due_at: datetim
         bears = not history or claim.changed_from is None or claim.changed_hourly == BEGINNING
         rest = (due_at, history, claim.waiting_since if bears else "infinity")
         rows.append((claim.track.id, claim.changed_hourly, None if history else claim.changed_subhourly, False, *rest))
+        if claim.revised_hourly != claim.changed_hourly:
+            rows.append((claim.track.id, claim.revised_hourly, None, False, *rest))
         if claim.changed_daily:
             rows.append((claim.track.id, claim.changed_daily, None, True, *rest))
     _insert(connection, rows)

@@ -20,6 +20,7 @@ from hyeto.inference import channels, inputs, models, reports
 from hyeto.inference.calibrations import InUse
 from hyeto.inference.issued import Issue
 from hyeto.inference.layout import GaugeLayout
+from hyeto.inference.reports import IssuedReport
 from rmrnn import engine, record
 from rmrnn.features.gauges import INSIDE
 from rmrnn.nowcast.within_hour import SLOT
@@ -43,11 +44,14 @@ _STATES = """
     WHERE track_id = ANY(%(tracks)s) AND state IS NOT NULL"""
 
 
-def judge(connection: sa.Connection, layout: GaugeLayout, recall: Recall) -> None:
-    """For the layout's tracks, which the caller has locked and stepped. `recall` gives calibrations by id."""
-    newest_s = _newest_in_rain(connection, layout)
+def judge(connection: sa.Connection, layout: GaugeLayout, recall: Recall) -> dict[int, IssuedReport]:
+    """For the layout's tracks, which the caller has locked and stepped. `recall` gives calibrations by id.
+
+    Returns, by track id, the newest report of the highest level. A track without rain has none.
+    """
+    newest_s, highest = _newest_in_rain(connection, layout), {}
     if not newest_s:
-        return
+        return {}
     positions = {track.id: position for position, track in enumerate(layout.tracks)}
     states = query_many(connection, _STATES, {"tracks": list(newest_s)})
     held, batches = recall(connection, (row.stepped_with for row in states)), defaultdict(list)
@@ -67,6 +71,10 @@ def judge(connection: sa.Connection, layout: GaugeLayout, recall: Recall) -> Non
         reports.write(connection, track_ids, found)
         reports.write(connection, track_ids, found[found["minute"] == newest], reports.CORRECTED)
         _raise_levels(connection, part, rows, in_use, found[found["level"] > 0])
+        ranked = np.sort(found, order=["basin", "level", "minute"])
+        for judgement in ranked[np.diff(ranked["basin"], append=-1) != 0]:
+            highest[rows[judgement["basin"]].track_id] = IssuedReport.of(judgement)
+    return highest
 
 
 def _newest_in_rain(connection: sa.Connection, layout: GaugeLayout) -> dict[int, int]:

@@ -14,9 +14,10 @@ from hyeto.basins import membership
 from hyeto.db.connection import OUTAGES, Database
 from hyeto.errors import HyetoError
 from hyeto.inference import layout as layouts
-from hyeto.inference import models
+from hyeto.inference import models, reports
 from hyeto.observations import subhourly
 from hyeto.worker import (
+    between_days,
     between_steps,
     bridged_days,
     checkpoints,
@@ -81,8 +82,11 @@ class Worker:
             run = runs.compute(connection, models.load(connection, digest), part, in_use, states, steps, live_from)
             outcomes.commit(connection, run, its_claims, cold=cold, interim=interim)
         held = self._planner.recall(connection, (claim.calibration_id for claim in taken))
-        each_report.judge(connection, layout, self._planner.recall)
-        between_steps.check(connection, taken, waits, held)
+        judged = each_report.judge(connection, layout, self._planner.recall)
+        dry = {c.track.id: c.changed_subhourly for c in taken if c.changed_subhourly and c.track.id not in judged}
+        reports.correct_to_dry(connection, dry)
+        between_steps.check(connection, taken, waits, held, judged)
+        between_days.check(connection, layout.tracks, self._planner.recall)
         bridged_days.check(connection, layout, taken)
         # Of all, and not only of those that were stale by our clock: another machine's may have been ahead of it.
         blindness.restore(connection, layout.tracks)
