@@ -151,3 +151,14 @@ def test_a_part_corrected_to_nothing_is_no_longer_quoted(database, wall_clock):
         creek.work()
     assert (creek.status().state, creek.status().total_mm) == ("normal", 0)
     assert creek.status().onset_probability < 0.02
+
+
+def test_a_flood_after_a_resumption_is_announced_though_an_outage_began_in_the_pause(database, wall_clock):
+    creek = live(database)
+    for change in (idle.pause, idle.resume):
+        with database.begin() as connection:
+            change(connection, creek.id, actor="mei")
+        creek.work()
+        wall_clock.move(hours=20)
+    creek.rain([*[0] * 21, 70, *[0] * 18], ending=this_hour())
+    assert kinds(creek).count("alarm.raised") == 1

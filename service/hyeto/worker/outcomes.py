@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from hyeto import clock
 from hyeto.alarms import grounds
+from hyeto.basins.membership import BEGINNING
 from hyeto.worker import alarming, checkpoints, replay, writing
 from hyeto.worker.claims import Claim
 from hyeto.worker.runs import BatchRun
@@ -49,7 +50,9 @@ def commit(
 def _is_history(claim: Claim, last: int, now: datetime) -> bool:
     if claim.head is None:
         return True
-    if claim.resumed_at and last > claim.head + 1 and claim.track.valid_time(claim.head + 1) < claim.resumed_at:
+    # Only the run that a resumption asked for covers the pause. Readings that come after it are an outage's.
+    resumed_at = claim.resumed_at if claim.changed_hourly == BEGINNING else None
+    if resumed_at and last > claim.head + 1 and claim.track.valid_time(claim.head + 1) < resumed_at:
         return True  # Nobody asked to be told of what happened during a pause.
     return (
         claim.live_from is None
