@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Iterator
+from unittest.mock import patch
 
 import numpy as np
 import psycopg
@@ -12,6 +13,7 @@ from benchmarks.service.rig import Fleet, Row
 from hyeto.basins import membership
 from hyeto.observations.batch import Batch
 from hyeto.observations.store import store
+from hyeto.observations.subhourly import writing
 from hyeto.worker.rounds import Worker
 
 _INTERVAL_S, _LIMIT_S = 600, 2.0
@@ -50,9 +52,8 @@ def _store(fleet: Fleet, stamp_s: int, wet_basins: int) -> None:
     station, generator = np.arange(len(fleet.stations)), np.random.default_rng(stamp_s)
     rain_mm = (0.5 + generator.gamma(1, 1.2, len(station))).round(1) * (station // rig.GAUGES < wet_basins)
     values = {"precip_mm": rain_mm, "minutes": np.full(len(station), 10.0)}
-    with fleet.database.begin() as connection:
+    with fleet.database.begin() as connection, patch.object(writing, "GRACE_S", 3 * 3600):
         store(
             connection,
             Batch("hourly", "api", True, fleet.stations, station, np.full(len(station), stamp_s), values),
         )
-        connection.exec_driver_sql("UPDATE subhourly_series SET hour_due_at = now() + interval '1 hour'")

@@ -1,4 +1,4 @@
-"""The flood as it was judged at each report between hours."""
+"""The flood as it was judged at each report between hours, and an index that finds the gauges in rain."""
 
 from alembic import op
 
@@ -19,5 +19,7 @@ def upgrade() -> None:
             level smallint NOT NULL,
             observed boolean NOT NULL,
             PRIMARY KEY (track_id, valid_time, revision)
-        )
+        );
+
+        CREATE INDEX subhourly_readings_wet_idx ON subhourly_readings (station_pk, time) WHERE precip_mm > 0
     """)

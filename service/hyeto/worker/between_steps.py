@@ -40,7 +40,14 @@ _WORTH_A_LOOK = f"""
     FROM unnest(%(tracks)s::int[], %(since)s::timestamptz[], %(least)s::float8[]) w (track, since, least_mm)
     JOIN tracks t ON t.id = w.track
     WHERE EXISTS (SELECT FROM minimum_levels f WHERE f.basin_id = t.basin_id AND f.cause = ANY(ARRAY{list(_CAUSES)}))
-       OR (SELECT max(coalesce((SELECT sum(coalesce(precip_mm, at_least_mm)) FROM readings r
+       -- With no rain among the changed readings, no total has grown.
+       OR (w.least_mm = 0 OR EXISTS (
+               SELECT FROM members m WHERE m.track_id = t.id AND m.role = {INSIDE} AND (
+                   EXISTS (SELECT FROM subhourly_readings p
+                           WHERE p.station_pk = m.station_pk AND p.time >= w.since AND p.precip_mm > 0 OFFSET 0)
+                   OR EXISTS (SELECT FROM readings r WHERE r.station_pk = m.station_pk AND NOT r.daily
+                                AND r.time >= w.since AND coalesce(precip_mm, at_least_mm) > 0 OFFSET 0)) OFFSET 0))
+      AND (SELECT max(coalesce((SELECT sum(coalesce(precip_mm, at_least_mm)) FROM readings r
                                 WHERE r.station_pk = m.station_pk AND NOT r.daily AND r.quality < {REJECTED}
                                   AND r.time > w.since - %(window)s), 0)
                     + coalesce((SELECT sum(precip_mm) FROM subhourly_readings p

@@ -21,6 +21,7 @@ from hyeto.inference.calibrations import InUse
 from hyeto.inference.issued import Issue
 from hyeto.inference.layout import GaugeLayout
 from hyeto.inference.reports import IssuedReport
+from hyeto.observations import arrays
 from rmrnn import engine, record
 from rmrnn.features.gauges import INSIDE
 from rmrnn.nowcast.within_hour import SLOT
@@ -30,15 +31,17 @@ Recall = Callable[[sa.Connection, Iterable[int | None]], Mapping[int, InUse]]
 _OLDEST = timedelta(hours=12)  # an older report is history, and its step will judge it
 _MOST_HOURS = 72  # since the newest step
 
-# Each station's newest short reading, and whether it has had rain lately. Most have not, and cost no more than this.
+# Each station's newest short reading, and whether it has had rain lately. A dry one costs one look into a small index.
 _STATIONS = """
-    SELECT w.pk, date_part('epoch', s.last_at) AS newest_s,
-           EXISTS (SELECT FROM readings WHERE station_pk = w.pk AND NOT daily AND time > since AND precip_mm > 0)
-           OR EXISTS (SELECT FROM subhourly_readings WHERE station_pk = w.pk AND time > since AND precip_mm > 0) AS wet
-    FROM unnest(%(stations)s::int[]) w (pk) LEFT JOIN subhourly_series s ON s.station_pk = w.pk,
+    SELECT w.pk, coalesce(date_part('epoch', s.last_at), 0) AS newest_s,
+           EXISTS (SELECT FROM subhourly_readings WHERE station_pk = w.pk AND time > since AND precip_mm > 0)
+           OR (s.first_at <= since) IS NOT TRUE
+              AND EXISTS (SELECT FROM readings WHERE station_pk = w.pk AND NOT daily AND time > since AND precip_mm > 0)
+           AS wet
+    FROM unnest(%(stations)s) w (pk) LEFT JOIN subhourly_series s ON s.station_pk = w.pk,
          LATERAL (SELECT least(s.last_at, now()) - interval '4 hours' AS since) lately
+    WHERE EXISTS (SELECT FROM subhourly_series WHERE station_pk = ANY(%(stations)s) AND last_at > %(oldest)s)
 """
-_ANY_RECENT = "SELECT FROM subhourly_series WHERE station_pk = ANY(%(stations)s) AND last_at > %(oldest)s LIMIT 1"
 _STATES = """
     SELECT track_id, stepped_with, head, state, record, expected FROM track_states
     WHERE track_id = ANY(%(tracks)s) AND state IS NOT NULL"""
@@ -79,17 +82,17 @@ def judge(connection: sa.Connection, layout: GaugeLayout, recall: Recall) -> dic
 
 def _newest_in_rain(connection: sa.Connection, layout: GaugeLayout) -> dict[int, int]:
     """By track id, the time of the newest short reading inside each basin that watches flood and has rain near it."""
-    stations, taken = np.unique(layout.station_pk, return_inverse=True)
-    values = {"stations": stations.tolist(), "oldest": clock.now() - _OLDEST}
-    if layout.tracks[0].step != "hourly" or not query_many(connection, _ANY_RECENT, values):
+    if layout.tracks[0].step != "hourly":
         return {}
-    rows = sorted(query_many(connection, _STATIONS, values))
-    newest_s, wet = np.zeros((2, len(layout.tracks)))
-    np.maximum.at(
-        newest_s, layout.basin, np.array([row.newest_s or 0 for row in rows])[taken] * (layout.role == INSIDE)
-    )
-    np.maximum.at(wet, layout.basin, np.array([row.wet for row in rows])[taken])
-    due = np.flatnonzero((wet > 0) & (newest_s > (clock.now() - _OLDEST).timestamp())).tolist()
+    (stations, taken), oldest = np.unique(layout.station_pk, return_inverse=True), clock.now() - _OLDEST
+    dtypes = {"pk": "int32", "newest_s": "float64", "wet": "bool"}
+    found = arrays.named_columns(connection, _STATIONS, dtypes, stations=stations, oldest=oldest)
+    if not len(found["pk"]):
+        return {}
+    taken, (newest_s, wet) = np.argsort(found["pk"])[taken], np.zeros((2, len(layout.tracks)))
+    np.maximum.at(newest_s, layout.basin, found["newest_s"][taken] * (layout.role == INSIDE))
+    np.maximum.at(wet, layout.basin, found["wet"][taken] * 1.0)
+    due = np.flatnonzero((wet > 0) & (newest_s > oldest.timestamp())).tolist()
     return {layout.tracks[i].id: int(newest_s[i]) for i in due if layout.tracks[i].hazards[SLOT]}
 
 
