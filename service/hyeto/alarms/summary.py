@@ -56,6 +56,8 @@ def _sentences(hazard: Hazard, status: HazardStatus) -> list[str]:
     if lacks not in ("readings", "worker") and status.state != "no_data" and _OBSERVED not in sentences:
         sentences += hazard.sentences(_own_figures(status, status.event, lacks))
     lacking = hazard.wording.get(lacks or "readings", _LACKS[lacks or "readings"])
+    if lacking == _LACKS["coverage"] and status.gauges and not status.gauges.reporting:
+        lacking = N_("No gauge gave a whole, usable reading for the last step.")
     if (rare := status.return_period) and lacks not in ("readings", "worker") and status.state != "no_data":
         sentences.append(_RARER if rare.at_least else _ONCE_IN if rare.years > 1 else _YEARLY)
     if status.state in ("no_data", "warming_up"):
