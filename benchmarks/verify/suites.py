@@ -245,5 +245,6 @@ SUITES = (
         listed("river-suites.toml"),
         ("2002-01-01", "2009-12-30"),
         (*flow_skill("h", {1: (0.35, 0.45), 6: (0.32, 0.45)}), served("high_flow", "arl0", 1500)),
+        backtest_s=60,  # it starts at the first reading, and so steps two networks through 23 years of hours
     ),
 )
