@@ -55,9 +55,10 @@ def running(processes):
 def test_the_demo_storm_raises_an_alarm_that_outlasts_ctrl_c_and_a_kill(installed):
     with serving(installed) as (process, alarm):
         wait_until(lambda: alarm()["state"] in ("alarm", "severe"), every_s=0.25)
+        # The daily track's forty years are computed apart, so that they do not hold up the storm.
+        wait_until(lambda: alarm()["hazards"]["drought"]["state"] == "normal", every_s=0.25)
         # Asked of the past, since on a busy machine the calm can be over before the API is up.
         assert alarm(at=(datetime.now(UTC) - timedelta(hours=9)).isoformat())["state"] == "normal"
-        assert alarm()["hazards"]["drought"]["state"] == "normal"
         before, started = alarm(), everything_started(process, installed)
         process.send_signal(signal.SIGINT)
         printed, logged = process.communicate(timeout=60)

@@ -25,7 +25,10 @@ def assert_scorer_agrees(shared, out, figures):
         assert lead.forecasters["model"].crps == pytest.approx(theirs["crps"], rel=1e-3)
         assert lead.forecasters["model"].above_top_quantile == pytest.approx(theirs["above_top_quantile"], abs=1e-4)
     for hazard in scored.keys() - {"forecast"}:
-        assert {"served", "simple_rule", "defect"} <= scored[hazard].keys()
+        defect = figures.hazards[hazard].detectors["defect"]
+        # The scorer knows only the detectors that raised an alarm.
+        expected = {"served", "simple_rule"} | ({"defect"} if defect.hits or defect.false_alarms else set())
+        assert expected <= scored[hazard].keys()
         for detector, theirs in scored[hazard].items():
             ours = as_reference(figures.hazards[hazard].detectors[detector])
             ours, theirs = (np.array([each[key] for key in ours], float) for each in (ours, theirs))

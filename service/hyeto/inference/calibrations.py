@@ -108,9 +108,11 @@ def save(
     raw = driver(connection)
     [(model_name,)] = raw.execute("SELECT name FROM models WHERE digest = %s", (model_digest,)).fetchall()
     parts = calibration.to_dict()
+    # Of the whole, with its climate, so that it is the same on any install.
+    whole = json.dumps(parts, sort_keys=True, allow_nan=False)
+    digest = key or hashlib.sha256(f"{model_digest} {product} {origin} {whole}".encode()).hexdigest()
     climate_id = _save_climate(connection, {name: parts.pop(name) for name in CLIMATE})
     body = json.dumps(parts, sort_keys=True, allow_nan=False)
-    digest = key or hashlib.sha256(f"{model_digest} {product} {origin} {climate_id} {body}".encode()).hexdigest()
     brief = json.dumps(asdict(brief_of(calibration, model_name, product)), separators=(",", ":"))
     raw.execute(
         """INSERT INTO calibrations (digest, model_digest, origin, brief, product, body, climate_id)

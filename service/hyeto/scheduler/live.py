@@ -51,7 +51,10 @@ def run_if_due(
     with psycopg.connect(database.conninfo, autocommit=True) as lock:
         [(mine,)] = lock.execute("SELECT pg_try_advisory_lock(hashtext(%s))", (f"hyeto.feed.{feed.name}",))
         state = _due(database, feed, settings) if mine else None
-        return None if state is None else _run(database, feed, settings, stop, state)
+        outcome = None if state is None else _run(database, feed, settings, stop, state)
+        # The server notices a closed connection a moment later, and a round that follows at once would find it locked.
+        lock.execute("SELECT pg_advisory_unlock_all()")
+        return outcome
 
 
 def bar(database: Database, feed: Feed, wait: timedelta) -> None:
