@@ -46,7 +46,7 @@ FAMILIES = {
     "hyeto_last_step_timestamp_seconds": "When the newest step ended.",
 }
 
-_BASINS_AT_ONCE = 5000
+_BASINS_AT_ONCE = 2000
 _BASINS = f"""
     SELECT array_agg(id ORDER BY id) AS ids, array_agg(id) FILTER (WHERE simulated) AS simulated,
            array_agg(id) FILTER (WHERE paused_at IS NOT NULL) AS paused,
