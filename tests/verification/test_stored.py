@@ -2,7 +2,7 @@ import pytest
 
 from hyeto.basins import registry
 from hyeto.basins.definition import Area
-from hyeto.inference import calibrations, models, shipping, tracks
+from hyeto.inference import assignment, calibrations, tracks
 from hyeto.verification import stored
 
 
@@ -18,11 +18,9 @@ def test_shipped_figures_were_measured_on_the_shipped_calibrations_out_of_sample
     for basin, definition in registry.shipped().items():
         for track in tracks.of_basin(connection, basin):
             if stored.shipped_path(basin, track.step).exists():
-                found = shipping.read(definition, track.step)
-                digest = models.resolve(connection, None, track.step)
-                calibrations.use(
-                    connection, track.id, calibrations.save(connection, found[0], digest, found[1], "shipped")
-                )
+                chosen = assignment.Assigner(connection).choose(track, definition, None, range(0))
+                assert calibrations.load(connection, [chosen])[chosen].origin == "shipped"
+                calibrations.use(connection, track.id, chosen)
                 figures = stored.of_track(connection, track)
                 assert figures and not figures.outdated, f"{basin}: run python -m benchmarks.verify.shipped"
                 assert (figures.shipped, figures.in_sample) == (True, False)
